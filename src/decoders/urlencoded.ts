@@ -1,0 +1,70 @@
+import { fieldsTooLarge, fieldTooLarge } from '../form/refusals';
+import { EQUALS, PERCENT, SPACE, unescapeHex } from '../parser/ascii';
+import { ByteCollector } from '../parser/byte-collector';
+import type { DecodedField, Decoder, DecoderInput } from './decoder';
+
+const AMPERSAND = 0x26;
+const PLUS = 0x2b;
+
+/** Reads `application/x-www-form-urlencoded`, as sent by a form without an `enctype`. */
+export function urlencoded(): Decoder {
+  return {
+    matches: (type) => type === 'application/x-www-form-urlencoded',
+    async *decode(input) {
+      const pair = new PairReader(input);
+      for await (const chunk of input.content) {
+        for (let start = 0; start < chunk.length;) {
+          const end = chunk.indexOf(AMPERSAND, start);
+          pair.add(chunk.subarray(start, end < 0 ? chunk.length : end));
+          if (end < 0) break;
+          if (!pair.isEmpty) yield pair.take();
+          start = end + 1;
+        }
+      }
+      if (!pair.isEmpty) yield pair.take();
+    },
+  };
+}
+
+/** Gathers one `name=value`, and refuses it as soon as it cannot fit the limits. */
+class PairReader {
+  private readonly escaped = new ByteCollector();
+  private name: string | undefined = undefined;
+
+  constructor(private readonly input: DecoderInput) {}
+
+  get isEmpty(): boolean {
+    return this.name === undefined && this.escaped.size === 0;
+  }
+
+  add(bytes: Buffer): void {
+    const equals = this.name === undefined ? bytes.indexOf(EQUALS) : -1;
+    if (equals >= 0) {
+      this.gather(bytes.subarray(0, equals));
+      this.name = this.takeText();
+    }
+    this.gather(bytes.subarray(equals + 1));
+  }
+
+  take(): DecodedField {
+    const { name } = this;
+    const text = this.takeText();
+    this.name = undefined;
+    return name === undefined ? { fieldName: text, value: '' } : { fieldName: name, value: text };
+  }
+
+  /** An escape is three bytes long. The exact size is checked once the value is decoded. */
+  private gather(bytes: Buffer): void {
+    if (bytes.length > 0) this.escaped.add(bytes);
+    const { maxFieldSize, maxTotalFieldSize } = this.input.limits;
+    const leastSize = this.escaped.size / 3;
+    if (this.name !== undefined && leastSize > maxFieldSize)
+      throw fieldTooLarge(this.name, maxFieldSize);
+    if (leastSize > maxTotalFieldSize) throw fieldsTooLarge(maxTotalFieldSize, this.name);
+  }
+
+  private takeText(): string {
+    const spaced = this.escaped.take().map((byte) => (byte === PLUS ? SPACE : byte));
+    return this.input.decodeText(unescapeHex(spaced, PERCENT), this.name);
+  }
+}

@@ -1,0 +1,119 @@
+import formatBytes from 'bytes';
+
+const TOO_LARGE = 'entity.too.large';
+const UNREADABLE = 'entity.parse.failed';
+const REFUSED = 'entity.verify.failed';
+
+type Entry = readonly [status: number, type: string, message: string];
+
+const CATALOGUE = {
+  MISSING_BOUNDARY: [400, UNREADABLE, 'The Content-Type header has no boundary.'],
+  MALFORMED_BODY: [400, UNREADABLE, 'The body is malformed.'],
+  UNEXPECTED_END: [400, UNREADABLE, 'The body ended before its closing boundary.'],
+  REQUEST_ABORTED: [400, 'request.aborted', 'The connection closed before the body had arrived.'],
+  UNSUPPORTED_ENCODING: [400, 'encoding.unsupported', 'The encoding is not supported.'],
+  TYPE_NOT_ALLOWED: [400, REFUSED, 'The type of a file is not allowed.'],
+  TYPE_MISMATCH: [400, REFUSED, 'The content of a file does not match its type.'],
+  UNEXPECTED_FILE: [400, REFUSED, 'A file was sent in a field that takes none.'],
+  MISSING_FILE: [400, REFUSED, 'A required file is missing.'],
+  FILE_TOO_SMALL: [400, REFUSED, 'A file is too small.'],
+  INVALID_FORM: [400, REFUSED, 'The form is not valid.'],
+  NOT_MULTIPART: [400, 'entity.type.unsupported', 'The body is not multipart/form-data.'],
+  BODY_TOO_LARGE: [413, TOO_LARGE, 'The body is too large.'],
+  FILE_TOO_LARGE: [413, TOO_LARGE, 'A file is too large.'],
+  FIELD_TOO_LARGE: [413, TOO_LARGE, 'A field is too large.'],
+  HEADER_TOO_LARGE: [413, TOO_LARGE, 'The headers of a part are too large.'],
+  TOO_MANY_PARTS: [413, TOO_LARGE, 'The body has too many parts.'],
+  TOO_MANY_FILES: [413, TOO_LARGE, 'The form has too many files.'],
+  TOO_MANY_FIELDS: [413, TOO_LARGE, 'The form has too many fields.'],
+  BODY_ALREADY_READ: [500, 'stream.not.readable', 'The body has already been read.'],
+  STORAGE_FAILED: [500, 'storage.failed', 'A file could not be stored.'],
+} as const satisfies Record<string, Entry>;
+
+/** Every value of {@link MultipartError.code}. */
+export type ErrorCode = keyof typeof CATALOGUE;
+
+/** One reason why a form is `INVALID_FORM`. */
+export interface Issue {
+  /** Where in the fields it lies, such as `['address', 'city']`. Empty for the whole form. */
+  path: (string | number)[];
+  /** What is wrong there. */
+  message: string;
+}
+
+/** What an error can carry besides its code and message. */
+export interface ErrorDetails {
+  /** The form field at fault. */
+  fieldName?: string;
+  /** The file at fault. */
+  filename?: string;
+  /** The limit that was broken, in bytes or as a count. */
+  limit?: number;
+  /** Each reason why the form is not valid. */
+  issues?: Issue[];
+  /** The error behind this one. */
+  cause?: unknown;
+}
+
+/** Why a body was refused (400 or 413), or why the server could not take it (500). */
+export class MultipartError extends Error {
+  /** What went wrong, for programs. */
+  readonly code: ErrorCode;
+  /** The HTTP status to answer with. */
+  readonly status: number;
+  /** The same as `status`. */
+  readonly statusCode: number;
+  /** Whether the message is meant for the client: true for every 4xx. */
+  readonly expose: boolean;
+  /** The kind of error in body-parser's terms, such as `entity.too.large`. */
+  readonly type: string;
+  /** The form field at fault. */
+  declare readonly fieldName?: string;
+  /** The file at fault. */
+  declare readonly filename?: string;
+  /** The limit that was broken, in bytes or as a count. */
+  declare readonly limit?: number;
+  /** For `INVALID_FORM`: each reason, by path. */
+  declare readonly issues?: Issue[];
+  /** What went wrong while the request's files were being removed, if anything did. */
+  declare readonly cleanupErrors?: unknown[];
+
+  constructor(code: ErrorCode, message?: string, details: ErrorDetails = {}) {
+    if (!Object.hasOwn(CATALOGUE, code)) throw new TypeError(`Unknown error code ${code}.`);
+    const [status, type, defaultMessage] = CATALOGUE[code];
+    super(message ?? defaultMessage, 'cause' in details ? { cause: details.cause } : undefined);
+    this.code = code;
+    this.status = this.statusCode = status;
+    this.expose = status < 500;
+    this.type = type;
+    if (details.fieldName !== undefined) this.fieldName = details.fieldName;
+    if (details.filename !== undefined) this.filename = details.filename;
+    if (details.limit !== undefined) this.limit = details.limit;
+    if (details.issues !== undefined) this.issues = details.issues;
+  }
+}
+MultipartError.prototype.name = 'MultipartError';
+
+/** Makes client text fit for a message or a log: short, on one line, in one direction. */
+export function excerpt(text: string, maxLength = 60): string {
+  const short = text.length > maxLength ? `${text.slice(0, maxLength)}…` : text;
+  return short.replace(/[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu, '?');
+}
+
+export function quote(text: string): string {
+  return `"${excerpt(text)}"`;
+}
+
+export function describeSize(size: number): string {
+  if (size >= 1024) return formatBytes(size, { unitSeparator: ' ' }) ?? String(size);
+  return size === 1 ? '1 byte' : `${size} bytes`;
+}
+
+export function malformed(message: string, details?: ErrorDetails): MultipartError {
+  return new MultipartError('MALFORMED_BODY', message, details);
+}
+
+/** The `code` of a system error. Such errors are not always `instanceof Error`. */
+export function codeOf(error: unknown): unknown {
+  return (error as { code?: unknown } | null | undefined)?.code;
+}

@@ -1,0 +1,26 @@
+import { OCTET_STREAM } from '../parser/content-type';
+import type { PartHead } from '../parser/part-head';
+import type { FileInfo } from '../storage/storage';
+
+export function describeFile(head: PartHead, defaultType = OCTET_STREAM): FileInfo {
+  const originalFilename = head.filename ?? '';
+  const filename = lastSegment(originalFilename);
+  const dot = filename.lastIndexOf('.');
+  return {
+    fieldName: head.name,
+    filename,
+    originalFilename,
+    extension: dot > 0 ? filename.slice(dot + 1).toLowerCase() : '',
+    type: head.type ?? defaultType,
+    headers: head.headers,
+  };
+}
+
+function lastSegment(path: string): string {
+  let name = path;
+  if (/[/\\\p{Cc}]/u.test(path)) {
+    const start = Math.max(path.lastIndexOf('/'), path.lastIndexOf('\\')) + 1;
+    name = path.slice(start).replace(/\p{Cc}/gu, '');
+  }
+  return name === '.' || name === '..' ? '' : name;
+}

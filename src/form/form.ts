@@ -1,0 +1,104 @@
+import { File } from 'node:buffer';
+import type { Warning } from '../parser/context';
+import type { Fields } from '../storage/storage';
+import type { Field } from './field';
+import { bareName } from './grouping';
+import type { Files } from './shapes';
+import type { UploadedFile } from './uploaded-file';
+
+/** A parsed form. Its accessors have a shape that the client cannot change. */
+export class Form<
+  FormFields = Fields,
+  FormFiles = Files,
+  FormFile extends UploadedFile = UploadedFile,
+> {
+  /** The text fields by name, or the output of `schema`. */
+  readonly fields: FormFields;
+  /** The files by field name. */
+  readonly files: FormFiles;
+  /** Every field and file in the order of arrival, with names as sent. */
+  readonly parts: readonly (Field | FormFile)[];
+  /** Each departure from the standards that was tolerated. */
+  readonly warnings: readonly Warning[];
+  /** With `bodyDigest`: the digest of the body as received. */
+  declare readonly digest?: Buffer;
+  /** With `keepRawBody`: the body as received. */
+  declare readonly rawBody?: Buffer;
+
+  readonly #owner: Disposer | undefined;
+  #partsByName: Map<string, (Field | FormFile)[]> | undefined;
+
+  /** @internal */
+  constructor(fields: FormFields, files: FormFiles, content: FormContent<FormFile>) {
+    this.fields = fields;
+    this.files = files;
+    this.parts = content.parts;
+    this.warnings = content.warnings;
+    if (content.digest) this.digest = content.digest;
+    if (content.rawBody) this.rawBody = content.rawBody;
+    this.#owner = content.owner;
+  }
+
+  /** The first text value of that name, as sent. */
+  get(name: string): string | undefined {
+    return this.#named(name).find((part) => part.kind === 'field')?.value;
+  }
+
+  /** Every text value of that name, as sent. */
+  getAll(name: string): string[] {
+    return this.#named(name).flatMap((part) => (part.kind === 'field' ? [part.value] : []));
+  }
+
+  /** The first file of that name. */
+  file(name: string): FormFile | undefined {
+    return this.allFiles(name)[0];
+  }
+
+  /** Every file of that name, or of the whole form. */
+  allFiles(name?: string): FormFile[] {
+    const parts = name === undefined ? this.parts : this.#named(name);
+    return parts.filter((part): part is FormFile => part.kind === 'file');
+  }
+
+  /** The form as a web `FormData`. Throws if a file is not in memory; `MultipartWriter` takes any. */
+  toFormData(): FormData {
+    const formData = new FormData();
+    for (const part of this.parts) {
+      if (part.kind === 'field') formData.append(part.fieldName, part.value);
+      else
+        formData.append(part.fieldName, new File([part.data], part.filename, { type: part.type }));
+    }
+    return formData;
+  }
+
+  /** Removes the form's temporary files. The middleware does so when the response is over. */
+  async dispose(): Promise<void> {
+    await this.#owner?.dispose();
+  }
+
+  #named(name: string): (Field | FormFile)[] {
+    if (!this.#partsByName) {
+      this.#partsByName = new Map();
+      for (const part of this.parts) {
+        const key = bareName(part.fieldName);
+        const group = this.#partsByName.get(key);
+        if (group) group.push(part);
+        else this.#partsByName.set(key, [part]);
+      }
+    }
+    return this.#partsByName.get(bareName(name)) ?? [];
+  }
+}
+
+interface Disposer {
+  dispose(): Promise<void>;
+}
+
+/** @internal All of a form but the arrangement of its fields and files. */
+export interface FormContent<FormFile = UploadedFile> {
+  parts: readonly (Field | FormFile)[];
+  warnings: readonly Warning[];
+  digest?: Buffer | undefined;
+  rawBody?: Buffer | undefined;
+  owner?: Disposer | undefined;
+}

@@ -1,0 +1,88 @@
+import { MultipartError, quote } from '../errors';
+import { createRecord, type Grouping } from './grouping';
+
+const MAX_DEPTH = 10;
+
+/** Each node remembers the name that made it, to report a conflict with. */
+type Node<Value> =
+  | { is: 'list'; name: string; items: (Node<Value> | Leaf<Value>)[]; isArray: boolean }
+  | { is: 'branch'; name: string; children: Map<string, Node<Value>> };
+
+interface Leaf<Value> {
+  is: 'leaf';
+  value: Value;
+}
+
+/** Expands `a[b]`, `a[]` and `a[0][b]` into objects and arrays. */
+export class NestedGrouping<Value> implements Grouping<Value> {
+  private readonly root = new Map<string, Node<Value>>();
+
+  add(name: string, value: Value): void {
+    const [first, ...keys] = splitName(name);
+    this.root.set(first, insert(this.root.get(first), keys, name, value));
+  }
+
+  result(): Record<string, unknown> {
+    return toRecord(this.root);
+  }
+}
+
+/** A name whose brackets do not pair up is a plain name. */
+function splitName(name: string): [string, ...string[]] {
+  const open = name.indexOf('[');
+  if (open < 1 || !name.endsWith(']')) return [name];
+  const keys = name.slice(open + 1, -1).split('][');
+  if (keys.some((key) => key.includes('[') || key.includes(']'))) return [name];
+  if (keys.length > MAX_DEPTH) {
+    const message = `The name ${quote(name)} is nested deeper than the limit of ${MAX_DEPTH} levels.`;
+    throw invalidName(name, message, MAX_DEPTH);
+  }
+  return [name.slice(0, open), ...keys];
+}
+
+function insert<Value>(
+  existing: Node<Value> | undefined,
+  [key, ...rest]: string[],
+  name: string,
+  value: Value,
+): Node<Value> {
+  if (key) {
+    const node = existing ?? { is: 'branch', name, children: new Map<string, Node<Value>>() };
+    if (node.is !== 'branch') throw conflict(node.name, name);
+    node.children.set(key, insert(node.children.get(key), rest, name, value));
+    return node;
+  }
+  const node = existing ?? { is: 'list', name, items: [], isArray: false };
+  if (node.is !== 'list') throw conflict(node.name, name);
+  node.isArray ||= key === '' || node.items.length > 0;
+  node.items.push(rest.length > 0 ? insert(undefined, rest, name, value) : { is: 'leaf', value });
+  return node;
+}
+
+function toValue<Value>(node: Node<Value> | Leaf<Value>): unknown {
+  if (node.is === 'leaf') return node.value;
+  if (node.is === 'list') {
+    const values = node.items.map(toValue);
+    return node.isArray ? values : values[0];
+  }
+  // Only keys that are exactly 0 to n - 1 make an array: others may be ids, and must not be lost.
+  const inOrder = Array.from(node.children, (_, index) => node.children.get(String(index)));
+  return inOrder.every((child) => child !== undefined)
+    ? inOrder.map(toValue)
+    : toRecord(node.children);
+}
+
+function toRecord<Value>(children: Map<string, Node<Value>>): Record<string, unknown> {
+  const record = createRecord<unknown>();
+  for (const [key, child] of children) record[key] = toValue(child);
+  return record;
+}
+
+function conflict(earlier: string, name: string): MultipartError {
+  return invalidName(name, `The names ${quote(earlier)} and ${quote(name)} conflict. Rename one.`);
+}
+
+function invalidName(fieldName: string, message: string, limit?: number): MultipartError {
+  const issues = [{ path: [fieldName], message }];
+  return new MultipartError('INVALID_FORM', message, { fieldName, issues, limit });
+}

@@ -1,0 +1,81 @@
+import { describeSize, type ErrorCode, excerpt, MultipartError, quote } from '../errors';
+import type { FileInfo } from '../storage/storage';
+
+export function tooManyFields(fieldName: string, limit: number): MultipartError {
+  const message = `The form has more fields than the limit of ${limit}. Send fewer.`;
+  return new MultipartError('TOO_MANY_FIELDS', message, { fieldName, limit });
+}
+
+export function fieldTooLarge(fieldName: string, limit: number): MultipartError {
+  const message = `The field ${quote(fieldName)} is larger than the limit of ${describeSize(limit)}. Shorten it.`;
+  return new MultipartError('FIELD_TOO_LARGE', message, { fieldName, limit });
+}
+
+export function fieldsTooLarge(limit: number, fieldName?: string): MultipartError {
+  const message = `The text fields together are larger than the limit of ${describeSize(limit)}. Send less text.`;
+  return new MultipartError('FIELD_TOO_LARGE', message, { fieldName, limit });
+}
+
+export function missingFile(fieldName: string): MultipartError {
+  const message = `The field ${quote(fieldName)} needs a file.`;
+  return new MultipartError('MISSING_FILE', message, { fieldName });
+}
+
+export function unexpectedFile(file: FileInfo, expected: string[]): MultipartError {
+  const cure =
+    expected.length > 0
+      ? `Files go in ${expected.map(quote).join(', ')}.`
+      : 'This form takes none.';
+  return about(
+    file,
+    'UNEXPECTED_FILE',
+    `The field ${quote(file.fieldName)} takes no file. ${cure}`,
+  );
+}
+
+export function tooManyFiles(file: FileInfo, limit: number): MultipartError {
+  const message = `The form has more files than the limit of ${limit}. Send fewer.`;
+  return about(file, 'TOO_MANY_FILES', message, limit);
+}
+
+export function tooManyFilesInField(file: FileInfo, limit: number): MultipartError {
+  const message = `The field ${quote(file.fieldName)} has more files than the limit of ${limit}. Send fewer.`;
+  return about(file, 'TOO_MANY_FILES', message, limit);
+}
+
+export function fileTooLarge(file: FileInfo, limit: number): MultipartError {
+  const message = `${subject(file)} is larger than the limit of ${describeSize(limit)}.`;
+  return about(file, 'FILE_TOO_LARGE', message, limit);
+}
+
+export function fileTooSmall(file: FileInfo, limit: number): MultipartError {
+  const message = `${subject(file)} is smaller than the minimum of ${describeSize(limit)}.`;
+  return about(file, 'FILE_TOO_SMALL', message, limit);
+}
+
+export function typeNotAllowed(file: FileInfo, allowed: readonly string[]): MultipartError {
+  const message = `${subject(file)} has the type ${excerpt(file.type, 80)}. Allowed: ${allowed.join(', ') || 'none'}.`;
+  return about(file, 'TYPE_NOT_ALLOWED', message);
+}
+
+export function typeMismatch(file: FileInfo): MultipartError {
+  const content =
+    file.detectedType === undefined ? 'is not' : `is ${excerpt(file.detectedType, 80)}`;
+  const message = `${subject(file)} is declared as ${excerpt(file.type, 80)}, but its content ${content}.`;
+  return about(file, 'TYPE_MISMATCH', message);
+}
+
+export function notMultipart(type: string, expected: string): MultipartError {
+  const actual = type === '' ? 'the Content-Type header is missing' : `it is ${quote(type)}`;
+  return new MultipartError('NOT_MULTIPART', `The body must be ${expected}, but ${actual}.`);
+}
+
+function subject({ filename, fieldName }: FileInfo): string {
+  const file = filename === '' ? 'The file' : `The file ${quote(filename)}`;
+  return fieldName === '' ? file : `${file} in ${quote(fieldName)}`;
+}
+
+function about(file: FileInfo, code: ErrorCode, message: string, limit?: number): MultipartError {
+  const { fieldName, filename } = file;
+  return new MultipartError(code, message, { fieldName, filename, limit });
+}

@@ -1,0 +1,116 @@
+import { File } from 'node:buffer';
+import { Readable } from 'node:stream';
+import type { PartHeaders } from '../parser/part-head';
+import { replaceFile, writeNewFile } from '../storage/file-system';
+import type { FileInfo, StorageEntry } from '../storage/storage';
+import { parseJson } from './field';
+import { decodeFileText } from './file-text';
+
+/** A file of a form. Its storage may add members, such as `path`. */
+export class UploadedFile implements FileInfo {
+  /** Tells files from fields. */
+  readonly kind = 'file';
+  /** The name of the form field, as sent. */
+  readonly fieldName: string;
+  /** The last segment of `originalFilename`, without control characters. Never `.` or `..`. */
+  readonly filename: string;
+  /** The name as sent, folders included. */
+  readonly originalFilename: string;
+  /** In lower case and without the dot; empty if there is none. */
+  readonly extension: string;
+  /** The declared media type, in lower case and without parameters. */
+  readonly type: string;
+  /** The size of the content in bytes. */
+  readonly size: number;
+  /** The part's headers, by lower-case name. */
+  readonly headers: PartHeaders;
+  /** With `verifyContent`: the type that the first bytes show, if they show one. */
+  declare readonly detectedType?: string;
+  /** With the `hash` option: the digest of the content, in hex. */
+  declare readonly hash?: string;
+
+  readonly #content: Buffer | StorageEntry;
+  readonly #charset: string | undefined;
+  readonly #fallbackCharset: string | false;
+
+  /** @internal */
+  constructor(info: FileInfo, received: ReceivedContent) {
+    this.fieldName = info.fieldName;
+    this.filename = info.filename;
+    this.originalFilename = info.originalFilename;
+    this.extension = info.extension;
+    this.type = info.type;
+    this.size = received.size;
+    this.headers = info.headers;
+    if (info.detectedType !== undefined) this.detectedType = info.detectedType;
+    if (received.hash !== undefined) this.hash = received.hash;
+    this.#content = received.content;
+    this.#charset = received.charset;
+    this.#fallbackCharset = received.fallbackCharset;
+  }
+
+  /** The content. Throws if it is not in memory; `bytes()` works on disk too. */
+  get data(): Buffer {
+    const data = this.#inMemory();
+    if (data) return data;
+    throw new Error(
+      'This file is not in memory, so it has no data. Use await file.bytes(), file.stream() or ' +
+        'the members that its storage added, such as path or key.',
+    );
+  }
+
+  /** The content as a new stream. Throws if the storage cannot read it back. */
+  stream(): Readable {
+    const content = this.#content;
+    if (Buffer.isBuffer(content)) return Readable.from([content], { objectMode: false });
+    if (content.read) return content.read();
+    throw new Error(
+      "This file's storage cannot read it back. Fetch it with the service's own client, by the " +
+        'members that the storage added, such as bucket and key, or path.',
+    );
+  }
+
+  /** The content, all in memory. */
+  async bytes(): Promise<Buffer> {
+    return this.#inMemory() ?? Buffer.concat((await this.stream().toArray()) as Buffer[]);
+  }
+
+  /** The content as text: by its byte-order mark, its charset, UTF-8, then `fallbackCharset`. */
+  async text(): Promise<string> {
+    return decodeFileText(await this.bytes(), {
+      charset: this.#charset,
+      fallbackCharset: this.#fallbackCharset,
+      fieldName: this.fieldName,
+    });
+  }
+
+  /** The content parsed as JSON. Rejects with `MALFORMED_BODY` if it is not. */
+  async json(): Promise<unknown> {
+    return parseJson(await this.text(), this.fieldName);
+  }
+
+  /** The file as a web `File`, all in memory. */
+  async toFile(): Promise<File> {
+    return new File([await this.bytes()], this.filename, { type: this.type });
+  }
+
+  /** Writes the file to `path`, making folders and replacing what is there. A temporary file moves. */
+  async saveTo(path: string): Promise<void> {
+    const content = this.#content;
+    if (!Buffer.isBuffer(content) && content.temporary) await content.temporary.moveTo(path);
+    else await replaceFile(path, (partialPath) => writeNewFile(partialPath, this.stream()));
+  }
+
+  #inMemory(): Buffer | undefined {
+    return Buffer.isBuffer(this.#content) ? this.#content : this.#content.temporary?.data;
+  }
+}
+
+/** @internal */
+export interface ReceivedContent {
+  content: Buffer | StorageEntry;
+  size: number;
+  hash: string | undefined;
+  charset: string | undefined;
+  fallbackCharset: string | false;
+}

@@ -1,0 +1,212 @@
+import { malformed, MultipartError, quote } from '../errors';
+import { CR, DASH, isBlank, LF } from './ascii';
+import { ByteCollector } from './byte-collector';
+import type { ParseContext } from './context';
+import { findDelimiter } from './delimiter';
+import { HeadReader, headerTooLarge } from './head-reader';
+import type { PartHead } from './part-head';
+
+/** Receives each part as one head, any number of pieces of content, and one end. */
+export interface PartListener {
+  onHead(head: PartHead): void;
+  onData(chunk: Buffer, start: number, end: number): void;
+  onEnd(): void;
+  /** Text before the first delimiter, with the CR of that delimiter if it has one. */
+  onPreamble?(bytes: Buffer): void;
+  /** Text after the closing delimiter's dashes. */
+  onEpilogue?(bytes: Buffer): void;
+}
+
+const enum State {
+  /** In a part's content, or in the preamble. */
+  Content,
+  /** In what may be a delimiter, of which `matched` bytes have been seen. */
+  Delimiter,
+  /** After a whole boundary, where the next bytes decide whether it was a delimiter. */
+  Boundary,
+  BoundaryDash,
+  BoundaryCr,
+  Head,
+  Epilogue,
+}
+
+const DASH_BYTES = Buffer.of(DASH);
+const CR_BYTES = Buffer.of(CR);
+
+/** Splits a multipart body at its delimiters (RFC 2046, section 5.1.1). Throws on bad input. */
+export class Framer {
+  private state = State.Delimiter;
+  private readonly crlfDelimiter: Buffer;
+  /** Starts at the LF until the first delimiter line has shown which line end the body uses. */
+  private delimiter: Buffer;
+  private usesCrlf = false;
+  private inPreamble = true;
+  private preambleHasText = false;
+  /** Bytes held back are a beginning of the delimiter, so only their count is kept. */
+  private matched = 1;
+  /** How many matched bytes are not content: the body's start and a head's end count as line ends. */
+  private implied = 1;
+  private padding: ByteCollector | undefined = undefined;
+  private readonly heads: HeadReader;
+
+  constructor(
+    private readonly boundary: string,
+    isForm: boolean,
+    private readonly context: ParseContext,
+    private readonly listener: PartListener,
+  ) {
+    this.crlfDelimiter = Buffer.from(`\r\n--${boundary}`, 'latin1');
+    this.delimiter = this.crlfDelimiter.subarray(1);
+    this.heads = new HeadReader(isForm, context);
+  }
+
+  write(chunk: Buffer): void {
+    for (let at = 0; at < chunk.length;) at = this.step(chunk, at);
+  }
+
+  /** Reads up to the next change of state, and returns where it stopped. */
+  step(chunk: Buffer, at: number): number {
+    switch (this.state) {
+      case State.Content:
+        return this.readContent(chunk, at);
+      case State.Delimiter:
+        return this.readDelimiter(chunk, at);
+      case State.Boundary:
+        return this.readAfterBoundary(chunk, at);
+      case State.BoundaryDash:
+        return chunk[at] === DASH ? this.closeBody(at + 1) : this.release(at, DASH_BYTES);
+      case State.BoundaryCr:
+        return chunk[at] === LF ? this.openPart(at + 1, true) : this.release(at, CR_BYTES);
+      case State.Head:
+        return this.readHead(chunk, at);
+      case State.Epilogue:
+        this.listener.onEpilogue?.(chunk.subarray(at));
+        return chunk.length;
+    }
+  }
+
+  end(): void {
+    if (this.state === State.Epilogue) return;
+    if (this.inPreamble) {
+      if (this.state === State.Delimiter && this.implied === this.matched) return;
+      if (this.state === State.Content || this.state === State.Delimiter) throw this.noDelimiter();
+    }
+    throw new MultipartError(
+      'UNEXPECTED_END',
+      'The body ended before its closing boundary. It was cut short, or its Content-Length is wrong.',
+    );
+  }
+
+  private readContent(chunk: Buffer, start: number): number {
+    const { delimiter } = this;
+    let found = findDelimiter(chunk, start, delimiter);
+    let after = found + delimiter.length;
+    while (after < chunk.length && !mayFollowBoundary(chunk[after])) {
+      found = findDelimiter(chunk, after, delimiter);
+      after = found + delimiter.length;
+    }
+    if (found > start) this.emit(chunk, start, found);
+    if (found === chunk.length) return found;
+
+    this.implied = 0;
+    this.matched = Math.min(delimiter.length, chunk.length - found);
+    this.state = this.matched === delimiter.length ? State.Boundary : State.Delimiter;
+    return found + this.matched;
+  }
+
+  private readDelimiter(chunk: Buffer, start: number): number {
+    const { delimiter } = this;
+    let at = start;
+    for (; at < chunk.length && this.matched < delimiter.length; at++, this.matched++) {
+      if (chunk[at] !== delimiter[this.matched]) return this.release(at);
+    }
+    if (this.matched === delimiter.length) this.state = State.Boundary;
+    return at;
+  }
+
+  private readAfterBoundary(chunk: Buffer, at: number): number {
+    const byte = chunk[at];
+    if (byte === CR && (this.usesCrlf || this.inPreamble)) this.state = State.BoundaryCr;
+    else if (byte === DASH && !this.padding) this.state = State.BoundaryDash;
+    else if (byte === LF && !this.usesCrlf) return this.openPart(at + 1, false);
+    else if (isBlank(byte)) return this.readPadding(chunk, at);
+    else return this.release(at);
+    return at + 1;
+  }
+
+  /** Padding may yet turn out to be content, so it is kept, and counts as a header for its size. */
+  private readPadding(chunk: Buffer, start: number): number {
+    let end = start;
+    while (end < chunk.length && isBlank(chunk[end])) end++;
+    this.padding ??= new ByteCollector();
+    this.padding.add(chunk, start, end);
+    const { maxHeaderSize } = this.context.settings;
+    if (this.padding.size > maxHeaderSize) throw headerTooLarge(maxHeaderSize);
+    return end;
+  }
+
+  private readHead(chunk: Buffer, start: number): number {
+    const head = this.heads.read(chunk, start, this.usesCrlf);
+    if (!head) return chunk.length;
+    this.matched = this.implied = this.usesCrlf ? 2 : 1;
+    this.state = State.Delimiter;
+    this.listener.onHead(head);
+    return this.heads.end;
+  }
+
+  /** What was held back is no delimiter after all. Copies go out, as listeners may keep them. */
+  private release(at: number, lastByte?: Buffer): number {
+    if (this.matched > this.implied) {
+      const held = [this.delimiter.subarray(this.implied, this.matched)];
+      if (this.padding) held.push(this.padding.take());
+      if (lastByte) held.push(lastByte);
+      const content = Buffer.concat(held);
+      this.padding = undefined;
+      this.emit(content, 0, content.length);
+    }
+    this.state = State.Content;
+    return at;
+  }
+
+  private emit(chunk: Buffer, start: number, end: number): void {
+    if (this.inPreamble) this.emitPreamble(chunk.subarray(start, end));
+    else this.listener.onData(chunk, start, end);
+  }
+
+  private emitPreamble(bytes: Buffer): void {
+    this.preambleHasText ||= bytes.some((byte) => byte !== CR && byte !== LF && !isBlank(byte));
+    this.listener.onPreamble?.(bytes);
+  }
+
+  private openPart(at: number, afterCrlf: boolean): number {
+    if (this.inPreamble) {
+      this.inPreamble = false;
+      this.usesCrlf = afterCrlf;
+      if (afterCrlf) this.delimiter = this.crlfDelimiter;
+      else this.context.warn('BARE_LINE_FEED', 'Lines end in LF instead of CRLF.');
+    } else {
+      this.listener.onEnd();
+    }
+    this.padding = undefined;
+    this.state = State.Head;
+    return at;
+  }
+
+  private closeBody(at: number): number {
+    if (!this.inPreamble) this.listener.onEnd();
+    else if (this.preambleHasText) throw this.noDelimiter();
+    this.state = State.Epilogue;
+    return at;
+  }
+
+  private noDelimiter(): MultipartError {
+    return malformed(
+      `No part starts with the boundary ${quote(this.boundary)} that the Content-Type header ` +
+        'names. Let the client library write both the header and the body.',
+    );
+  }
+}
+
+function mayFollowBoundary(byte: number | undefined): boolean {
+  return byte === CR || byte === DASH || byte === LF || isBlank(byte);
+}

@@ -1,0 +1,134 @@
+import { malformed, quote } from '../errors';
+import { boundaryOf } from './content-type';
+import type { ParseContext } from './context';
+import { Framer, type PartListener } from './framer';
+import { parseParameters } from './parameters';
+import type { PartHead } from './part-head';
+import { createTransferDecoder, type TransferDecoder } from './transfer-encoding';
+
+/**
+ * - `form`: form-data, where a nested multipart/mixed part is replaced by its files.
+ * - `form-parts`: form-data, with nested parts left as they are.
+ * - `mime`: any other multipart type, whose parts need no headers.
+ */
+export type Dialect = 'form' | 'form-parts' | 'mime';
+
+/** No charset label is this long, so no more of a `_charset_` field is kept. */
+const MAX_LABEL_LENGTH = 64;
+
+/**
+ * Makes the parser: bytes go in through `write` or `step` and then `end`, and parts come out
+ * through the listener with their content decoded. The first error is final: write no more.
+ */
+export function createParser(
+  contentType: string,
+  dialect: Dialect,
+  context: ParseContext,
+  listener: PartListener,
+): Framer {
+  const boundary = boundaryOf(contentType, context.warn);
+  const interpreter = new PartInterpreter(dialect, context, listener);
+  return new Framer(boundary, dialect !== 'mime', context, interpreter);
+}
+
+/** Stands between the framer and the listener, and turns parts as sent into parts as meant. */
+class PartInterpreter implements PartListener {
+  private decoder: TransferDecoder | undefined = undefined;
+  private nested: Framer | undefined = undefined;
+  /** A file without a filename, held back until content shows that it is no blank file input. */
+  private maybeBlank: PartHead | undefined = undefined;
+  private charsetLabel: string | undefined = undefined;
+
+  constructor(
+    private readonly dialect: Dialect,
+    private readonly context: ParseContext,
+    private readonly listener: PartListener,
+  ) {}
+
+  onHead(head: PartHead): void {
+    const { context, listener } = this;
+    context.countPart();
+    if (head.transferEncoding !== undefined) this.startDecoding(head);
+
+    if (this.dialect === 'mime') {
+      listener.onHead(head);
+    } else if (head.type === 'multipart/mixed' && !head.isFile) {
+      if (this.dialect === 'form') this.nested = this.openNestedFiles(head);
+      else listener.onHead(head);
+    } else {
+      head.isFile ||= context.settings.files?.declares(head.name) ?? false;
+      if (head.name === '_charset_' && !head.isFile) this.charsetLabel = '';
+      else if (!head.isFile) head.charset ??= context.formCharset;
+
+      if (head.isFile && !head.filename) this.maybeBlank = head;
+      else listener.onHead(head);
+    }
+  }
+
+  onData(chunk: Buffer, start: number, end: number): void {
+    if (this.decoder) this.decoder.write(chunk.subarray(start, end));
+    else this.onDecoded(chunk, start, end);
+  }
+
+  onEnd(): void {
+    this.decoder?.end();
+    if (this.nested) this.nested.end();
+    else if (!this.maybeBlank) this.listener.onEnd();
+    if (this.charsetLabel !== undefined) this.context.setFormCharset(this.charsetLabel);
+    this.decoder = this.nested = this.maybeBlank = this.charsetLabel = undefined;
+  }
+
+  onPreamble(bytes: Buffer): void {
+    this.listener.onPreamble?.(bytes);
+  }
+
+  onEpilogue(bytes: Buffer): void {
+    this.listener.onEpilogue?.(bytes);
+  }
+
+  private onDecoded(chunk: Buffer, start: number, end: number): void {
+    if (this.nested) {
+      this.nested.write(chunk.subarray(start, end));
+      return;
+    }
+    if (this.maybeBlank) {
+      this.listener.onHead(this.maybeBlank);
+      this.maybeBlank = undefined;
+    }
+    if (this.charsetLabel !== undefined) {
+      const room = MAX_LABEL_LENGTH - this.charsetLabel.length;
+      this.charsetLabel += chunk.toString('latin1', start, Math.min(end, start + room));
+    }
+    this.listener.onData(chunk, start, end);
+  }
+
+  private startDecoding(head: PartHead): void {
+    this.decoder = createTransferDecoder(head, (bytes) => {
+      this.onDecoded(bytes, 0, bytes.length);
+    });
+    if (this.decoder && this.dialect !== 'mime') {
+      const message = `The content of ${quote(head.name)} has a Content-Transfer-Encoding.`;
+      this.context.warn('TRANSFER_ENCODING', message, head.name);
+    }
+  }
+
+  /** RFC 2388, section 4.2: several files for one field, each a part of a nested multipart. */
+  private openNestedFiles(outer: PartHead): Framer {
+    const { context, listener } = this;
+    return createParser(nestedContentType(outer, context), 'mime', context, {
+      onHead: (head) => {
+        listener.onHead({ ...head, isFile: true, name: outer.name, nameSize: outer.nameSize });
+      },
+      onData: listener.onData.bind(listener),
+      onEnd: listener.onEnd.bind(listener),
+    });
+  }
+}
+
+/** The Content-Type of a part that is itself a multipart. */
+export function nestedContentType(head: PartHead, context: ParseContext): string {
+  const contentType = head.headers['content-type'] ?? '';
+  if (parseParameters(contentType, context.warn).get('boundary')) return contentType;
+  const message = `The nested multipart in ${quote(head.name)} has no boundary.`;
+  throw malformed(message, { fieldName: head.name });
+}

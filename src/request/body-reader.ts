@@ -1,0 +1,54 @@
+import type { Body } from './body';
+
+/** Gives the next chunk, or undefined at the end. Only one call may be pending. */
+export type NextChunk = () => Promise<Buffer | undefined>;
+
+const READ_AHEAD_BYTES = 256 * 1024;
+const READ_AHEAD_CHUNKS = 64;
+
+/**
+ * Starts a body and lets it be pulled, pausing it when the reader falls behind. A failure reaches
+ * the reader after the chunks before it, and `onFailure` at once.
+ */
+export function pullFrom(body: Body, onFailure?: (error: unknown) => void): NextChunk {
+  const waiting: Buffer[] = [];
+  let waitingBytes = 0;
+  let outcome: { error: unknown } | 'ended' | undefined;
+  let wake: (() => void) | undefined;
+
+  body.start({
+    data(chunk) {
+      waiting.push(chunk);
+      waitingBytes += chunk.length;
+      if (waitingBytes >= READ_AHEAD_BYTES || waiting.length >= READ_AHEAD_CHUNKS) body.pause();
+      wake?.();
+    },
+    end() {
+      outcome = 'ended';
+      wake?.();
+    },
+    fail(error) {
+      outcome = { error };
+      onFailure?.(error);
+      wake?.();
+    },
+  });
+
+  return async () => {
+    if (waiting.length === 0 && !outcome) {
+      await new Promise<void>((resolve) => {
+        wake = resolve;
+        body.resume();
+      });
+      wake = undefined;
+    }
+    const chunk = waiting.shift();
+    if (chunk) waitingBytes -= chunk.length;
+    else if (typeof outcome === 'object') throw outcome.error;
+    return chunk;
+  };
+}
+
+export async function* iterate(nextChunk: NextChunk): AsyncGenerator<Buffer, void> {
+  for (let chunk = await nextChunk(); chunk; chunk = await nextChunk()) yield chunk;
+}

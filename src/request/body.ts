@@ -1,0 +1,112 @@
+import { describeSize, MultipartError } from '../errors';
+import { DecompressingTransport } from './decompression';
+import type { OpenedSource } from './source';
+import type { ByteSink, Transport } from './transport';
+
+/** Sees the bytes as they were received, before any decompression. May throw. */
+export type Observer = (chunk: Buffer) => void;
+
+/** One body as a bounded flow of decompressed bytes. Its consumer hears of one outcome, once. */
+export class Body implements ByteSink {
+  private transport: Transport;
+  private consumer: ByteSink | undefined = undefined;
+  private observer: Observer | undefined = undefined;
+  private isClosed = false;
+  private limit = 0;
+  private received = 0;
+  private delivered = 0;
+
+  constructor(
+    private readonly source: OpenedSource,
+    private readonly discardTimeout: number,
+  ) {
+    this.transport = source.transport;
+  }
+
+  get declaredLength(): number | undefined {
+    return this.source.length;
+  }
+
+  /** What counted against the limit. */
+  get size(): number {
+    return Math.max(this.received, this.delivered);
+  }
+
+  /** Refuses what the headers alone rule out. To be called before `start`. */
+  prepare(limit: number, observer?: Observer): void {
+    const { length = 0, encoding } = this.source;
+    if (length > limit) throw bodyTooLarge(limit);
+    this.limit = limit;
+    if (encoding === undefined) this.observer = observer;
+    else this.transport = new DecompressingTransport(this.metered(observer), encoding);
+  }
+
+  /** What the consumer throws from `data` or `end` comes back to it as the failure. */
+  start(consumer: ByteSink): void {
+    this.consumer = consumer;
+    this.transport.start(this);
+  }
+
+  pause(): void {
+    if (!this.isClosed) this.transport.pause();
+  }
+
+  resume(): void {
+    if (!this.isClosed) this.transport.resume();
+  }
+
+  /** Stops reading, and discards whatever has not arrived yet. */
+  close(): void {
+    if (this.isClosed) return;
+    this.isClosed = true;
+    this.transport.close(this.discardTimeout);
+  }
+
+  data(chunk: Buffer): void {
+    if (this.isClosed) return;
+    // Bytes within the limit are still read, so the first fault wins however they were chunked.
+    const room = this.limit - this.delivered;
+    const allowed = chunk.length > room ? chunk.subarray(0, room) : chunk;
+    this.delivered += allowed.length;
+    try {
+      if (allowed.length > 0) {
+        this.observer?.(allowed);
+        this.consumer?.data(allowed);
+      }
+      if (allowed !== chunk) throw bodyTooLarge(this.limit);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  end(): void {
+    if (this.isClosed) return;
+    this.close();
+    try {
+      this.consumer?.end();
+    } catch (error) {
+      this.consumer?.fail(error);
+    }
+  }
+
+  fail(error: unknown): void {
+    if (this.isClosed) return;
+    this.close();
+    this.consumer?.fail(error);
+  }
+
+  /** The compressed bytes, as a body of their own under the same limit. */
+  private metered(observer: Observer | undefined): Body {
+    const compressed = new Body({ ...this.source, encoding: undefined }, this.discardTimeout);
+    compressed.prepare(this.limit, (chunk) => {
+      this.received += chunk.length;
+      observer?.(chunk);
+    });
+    return compressed;
+  }
+}
+
+export function bodyTooLarge(limit: number): MultipartError {
+  const message = `The body is larger than the limit of ${describeSize(limit)}. Send less at a time.`;
+  return new MultipartError('BODY_TOO_LARGE', message, { limit });
+}

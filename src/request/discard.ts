@@ -1,0 +1,62 @@
+import { constants, type Http2ServerRequest } from 'node:http2';
+import type { IncomingMessage } from 'node:http';
+import { Socket } from 'node:net';
+import type { Readable } from 'node:stream';
+
+/**
+ * Throws away the rest of a refused request, so that its client gets to read the answer: closing
+ * a socket with bytes unread resets it. A client still sending after `timeout` is cut off.
+ */
+export function discardRest(request: Readable, timeout: number): void {
+  if (request.destroyed || request.readableEnded) return;
+  const connection = connectionOf(request);
+  request.resume();
+  if (!connection || connection.events.destroyed) return;
+
+  const timer = timeout === Infinity ? undefined : setTimeout(connection.cut, timeout).unref();
+  const release = connection.holdOpen?.();
+  const finish = (): void => {
+    clearTimeout(timer);
+    request.off('end', finish);
+    connection.events.off('close', finish);
+    release?.();
+  };
+  request.on('end', finish);
+  // Once the response is over, Node no longer tells the request that its socket has closed.
+  connection.events.on('close', finish);
+}
+
+interface Connection {
+  events: Readable;
+  cut: () => void;
+  holdOpen?: () => () => void;
+}
+
+/** Undefined for the stand-in requests of serverless platforms. */
+function connectionOf(request: Readable): Connection | undefined {
+  const { httpVersionMajor, socket } = request as Partial<IncomingMessage>;
+  const { stream } = request as Partial<Http2ServerRequest>;
+  if (httpVersionMajor === 2 && stream) {
+    const cut = (): void => {
+      stream.close(stream.headersSent ? constants.NGHTTP2_NO_ERROR : constants.NGHTTP2_CANCEL);
+    };
+    return { events: stream, cut };
+  }
+  if (!(socket instanceof Socket)) return undefined;
+  return { events: socket, cut: () => socket.destroy(), holdOpen: () => postponeClose(socket) };
+}
+
+/**
+ * With `Connection: close` on either side, Node calls `destroySoon` as soon as the response is
+ * written. That call is put off until the returned function is called.
+ */
+function postponeClose(socket: Socket): () => void {
+  let isWanted = false;
+  socket.destroySoon = () => {
+    isWanted = true;
+  };
+  return () => {
+    Reflect.deleteProperty(socket, 'destroySoon');
+    if (isWanted && !socket.destroyed) socket.destroySoon();
+  };
+}

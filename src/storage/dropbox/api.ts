@@ -1,0 +1,115 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { excerpt } from '../../errors';
+import { isRecord } from '../../option-checks';
+
+const MAX_ATTEMPTS = 5;
+const FIRST_BACKOFF = 250;
+const MAX_WAIT = 60_000;
+const REQUEST_TIMEOUT = 120_000;
+
+export type AccessToken = string | (() => string | Promise<string>);
+
+type Json = Record<string, unknown>;
+
+/** An answer other than success. */
+export class DropboxError extends Error {
+  /** The `error` member of a JSON answer. */
+  readonly detail: Json;
+
+  constructor(
+    route: string,
+    readonly status: number,
+    private readonly text: string,
+    readonly retryAfter: number | undefined,
+  ) {
+    super(`Dropbox answered ${route} with ${status}: ${excerpt(text, 300)}`);
+    this.detail = errorDetailIn(text);
+  }
+
+  /** Whether this is a refusal by the route itself, for the given reason. */
+  is(tag: string): boolean {
+    return this.status === 409 && this.text.includes(tag);
+  }
+}
+
+export interface Call {
+  /** Sent to the content host, with the argument in a header. */
+  content?: Buffer;
+  signal?: AbortSignal;
+  /** Called for each attempt that Dropbox may have carried out without saying so. */
+  onDoubt?: () => void;
+}
+
+/** The few routes that uploads need. The SDK is not used because it cannot cancel on Node 20. */
+export class DropboxApi {
+  constructor(
+    private readonly accessToken: AccessToken,
+    private readonly endpoint: string | undefined,
+  ) {}
+
+  async call(route: string, argument: Json, call: Call = {}): Promise<Json> {
+    for (let attempt = 1; ; attempt++) {
+      const token =
+        typeof this.accessToken === 'string' ? this.accessToken : await this.accessToken();
+      // fetch would put a token that is no header value into its error message.
+      if (!/^[!-~]+$/.test(token)) throw new TypeError('The Dropbox access token is not valid.');
+      try {
+        return await this.send(route, argument, token, call);
+      } catch (error) {
+        if (!(error instanceof DropboxError) || error.status >= 500) call.onDoubt?.();
+        const wait = this.waitAfter(error, attempt);
+        if (wait > MAX_WAIT || attempt === MAX_ATTEMPTS) throw error;
+        await sleep(wait, undefined, { signal: call.signal });
+      }
+    }
+  }
+
+  /** Infinity if trying again cannot help. */
+  private waitAfter(error: unknown, attempt: number): number {
+    const backoff = FIRST_BACKOFF * 2 ** (attempt - 1) * (0.5 + Math.random() / 2);
+    if (!(error instanceof DropboxError)) return backoff;
+    if (error.status === 401 && attempt === 1 && typeof this.accessToken === 'function') return 0;
+    const isPassing =
+      error.status === 429 ||
+      error.status >= 500 ||
+      error.is('too_many_write_operations') ||
+      error.is('content_hash_mismatch');
+    return isPassing ? (error.retryAfter ?? backoff) : Infinity;
+  }
+
+  private async send(route: string, argument: Json, token: string, call: Call): Promise<Json> {
+    const { content, signal } = call;
+    const base = this.endpoint ?? `https://${content ? 'content' : 'api'}.dropboxapi.com`;
+    const headers: Record<string, string> = content
+      ? { 'content-type': 'application/octet-stream', 'dropbox-api-arg': asciiJson(argument) }
+      : { 'content-type': 'application/json' };
+    const timeout = AbortSignal.timeout(REQUEST_TIMEOUT);
+    const response = await fetch(`${base}/2/${route}`, {
+      method: 'POST',
+      headers: { ...headers, authorization: `Bearer ${token}` },
+      body: content ?? JSON.stringify(argument),
+      redirect: 'error',
+      signal: signal ? AbortSignal.any([signal, timeout]) : timeout,
+    });
+    const text = await response.text();
+    if (response.ok) return (JSON.parse(text || 'null') as Json | null) ?? {};
+    const seconds = Number(response.headers.get('retry-after') ?? NaN);
+    throw new DropboxError(route, response.status, text, seconds >= 0 ? seconds * 1000 : undefined);
+  }
+}
+
+function asciiJson(value: Json): string {
+  return JSON.stringify(value).replace(
+    /[\u007f-\uffff]/g,
+    (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+function errorDetailIn(text: string): Json {
+  try {
+    const { error } = JSON.parse(text) as Json;
+    return isRecord(error) ? error : {};
+  } catch {
+    return {};
+  }
+}

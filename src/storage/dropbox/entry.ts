@@ -1,0 +1,122 @@
+import { quote } from '../../errors';
+import { blocksOf } from '../blocks';
+import type { StorageEntry } from '../storage';
+import { type DropboxApi, DropboxError } from './api';
+import { blockHashes, contentHash, HASH_BLOCK_SIZE } from './content-hash';
+
+/** What `dropboxStorage` adds to a file. */
+export interface DropboxFile {
+  /** The path in Dropbox. */
+  path: string;
+  /** The file's id. Inside `validateForm` it is still empty. */
+  id: string;
+  /** The file's revision. Inside `validateForm` it is still empty. */
+  rev: string;
+}
+
+/** A multiple of the hash block, so that the hashes of the chunks add up to that of the file. */
+const CHUNK_SIZE = 2 * HASH_BLOCK_SIZE;
+
+type Metadata = Record<string, unknown>;
+
+/** A file waits in an upload session. There is no route to cancel one: it is just never finished. */
+export function dropboxEntry(
+  api: DropboxApi,
+  path: string,
+  isPathRandom: boolean,
+  signal: AbortSignal,
+): StorageEntry<DropboxFile> {
+  const cursor = { session_id: '', offset: 0 };
+  const hashes: Buffer[] = [];
+  let wasPathFree = isPathRandom;
+  let published: Metadata | 'perhaps' | undefined;
+
+  async function send(content: Buffer): Promise<void> {
+    const chunkHashes = blockHashes(content);
+    const argument = { content_hash: contentHash(chunkHashes) };
+    if (cursor.session_id === '') {
+      const session = await api.call('files/upload_session/start', argument, { content, signal });
+      cursor.session_id = String(session.session_id);
+    } else if (content.length > 0) {
+      try {
+        await api.call(
+          'files/upload_session/append_v2',
+          { ...argument, cursor },
+          { content, signal },
+        );
+      } catch (error) {
+        // An earlier attempt arrived, and only its answer was lost.
+        const offset = error instanceof DropboxError ? error.detail.correct_offset : undefined;
+        if (offset !== cursor.offset + content.length) throw error;
+      }
+    }
+    cursor.offset += content.length;
+    hashes.push(...chunkHashes);
+  }
+
+  async function lookUp(): Promise<Metadata | undefined> {
+    try {
+      return await api.call('files/get_metadata', { path });
+    } catch (error) {
+      if (error instanceof DropboxError && error.is('not_found')) return undefined;
+      throw error;
+    }
+  }
+
+  /** After a lost answer: a file is ours if it has our content and was not there before. */
+  async function findOurs(): Promise<Metadata | undefined> {
+    const found = await lookUp();
+    if (found?.content_hash !== contentHash(hashes)) return undefined;
+    if (wasPathFree) return found;
+    throw new Error(
+      `Dropbox has this content at ${quote(path)}, but it may have been there before.`,
+    );
+  }
+
+  async function finish(): Promise<Metadata> {
+    // Without strict_conflict, an equal file that was already there would count as ours.
+    const commit = { path, mode: 'add', autorename: false, strict_conflict: true };
+    const onDoubt = (): void => {
+      published = 'perhaps';
+    };
+    try {
+      const call = { content: Buffer.alloc(0), onDoubt };
+      return await api.call('files/upload_session/finish', { cursor, commit }, call);
+    } catch (error) {
+      const ours = published === 'perhaps' ? await findOurs().catch(() => undefined) : undefined;
+      if (ours) return ours;
+      throw error;
+    }
+  }
+
+  return {
+    async write(content) {
+      for await (const { bytes } of blocksOf(content, () => CHUNK_SIZE)) await send(bytes);
+      return { path, id: '', rev: '' };
+    },
+
+    async publish() {
+      // A token without files.metadata.read cannot look, but can still upload.
+      wasPathFree ||= await lookUp().then(
+        (found) => !found,
+        () => false,
+      );
+      const file = (published = await finish());
+      if (file.content_hash !== contentHash(hashes)) {
+        throw new Error('The file that Dropbox stored differs from the one that was sent.');
+      }
+      return { path: String(file.path_display), id: String(file.id), rev: String(file.rev) };
+    },
+
+    async remove() {
+      const ours = published === 'perhaps' ? await findOurs() : published;
+      if (!ours) return;
+      try {
+        // Deleting is recursive; parent_rev confines it to this revision of this file.
+        await api.call('files/delete_v2', { path, parent_rev: ours.rev });
+      } catch (error) {
+        if (!(error instanceof DropboxError && error.is('not_found'))) throw error;
+      }
+    },
+  };
+}

@@ -1,0 +1,120 @@
+import { createReadStream } from 'node:fs';
+import { Readable } from 'node:stream';
+import { hasMethods, isRecord } from '../option-checks';
+import { unlessMissing } from './file-system';
+import type { FileContext, FileInfo, Storage, StorageEntry } from './storage';
+import { type TempOptions, tempStorage } from './temp';
+
+/** A storage engine written for multer. */
+export interface MulterEngine<Info> {
+  /** Stores `file.stream`. */
+  _handleFile(req: never, file: never, callback: (error?: unknown, info?: Info) => void): void;
+  /** Removes what `_handleFile` stored. */
+  _removeFile(req: never, file: never, callback: (error?: unknown) => void): void;
+}
+
+/** What {@link multerStorage} adds to a file: all that the engine reports, and that again as `info`. */
+export type MulterFile<Info> = Omit<Info, keyof FileInfo | 'size' | 'stream'> & {
+  /** The engine's report, with the members whose names a file already has, such as `filename`. */
+  info: Info;
+};
+
+/**
+ * Runs a multer storage engine. An engine publishes as it writes, so files wait in a
+ * {@link tempStorage}, made from `options`, and reach it only once the request is accepted.
+ */
+export function multerStorage<Info extends object = Record<string, unknown>>(
+  engine: MulterEngine<Info>,
+  options?: TempOptions,
+): Storage<MulterFile<Info>> {
+  if (!hasMethods(engine, '_handleFile', '_removeFile')) {
+    throw new TypeError('multerStorage() takes an engine with _handleFile and _removeFile.');
+  }
+  const waitingRoom = tempStorage(options);
+  return {
+    open: async (file, context) =>
+      multerEntry(engine, file, context, await waitingRoom.open(file, context)),
+  };
+}
+
+function multerEntry<Info extends object>(
+  engine: MulterEngine<Info>,
+  file: FileInfo,
+  context: FileContext<unknown>,
+  waiting: StorageEntry,
+): StorageEntry<MulterFile<Info>> {
+  const req = context.req as never;
+  const engineFile: Record<string, unknown> = {
+    fieldname: file.fieldName,
+    originalname: file.filename,
+    encoding: '7bit',
+    mimetype: file.type,
+  };
+  let isStored = false;
+
+  const read = (): Readable => {
+    const { path, buffer } = engineFile;
+    if (!isStored && waiting.read) return waiting.read();
+    if (Buffer.isBuffer(buffer)) return Readable.from([buffer], { objectMode: false });
+    if (typeof path === 'string') return createReadStream(path);
+    throw new Error('A multer engine has this file. Use file.info to find it there.');
+  };
+
+  return {
+    write: (content) => waiting.write(content) as Promise<MulterFile<Info>>,
+
+    async publish() {
+      const stream = read();
+      const restoreBody = lendBody(context);
+      try {
+        const info = await calledBack<Info>((callback) => {
+          engineFile.stream = stream.on('error', callback);
+          engine._handleFile(req, engineFile as never, callback);
+        });
+        isStored = true;
+        Object.assign(engineFile, info);
+        return { ...info, info } as unknown as MulterFile<Info>;
+      } finally {
+        restoreBody();
+        stream.destroy();
+      }
+    },
+
+    commit: () => waiting.remove(),
+
+    async remove() {
+      await waiting.remove();
+      // multer's disk engine sets `path` before it writes, which tells of a partial file.
+      if (!isStored && engineFile.path === undefined) return;
+      await unlessMissing(
+        calledBack((callback) => {
+          engine._removeFile(req, engineFile as never, callback);
+        }),
+      );
+    },
+
+    read,
+  };
+}
+
+/** Engines expect the fields in `req.body`. Returns the way to take them out again. */
+function lendBody({ req, fields }: FileContext<unknown>): () => void {
+  if (!isRecord(req)) return () => undefined;
+  const own = Object.getOwnPropertyDescriptor(req, 'body');
+  Object.defineProperty(req, 'body', { value: fields, writable: true, configurable: true });
+  return () => {
+    if (own) Object.defineProperty(req, 'body', own);
+    else delete req.body;
+  };
+}
+
+function calledBack<Result>(
+  start: (callback: (error?: unknown, result?: Result) => void) => void,
+): Promise<Result | undefined> {
+  return new Promise((resolve, reject: (error: unknown) => void) => {
+    start((error, result) => {
+      if (error) reject(error);
+      else resolve(result);
+    });
+  });
+}

@@ -1,0 +1,37 @@
+import { randomBytes } from 'node:crypto';
+import type { FileContext, FileInfo } from './storage';
+
+/** Works something out for one file, from its description, the request and the fields so far. */
+export type FileCallback<Result, Req> = (
+  file: FileInfo,
+  context: FileContext<Req>,
+) => Result | Promise<Result>;
+
+/** Carries what a user's callback threw through a storage, so that it is not taken for a fault. */
+export class CallbackFailure extends Error {}
+
+export function randomName(): string {
+  return randomBytes(16).toString('hex');
+}
+
+export async function runCallback<Result, Req>(
+  callback: FileCallback<Result, Req>,
+  file: FileInfo,
+  context: FileContext<unknown>,
+): Promise<Result> {
+  try {
+    return await callback(file, context as FileContext<Req>);
+  } catch (cause) {
+    throw new CallbackFailure('A storage callback threw.', { cause });
+  }
+}
+
+export async function chooseName<Req>(
+  callback: FileCallback<string, Req>,
+  file: FileInfo,
+  context: FileContext<unknown>,
+): Promise<string> {
+  const name: unknown = await runCallback(callback, file, context);
+  if (typeof name === 'string' && name !== '') return name;
+  throw new TypeError('A naming callback must return a string that is not empty.');
+}

@@ -1,0 +1,68 @@
+import type { IncomingMessage } from 'node:http';
+import type { CreateMultipartUploadCommandInput, S3Client } from '@aws-sdk/client-s3';
+import {
+  aBoolean,
+  aFunction,
+  aString,
+  checkOptions,
+  expecting,
+  hasMethods,
+  isRecord,
+  required,
+} from '../../option-checks';
+import { MemoryBudget } from '../memory-budget';
+import { chooseName, type FileCallback, randomName, runCallback } from '../naming';
+import type { Storage } from '../storage';
+import { s3Entry, type S3File } from './entry';
+import { partSize } from './multipart-upload';
+
+export type { S3File };
+
+/** Settings for an object, such as `CacheControl`, `Metadata` or `StorageClass`. */
+export type S3Params = Omit<CreateMultipartUploadCommandInput, 'Bucket' | 'Key'>;
+
+/** The options of {@link s3Storage}. */
+export interface S3Options<Req = IncomingMessage> {
+  /** A client from `@aws-sdk/client-s3`. */
+  client: S3Client;
+  /** The bucket, which must exist. */
+  bucket: string;
+  /** Gives a file's key. Default: random. */
+  key?: FileCallback<string, Req>;
+  /** Settings for each object. Default: only `ContentType`, from the file's type. */
+  params?: S3Params | FileCallback<S3Params, Req>;
+  /** Replace an object with the same key. Default false, which makes that `STORAGE_FAILED`. */
+  overwrite?: boolean;
+}
+
+/** Streams files to S3. No object appears until the whole request is accepted. */
+export function s3Storage<Req = IncomingMessage>(options: S3Options<Req>): Storage<S3File> {
+  const table = {
+    client: expecting<S3Client>('an S3Client', (value) => hasMethods(value, 'send')),
+    bucket: aString,
+    key: aFunction<FileCallback<string, Req>>(),
+    params: expecting<S3Params | FileCallback<S3Params, Req>>(
+      'an object or a function',
+      (value) => isRecord(value) || typeof value === 'function',
+    ),
+    overwrite: aBoolean,
+  };
+  const given = checkOptions(options, table, 's3Storage()');
+  const { key = randomName, params, overwrite = false } = given;
+  const Bucket = required(given.bucket, 'bucket', 's3Storage()');
+  const settings = {
+    client: required(given.client, 'client', 's3Storage()'),
+    overwrite,
+    isKeyRandom: key === randomName,
+    budget: new MemoryBudget(partSize(0)),
+  };
+
+  return {
+    async open(file, context) {
+      const Key = await chooseName(key, file, context);
+      const extra =
+        typeof params === 'function' ? await runCallback(params, file, context) : params;
+      return s3Entry(settings, { ContentType: file.type, ...extra, Bucket, Key }, context.signal);
+    },
+  };
+}

@@ -1,0 +1,68 @@
+import type { IncomingMessage } from 'node:http';
+import type { Readable } from 'node:stream';
+import type { PartHeaders } from '../parser/part-head';
+
+/** What is known of a file before its content has arrived. All of it comes from the client. */
+export interface FileInfo {
+  /** The name of the form field, as sent. */
+  readonly fieldName: string;
+  /** The last segment of `originalFilename`, without control characters. Never `.` or `..`. */
+  readonly filename: string;
+  /** The name as sent, folders included. */
+  readonly originalFilename: string;
+  /** In lower case and without the dot; empty if there is none. */
+  readonly extension: string;
+  /** The declared media type, in lower case and without parameters. */
+  readonly type: string;
+  /** The part's headers, by lower-case name. */
+  readonly headers: PartHeaders;
+  /** With `verifyContent`: the type that the first bytes show, if they show one. */
+  readonly detectedType?: string;
+}
+
+/** Text fields by name. A repeated name, or one that ends in `[]`, gives an array. */
+export type Fields = Record<string, string | string[]>;
+
+/** What a hook or a storage knows of the request that a file is in. */
+export interface FileContext<Req = IncomingMessage> {
+  /** The request, or the source that was given to `parse`. */
+  readonly req: Req;
+  /** The fields that have arrived so far. No schema has checked them yet. */
+  readonly fields: Fields;
+  /** Aborted when the request fails. All files of one request share it. */
+  readonly signal: AbortSignal;
+}
+
+/** A place for file content. `Members` are what it adds to each file, such as `path`. */
+export interface Storage<Members extends object = object> {
+  /** Chooses where one file goes. It makes nothing yet that would have to be removed. */
+  open(
+    file: FileInfo,
+    context: FileContext<unknown>,
+  ): StorageEntry<Members> | Promise<StorageEntry<Members>>;
+}
+
+/** One file in a storage. No call to it starts before the previous one has settled. */
+export interface StorageEntry<Members extends object = object> {
+  /** Takes the content, out of sight if possible. The stream fails if the request does. */
+  write(content: Readable): Promise<Members>;
+  /** Puts the file in its place once the whole request is accepted. May give new members. */
+  publish?(): Promise<Partial<Members>> | Promise<void>;
+  /** Every file is published: drops whatever was kept in order to undo that. */
+  commit?(): Promise<void>;
+  /** Undoes all that the other calls did, also when one of them failed halfway. */
+  remove(): Promise<void>;
+  /** The content, for `file.stream()`, `file.bytes()` and the like. */
+  read?(): Readable;
+  /** @internal For files that last only as long as the response. */
+  temporary?: TemporaryContent;
+}
+
+/** @internal */
+export interface TemporaryContent {
+  /** The content, if it stayed in memory. */
+  readonly data: Buffer | undefined;
+  moveTo(path: string): Promise<void>;
+  /** Takes the file off the disk's listings, but keeps it readable until `remove`. */
+  unlist(): Promise<void>;
+}

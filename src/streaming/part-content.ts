@@ -1,0 +1,113 @@
+import type { Readable } from 'node:stream';
+import { MultipartError } from '../errors';
+import { drain } from '../form/content';
+import type { NextChunk } from '../request/body-reader';
+
+type State = 'open' | 'ended' | { error: unknown };
+
+/** Decides who reads a streamed part: first its one reader, then the loop, which discards the rest. */
+export class PartContent {
+  private state: State = 'open';
+  /** Why the reader gets no more, although the part itself may be sound. */
+  private cutOff: { error: unknown } | undefined = undefined;
+  private isClaimed = false;
+  private lastRead: Promise<unknown> = Promise.resolve();
+  private wholeRead: Promise<unknown> | undefined = undefined;
+  private stream: Readable | undefined = undefined;
+  private source: NextChunk;
+
+  constructor(
+    metered: NextChunk,
+    /** For a part that holds other parts, which are metered themselves. */
+    private readonly unmetered: NextChunk,
+  ) {
+    this.source = metered;
+  }
+
+  claim(): NextChunk {
+    if (this.isClaimed) {
+      throw new MultipartError('BODY_ALREADY_READ', "A part's content can be read only once.");
+    }
+    this.isClaimed = true;
+    return async () => {
+      if (this.cutOff) throw this.cutOff.error;
+      return this.read();
+    };
+  }
+
+  claimUnmetered(): NextChunk {
+    const nextChunk = this.claim();
+    this.source = this.unmetered;
+    return nextChunk;
+  }
+
+  /** Keeps the loop from moving on before `read` is done. */
+  holdFor<Result>(read: Promise<Result>): Promise<Result> {
+    this.wholeRead = read;
+    return read;
+  }
+
+  attach(stream: Readable): Readable {
+    this.stream = stream;
+    return stream;
+  }
+
+  /** The loop moves on. A reader that is under way finishes; whatever is left is discarded. */
+  async finish(): Promise<void> {
+    if (this.wholeRead) await Promise.allSettled([this.wholeRead]);
+    if (this.stream) await whileConsumed(this.stream);
+    if (this.state === 'ended') return;
+    const cutOff = (this.cutOff = { error: passedOver() as unknown });
+    try {
+      await drain(() => this.read());
+    } catch (error) {
+      cutOff.error = error;
+      throw error;
+    } finally {
+      this.stream?.destroy(cutOff.error as Error);
+    }
+  }
+
+  /** The loop was left, and the body is about to be closed. */
+  abandon(): void {
+    if (this.state === 'ended') return;
+    this.cutOff ??= this.state === 'open' ? { error: passedOver() } : this.state;
+    this.stream?.destroy(this.cutOff.error as Error);
+  }
+
+  /** Reads take turns, since a stream may have one under way when the loop moves on. */
+  private read(): Promise<Buffer | undefined> {
+    const result = this.lastRead.then(async () => {
+      if (this.state === 'ended') return undefined;
+      if (this.state !== 'open') throw this.state.error;
+      try {
+        const chunk = await this.source();
+        if (!chunk) this.state = 'ended';
+        return chunk;
+      } catch (error) {
+        this.state = { error };
+        throw error;
+      }
+    });
+    this.lastRead = result.catch(() => undefined);
+    return result;
+  }
+}
+
+/** Resolves once nothing is piped from the stream, or listens to its data, any more. */
+function whileConsumed(stream: Readable): Promise<void> {
+  return new Promise((resolve) => {
+    const check = (): void => {
+      if (stream.destroyed || stream.listenerCount('data') === 0) resolve();
+    };
+    stream.on('close', check).on('removeListener', check);
+    check();
+  });
+}
+
+export function passedOver(): MultipartError {
+  return new MultipartError(
+    'BODY_ALREADY_READ',
+    'This part was discarded when the loop moved on or was left. Await its content inside the loop.',
+  );
+}

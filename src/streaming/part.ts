@@ -1,0 +1,94 @@
+import type { Readable } from 'node:stream';
+import { MultipartError, quote } from '../errors';
+import { collect, streamOf } from '../form/content';
+import { parseJson, takeValue } from '../form/field';
+import { decodeFileText } from '../form/file-text';
+import type { ParseContext } from '../parser/context';
+import type { PartHead, PartHeaders } from '../parser/part-head';
+import { iterate, type NextChunk } from '../request/body-reader';
+import type { FileInfo } from '../storage/storage';
+import type { PartContent } from './part-content';
+import type { Parts } from './parts';
+
+/** One part of a body that is being streamed. Its content can be read once, in one way. */
+export class Part implements FileInfo, AsyncIterable<Buffer> {
+  /** In a form, as for `form.parts`. Elsewhere every part is a file, except a nested multipart. */
+  readonly kind: 'field' | 'file';
+  /** The part's place in its body, from 0. */
+  readonly index: number;
+  /** The name as sent; empty if there is none. */
+  readonly fieldName: string;
+  /** The last segment of `originalFilename`, without control characters. Never `.` or `..`. */
+  readonly filename: string;
+  /** The filename as sent, folders included; empty if there is none. */
+  readonly originalFilename: string;
+  /** In lower case and without the dot; empty if there is none. */
+  readonly extension: string;
+  /** The declared media type, in lower case and without parameters. */
+  readonly type: string;
+  /** The part's headers, by lower-case name. */
+  readonly headers: PartHeaders;
+
+  readonly #origin: PartOrigin;
+
+  /** @internal */
+  constructor(index: number, info: FileInfo, origin: PartOrigin) {
+    this.kind = origin.head.isFile ? 'file' : 'field';
+    this.index = index;
+    this.fieldName = info.fieldName;
+    this.filename = info.filename;
+    this.originalFilename = info.originalFilename;
+    this.extension = info.extension;
+    this.type = info.type;
+    this.headers = info.headers;
+    this.#origin = origin;
+  }
+
+  /** The content in chunks, as it arrives. */
+  [Symbol.asyncIterator](): AsyncIterator<Buffer> {
+    return iterate(this.#origin.content.claim());
+  }
+
+  /** The content as a stream. It fails, and never ends, if the part is cut short. */
+  stream(): Readable {
+    const { content } = this.#origin;
+    return content.attach(streamOf(content.claim()));
+  }
+
+  /** The whole content. */
+  async bytes(): Promise<Buffer> {
+    const { content } = this.#origin;
+    return (await content.holdFor(collect(content.claim()))).take();
+  }
+
+  /** The whole content as text, decoded as a field's value or as `file.text()` would be. */
+  async text(): Promise<string> {
+    const { head, content, context } = this.#origin;
+    const collected = await content.holdFor(collect(content.claim()));
+    if (!head.isFile) return takeValue(collected, head, context);
+    const { fallbackCharset } = context.settings;
+    const rules = { charset: head.charset, fallbackCharset, fieldName: head.name };
+    return decodeFileText(collected.take(), rules);
+  }
+
+  /** The whole content parsed as JSON. Rejects with `MALFORMED_BODY` if it is not. */
+  async json(): Promise<unknown> {
+    return parseJson(await this.text(), this.fieldName);
+  }
+
+  /** The parts of a nested multipart, under the limits of the whole body. */
+  parts(): Parts {
+    if (!this.type.startsWith('multipart/')) {
+      const message = `Part ${this.index} is ${quote(this.type)}, so it has no parts of its own.`;
+      throw new MultipartError('NOT_MULTIPART', message, { fieldName: this.fieldName });
+    }
+    return this.#origin.openNested(this.#origin.content.claimUnmetered());
+  }
+}
+
+interface PartOrigin {
+  head: PartHead;
+  content: PartContent;
+  context: ParseContext;
+  openNested(nextChunk: NextChunk): Parts;
+}

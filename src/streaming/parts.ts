@@ -1,0 +1,166 @@
+import { describeSize, malformed, MultipartError } from '../errors';
+import { wantsWatch, watchBody } from '../form/body-watch';
+import { describeFile } from '../form/file-info';
+import { createRecord } from '../form/grouping';
+import { Guard } from '../form/guard';
+import { PartQueue } from '../form/part-queue';
+import { notMultipart } from '../form/refusals';
+import type { Size } from '../option-checks';
+import type { PartsOptions } from '../options';
+import { FORM_DATA, mediaTypeOf, OCTET_STREAM } from '../parser/content-type';
+import { ParseContext, type Warning } from '../parser/context';
+import { parseParameters } from '../parser/parameters';
+import { nestedContentType } from '../parser/parser';
+import type { PartHead } from '../parser/part-head';
+import { Body } from '../request/body';
+import { type NextChunk, pullFrom } from '../request/body-reader';
+import { headersOf, openSource, type Source } from '../request/source';
+import { resolveSettings, settingsFor } from '../settings';
+import { Margin, MAX_MARGIN_SIZE } from './margin';
+import { Part } from './part';
+import { PartContent, passedOver } from './part-content';
+
+const MAX_DEPTH = 10;
+
+/**
+ * Streams the parts of any multipart body, each as soon as its headers have arrived.
+ * A fault in the body is thrown by the loop, and by the part that is being read.
+ */
+export function parts<Req extends Source>(source: Req, options?: Size | PartsOptions<Req>): Parts {
+  const baseSettings = resolveSettings(options, 'parts()');
+  const headers = headersOf(source);
+  const warnings: Warning[] = [];
+
+  return new Parts(headers['content-type'] ?? '', warnings, async () => {
+    const body = new Body(openSource(source, headers), baseSettings.discardTimeout);
+    try {
+      const settings = await settingsFor(source, baseSettings);
+      const watch = wantsWatch(settings) ? await watchBody(body, source, settings) : undefined;
+      body.prepare(settings.limit, watch?.observe);
+      return {
+        nextInput: pullFrom(body),
+        context: new ParseContext(settings, warnings),
+        guard: new Guard(settings),
+        depth: 0,
+        close() {
+          body.fail(passedOver());
+        },
+      };
+    } catch (error) {
+      body.close();
+      throw error;
+    }
+  });
+}
+
+/** A multipart's bytes, and what it shares with those around it. */
+interface Scope {
+  nextInput: NextChunk;
+  context: ParseContext;
+  guard: Guard;
+  depth: number;
+  /** The name of the form field that this multipart is nested in. */
+  outerName?: string;
+  close?(): void;
+}
+
+/** The parts of one multipart body, to be looped over once with `for await`. */
+export class Parts implements AsyncIterable<Part> {
+  /** The media type in lower case, such as `multipart/related`. */
+  readonly type: string;
+  /** Each departure from the standards that has been tolerated so far. */
+  readonly warnings: readonly Warning[];
+
+  readonly #contentType: string;
+  readonly #margins = { preamble: Buffer.alloc(0) as Buffer, epilogue: Buffer.alloc(0) as Buffer };
+  #open: (() => Promise<Scope>) | undefined;
+
+  /** @internal */
+  constructor(contentType: string, warnings: readonly Warning[], open: () => Promise<Scope>) {
+    this.type = mediaTypeOf(contentType);
+    this.warnings = warnings;
+    this.#contentType = contentType;
+    this.#open = open;
+  }
+
+  /** The parameters of the Content-Type by lower-case name, such as `boundary` and `start`. */
+  get parameters(): Record<string, string | undefined> {
+    const parameters = parseParameters(this.#contentType, () => undefined);
+    return Object.assign(createRecord<string>(), Object.fromEntries(parameters));
+  }
+
+  /** The first 16 kB of what stood before the first part. Known once that part has come. */
+  get preamble(): Buffer {
+    return this.#margins.preamble;
+  }
+
+  /** The first 16 kB of what stood after the last part. Known once the loop has ended. */
+  get epilogue(): Buffer {
+    return this.#margins.epilogue;
+  }
+
+  /** Moving on discards what is unread of a part. Leaving the loop discards the rest of the body. */
+  async *[Symbol.asyncIterator](): AsyncGenerator<Part, void> {
+    if (!this.type.startsWith('multipart/')) throw notMultipart(this.type, 'a multipart type');
+    const open = this.#open;
+    if (!open) throw new MultipartError('BODY_ALREADY_READ', 'Parts can be looped over only once.');
+    this.#open = undefined;
+
+    const scope = await open();
+    let content: PartContent | undefined;
+    try {
+      const preamble = new Margin('preamble');
+      const epilogue = new Margin('epilogue');
+      const dialect = this.type === FORM_DATA ? 'form-parts' : 'mime';
+      const queue = new PartQueue(this.#contentType, dialect, scope.context, scope.nextInput, {
+        onPreamble: preamble.add.bind(preamble),
+        onEpilogue: epilogue.add.bind(epilogue),
+      });
+
+      let head = await queue.nextHead();
+      this.#keep('preamble', preamble, scope);
+      for (let index = 0; head; index++, head = await queue.nextHead()) {
+        const { nextChunk } = queue;
+        content = new PartContent(scope.guard.meter(nextChunk), nextChunk);
+        yield this.#admit(index, head, content, scope);
+        await content.finish();
+      }
+      this.#keep('epilogue', epilogue, scope);
+      if (scope.depth === 0) scope.guard.endForm();
+    } finally {
+      content?.abandon();
+      scope.close?.();
+    }
+  }
+
+  #admit(index: number, sent: PartHead, content: PartContent, scope: Scope): Part {
+    const { context, guard, depth, outerName } = scope;
+    const isForm = this.type === FORM_DATA;
+    const head = outerName && !isForm ? { ...sent, name: outerName } : sent;
+    const info = describeFile(head, isForm && head.isFile ? OCTET_STREAM : 'text/plain');
+    if (head.isFile) guard.beginFile(info, head.name !== '' || head.filename !== undefined);
+    else guard.beginField(head.name, head.nameSize);
+
+    const openNested = (nextInput: NextChunk): Parts => {
+      if (depth === MAX_DEPTH) {
+        const message = `Multiparts are nested deeper than the limit of ${MAX_DEPTH} levels.`;
+        throw malformed(message, { limit: MAX_DEPTH });
+      }
+      const inner = { nextInput, context, guard, depth: depth + 1, outerName: head.name };
+      return new Parts(nestedContentType(head, context), this.warnings, () =>
+        Promise.resolve(inner),
+      );
+    };
+    return new Part(index, info, { head, content, context, openNested });
+  }
+
+  #keep(side: 'preamble' | 'epilogue', margin: Margin, { context }: Scope): void {
+    const { bytes, isCut } = margin.take();
+    this.#margins[side] = bytes;
+    // The body is standard, so `strict` has no say.
+    if (isCut) {
+      const message = `Only the first ${describeSize(MAX_MARGIN_SIZE)} of the ${side} were kept.`;
+      context.warnings.push({ code: 'TEXT_TRUNCATED', message });
+    }
+  }
+}

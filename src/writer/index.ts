@@ -1,0 +1,6 @@
+export {
+  type FileOptions,
+  MultipartWriter,
+  type WriterContent,
+  type WriterOptions,
+} from './writer';

@@ -1,0 +1,215 @@
+import { Readable } from 'node:stream';
+import { quote } from '../errors';
+import type { UploadedFile } from '../form/uploaded-file';
+import { checkOptions, expecting, isCount, isRecord } from '../option-checks';
+import { isToken } from '../parser/ascii';
+import { OCTET_STREAM } from '../parser/content-type';
+import { isBoundary, randomBoundary, refuseBoundary } from './boundary';
+import { checkedChunks, type Content, toContent } from './content';
+import { encodeContent } from './encoders';
+import { findHeader, formatHeaders, formatParameter, quoteName } from './headers';
+
+/** What a part can hold. Strings are written as UTF-8. */
+export type WriterContent =
+  | string
+  | Uint8Array
+  | ArrayBuffer
+  | Blob
+  | AsyncIterable<Uint8Array | string>
+  | UploadedFile
+  | MultipartWriter;
+
+/** The options of {@link MultipartWriter}. A wrong one is a TypeError. */
+export interface WriterOptions {
+  /** The part after `multipart/`. Default `'form-data'`. */
+  subtype?: string;
+  /** Default: random. Content that holds a chosen boundary fails the stream. */
+  boundary?: string;
+  /** More parameters for the Content-Type, such as `type` and `start`. Default: none. */
+  parameters?: Record<string, string>;
+}
+
+/** The options of {@link MultipartWriter.addFile}. */
+export interface FileOptions {
+  /** Default: the name of a `File` or an `UploadedFile`, or else `'blob'`. */
+  filename?: string;
+  /** Default: the content's own type, or else `application/octet-stream`. */
+  type?: string;
+  /** The size of a stream, for `contentLength`. Default: unknown. A wrong one fails the stream. */
+  size?: number;
+}
+
+const WRITER_OPTIONS = {
+  subtype: expecting<string>(
+    "a word such as 'mixed'",
+    (value) => typeof value === 'string' && isToken(value),
+  ),
+  boundary: expecting<string>("1 to 70 letters, digits or '()+_,-./:=?", isBoundary),
+  parameters: expecting<Record<string, string>>(
+    'an object of strings, without "boundary"',
+    (value) =>
+      isRecord(value) && findHeader(value as Record<string, string>, 'boundary') === undefined,
+  ),
+};
+
+const aText = expecting<string>('a string', (value) => typeof value === 'string');
+const FILE_OPTIONS = {
+  filename: aText,
+  type: aText,
+  size: expecting<number>('a number of bytes', (value) => isCount(value) && value < Infinity),
+};
+
+const LINE_END = Buffer.from('\r\n');
+
+interface WrittenPart {
+  /** The delimiter line and the headers. */
+  opening: Buffer;
+  content: Content;
+  label: string;
+}
+
+/** Builds a multipart body, to forward an upload or to answer with. */
+export class MultipartWriter {
+  /** The value for the Content-Type header, with the boundary. */
+  readonly contentType: string;
+
+  readonly #parts: WrittenPart[] = [];
+  readonly #boundary: string;
+  readonly #isBoundaryChosen: boolean;
+  #state: 'open' | 'sealed' | 'read' = 'open';
+
+  constructor(options: WriterOptions = {}) {
+    const given = checkOptions(options, WRITER_OPTIONS, 'MultipartWriter');
+    const { subtype = 'form-data', boundary = randomBoundary(), parameters } = given;
+    this.#boundary = boundary;
+    this.#isBoundaryChosen = given.boundary !== undefined;
+    const pairs = Object.entries({ boundary, ...parameters });
+    this.contentType = `multipart/${subtype}${pairs.map((pair) => formatParameter(...pair)).join('')}`;
+  }
+
+  /** The exact size of the body, or undefined if that of some content is unknown. */
+  get contentLength(): number | undefined {
+    let length = this.#closing().length;
+    for (const { opening, content } of this.#parts) {
+      if (content.size === undefined) return undefined;
+      length += opening.length + content.size + LINE_END.length;
+    }
+    return length;
+  }
+
+  /** Adds a text field. The value is written as it is, line breaks included. */
+  addField(name: string, value: string | number | boolean): this {
+    if (!['string', 'number', 'boolean'].includes(typeof value)) {
+      throw new TypeError(`The value of ${quote(name)} must be a string, a number or a boolean.`);
+    }
+    const headers = { 'Content-Disposition': `form-data; name=${quoteName(name)}` };
+    return this.#add(toContent(String(value)), headers, quote(name));
+  }
+
+  /** Adds a file. */
+  addFile(name: string, source: WriterContent, options: FileOptions = {}): this {
+    const given = checkOptions(options, FILE_OPTIONS, 'addFile()');
+    const content = this.#contentOf(source);
+    const {
+      filename = content.filename ?? 'blob',
+      type = content.type,
+      size = content.size,
+    } = given;
+    const headers = {
+      'Content-Disposition': `form-data; name=${quoteName(name)}; filename=${quoteName(filename)}`,
+      'Content-Type': type?.length ? type : OCTET_STREAM,
+    };
+    return this.#add({ ...content, size }, headers, quote(name));
+  }
+
+  /**
+   * Adds a part with the given headers. Content that knows its type supplies a missing
+   * Content-Type. With a Content-Transfer-Encoding, the writer does the encoding.
+   */
+  addPart(source: WriterContent, headers: Record<string, string> = {}): this {
+    const content = this.#contentOf(source);
+    const label = `part ${this.#parts.length}`;
+    const encoding = findHeader(headers, 'content-transfer-encoding')?.toLowerCase() ?? 'binary';
+    const ownType = findHeader(headers, 'content-type') === undefined ? content.type : undefined;
+    const allHeaders = ownType === undefined ? headers : { 'Content-Type': ownType, ...headers };
+    return this.#add(encodeContent(content, encoding, label), allHeaders, label);
+  }
+
+  /** The body, in constant memory. If it fails or is destroyed, every source is closed. */
+  stream(): Readable {
+    const chunks = this.#startReading();
+    const close = this.#closeSources.bind(this);
+    return new Readable({
+      read(): void {
+        chunks.next().then(
+          (result) => this.push(result.done ? null : result.value),
+          (error: unknown) => this.destroy(error as Error),
+        );
+      },
+      // Does not wait for the sources, since one may be stalled.
+      destroy(error, callback): void {
+        if (!this.readableEnded) close();
+        chunks.return().catch(() => undefined);
+        callback(error);
+      },
+    });
+  }
+
+  /** The whole body. */
+  async bytes(): Promise<Buffer<ArrayBuffer>> {
+    return Buffer.concat((await this.stream().toArray()) as Buffer[]);
+  }
+
+  #add(content: Content, headers: Record<string, string>, label: string): this {
+    if (this.#state !== 'open') {
+      throw new Error('No part can be added to a writer that has been read, or nested in another.');
+    }
+    const opening = Buffer.concat([Buffer.from(`--${this.#boundary}\r\n`), formatHeaders(headers)]);
+    this.#parts.push({ opening, content, label });
+    return this;
+  }
+
+  #contentOf(source: WriterContent): Content {
+    if (!(source instanceof MultipartWriter)) return toContent(source);
+    if (source === this) throw new TypeError('A writer cannot hold itself.');
+    if (source.#state === 'open') source.#state = 'sealed';
+    return {
+      size: source.contentLength,
+      type: source.contentType,
+      isSpentByReading: source.#isSpentByReading(),
+      chunks: () => source.#startReading(),
+      close: source.#closeSources.bind(source),
+    };
+  }
+
+  #isSpentByReading(): boolean {
+    return this.#parts.some(({ content }) => content.isSpentByReading);
+  }
+
+  #startReading(): AsyncGenerator<Buffer, void> {
+    if (this.#state === 'read' && this.#isSpentByReading()) {
+      throw new Error('A writer that holds a stream can be read only once.');
+    }
+    this.#state = 'read';
+    return this.#chunks();
+  }
+
+  async *#chunks(): AsyncGenerator<Buffer, void> {
+    for (const { opening, content, label } of this.#parts) {
+      yield opening;
+      const chunks = checkedChunks(content, label);
+      yield* this.#isBoundaryChosen ? refuseBoundary(chunks, this.#boundary, label) : chunks;
+      yield LINE_END;
+    }
+    yield this.#closing();
+  }
+
+  #closing(): Buffer {
+    return Buffer.from(`--${this.#boundary}--\r\n`);
+  }
+
+  /** A fault in closing is dropped: the stream already has the error that matters. */
+  #closeSources(): void {
+    void Promise.allSettled(this.#parts.map(async ({ content }) => await content.close?.()));
+  }
+}
