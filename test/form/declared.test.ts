@@ -1,0 +1,154 @@
+import * as v from 'valibot';
+import { z } from 'zod';
+import { failure, field, file, read, readNow } from '../support/bodies';
+
+describe('files', () => {
+  const files = {
+    avatar: { required: true, minSize: 2, maxSize: 4, types: ['image/*'] },
+    photos: { maxCount: 2 },
+    resume: {},
+  };
+  const avatar = (content = 'abc', name = 'avatar') => file(name, content, 'a.png', 'image/png');
+
+  test('fixes the shape, whatever the client sends', () => {
+    expect(readNow([avatar('ab', 'avatar[]')], { files }).files).toEqual({
+      avatar: expect.objectContaining({ size: 2 }),
+      photos: [],
+    });
+    expect(readNow([avatar('abcd'), file('photos')], { files }).files.photos).toHaveLength(1);
+  });
+
+  test.each([
+    ['MISSING_FILE', 'avatar', [file('avatar', '', '')]],
+    ['UNEXPECTED_FILE', 'constructor', [file('constructor')]],
+    ['TOO_MANY_FILES', 'avatar', [avatar(), avatar()]],
+    ['TOO_MANY_FILES', 'photos[]', [file('photos'), file('photos'), file('photos[]')]],
+    ['FILE_TOO_LARGE', 'avatar', [avatar('abcde')]],
+    ['FILE_TOO_SMALL', 'avatar', [avatar('a')]],
+    ['TYPE_NOT_ALLOWED', 'avatar', [file('avatar', 'abc')]],
+  ])('raises %s for %s', async (code, fieldName, parts) => {
+    expect(await failure(read(parts, { files }))).toMatchObject({ code, fieldName });
+  });
+
+  test("does not loosen the form's limits", async () => {
+    expect(await failure(read([avatar()], { files, maxFileSize: 2 }))).toMatchObject({ limit: 2 });
+    expect(await failure(read([avatar()], { files, allowedMimeTypes: [] }))).toMatchObject({
+      code: 'TYPE_NOT_ALLOWED',
+    });
+  });
+
+  test('makes a declared name a file even without a filename', () => {
+    const form = readNow([field('resume', 'text'), field('other', '')], {
+      files: { resume: {}, other: {} },
+    });
+    expect([form.fields, Object.keys(form.files), String(form.files.resume.data)]).toEqual([
+      {},
+      ['resume'],
+      'text',
+    ]);
+  });
+
+  test('covers indexed names when nested', () => {
+    expect(
+      readNow([avatar(), file('photos[0]'), file('photos[1]')], { files, nested: true }).files
+        .photos,
+    ).toHaveLength(2);
+  });
+});
+
+describe.each([
+  ['zod', z.object({ age: z.coerce.number(), tags: z.array(z.string().min(2)) })],
+  [
+    'async zod',
+    z.object({
+      age: z.coerce.number(),
+      tags: z.array(z.string().refine(async (tag) => tag.length > 1)),
+    }),
+  ],
+  [
+    'valibot',
+    v.object({
+      age: v.pipe(v.string(), v.transform(Number), v.number()),
+      tags: v.array(v.pipe(v.string(), v.minLength(2))),
+    }),
+  ],
+])('a schema from %s', (name, schema) => {
+  const good = [field('age', '36'), field('tags[]', 'ok')];
+
+  test('gives its output as the fields', async () => {
+    const form = await read(good, { schema });
+    expect([form.fields, form.get('age')]).toEqual([{ age: 36, tags: ['ok'] }, '36']);
+  });
+
+  test('gives its issues by path', async () => {
+    const error = await failure(
+      read([field('age', 'old'), field('tags', 'ok'), field('tags', 'x')], { schema }),
+    );
+    expect(error).toMatchObject({
+      code: 'INVALID_FORM',
+      status: 400,
+      message: expect.stringContaining('age: '),
+    });
+    expect(error.issues.map(({ path }) => path)).toEqual([['age'], ['tags', 1]]);
+  });
+
+  test('works in parseBuffer unless it is async', () => {
+    if (name === 'async zod') expect(() => readNow(good, { schema })).toThrow('use parse()');
+    else expect(readNow(good, { schema }).fields.age).toBe(36);
+  });
+});
+
+describe('nested', () => {
+  const nest = (...names) =>
+    readNow(
+      names.map((name, index) => field(name, String(index))),
+      { nested: true },
+    ).fields;
+
+  test.each([
+    [['a[b]', 'a[c][d]'], { a: { b: '0', c: { d: '1' } } }],
+    [['a[]', 'a', 'b[c][]'], { a: ['0', '1'], b: { c: ['2'] } }],
+    [['a[1][b]', 'a[0][b]', 'a[0][c]'], { a: [{ b: '1', c: '2' }, { b: '0' }] }],
+    [['a[][b]', 'a[][b]'], { a: [{ b: '0' }, { b: '1' }] }],
+    [['a[b]', 'a[b]'], { a: { b: ['0', '1'] } }],
+    [['a[4294967294]', 'a[0]'], { a: { 4294967294: '0', 0: '1' } }],
+    [
+      ['a[b', 'c]', '[d]', 'e[f]g', 'h[i[j]]'],
+      { 'a[b': '0', 'c]': '1', '[d]': '2', 'e[f]g': '3', 'h[i[j]]': '4' },
+    ],
+  ])('expands %j', (names, expected) => {
+    expect(nest(...names)).toEqual(expected);
+  });
+
+  test('expands the names of files', () => {
+    expect(readNow([file('a[0][b]')], { nested: true }).files.a[0].b.filename).toBe('a.txt');
+  });
+
+  test('reaches no prototype', () => {
+    const fields = nest('__proto__[x]', 'a[constructor][prototype][x]', 'a[__proto__][x]');
+    expect(JSON.stringify(fields)).toBe(
+      '{"__proto__":{"x":"0"},"a":{"constructor":{"prototype":{"x":"1"}},"__proto__":{"x":"2"}}}',
+    );
+    expect('x' in {}).toBe(false);
+  });
+
+  test.each([
+    ['a', 'a[b]'],
+    ['a[b]', 'a'],
+    ['a[]', 'a[length]'],
+    ['a[0]', 'a[]'],
+  ])('refuses %s with %s', async (one, other) => {
+    expect(await failure(() => nest(one, other))).toMatchObject({
+      code: 'INVALID_FORM',
+      message: expect.stringContaining(`"${one}" and "${other}"`),
+    });
+  });
+
+  test('allows 10 levels and no more', async () => {
+    expect(nest(`a${'[b]'.repeat(10)}`)).toHaveProperty(`a${'.b'.repeat(10)}`, '0');
+    expect(await failure(() => nest(`a${'[b]'.repeat(11)}`))).toMatchObject({
+      code: 'INVALID_FORM',
+      limit: 10,
+    });
+  });
+});
