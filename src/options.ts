@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Decoder } from './decoders/decoder';
 import type { Detector } from './form/content-check';
-import type { FileRules } from './form/file-rules';
+import type { FileRule, FileRules } from './form/file-rules';
 import type { Form } from './form/form';
 import type { StandardSchema } from './form/schema';
 import type { FieldsOf, FilesOf } from './form/shapes';
@@ -56,8 +56,13 @@ export interface CommonOptions<Rules = FileRules> extends Limits {
    * The file fields that the form has; `{}` allows none. Default: any.
    * `UNEXPECTED_FILE`, and the error of each rule.
    */
-  files?: Rules;
+  files?: Rules & NoInfer<WithoutUnknownKeys<Rules>>;
 }
+
+/** An inferred type escapes the compiler's own check for misspelt keys. */
+type WithoutUnknownKeys<Rules> = {
+  [Name in keyof Rules]: Record<Exclude<keyof Rules[Name], keyof FileRule>, never>;
+};
 
 /** The options of `parts`. */
 export interface PartsOptions<

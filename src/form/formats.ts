@@ -2,8 +2,10 @@
 export interface Format {
   /** What the signature library calls them. */
   names: readonly string[];
-  /** The first is the one reported, unless the file's own type or extension picks another. */
+  /** The type that is reported, and then its other names. */
   types: readonly string[];
+  /** Types that begin alike, such as docx and xlsx, by extension. The file's own word picks one. */
+  kinds?: Readonly<Record<string, string>>;
   /** Types not listed here are built on it too, so it contradicts no unknown type. */
   isContainer?: true;
   /** Some honest files of this kind have no signature that is known. */
@@ -27,45 +29,56 @@ export const FORMATS: readonly Format[] = [
   format('webp', 'image/webp'),
   format('tif tiff cr2', 'image/tiff image/tif image/x-tiff', { isContainer: true }),
   format('avif', 'image/avif'),
-  format('heif', 'image/heif image/heic image/heif-sequence image/heic-sequence'),
+  format('heif', 'image/heif image/heif-sequence image/heic-sequence', {
+    kinds: { heic: 'image/heic' },
+  }),
   format('psd', 'image/vnd.adobe.photoshop application/x-photoshop'),
   format('pdf', 'application/pdf application/x-pdf', { isText: true, isContainer: true }),
   format('rtf', 'application/rtf text/rtf', { isText: true }),
-  format(
-    'zip docx xlsx pptx odt ods odp jar apk',
-    `application/zip application/x-zip-compressed application/x-zip application/epub+zip ` +
-      `${OFFICE}.wordprocessingml.document ${OFFICE}.spreadsheetml.sheet ` +
-      `${OFFICE}.presentationml.presentation ${OPEN_DOCUMENT}.text ${OPEN_DOCUMENT}.spreadsheet ` +
-      `${OPEN_DOCUMENT}.presentation application/java-archive ` +
-      `application/vnd.android.package-archive image/openraster`,
-    { isContainer: true },
-  ),
-  format(
-    'doc xls ppt',
-    'application/x-cfb application/msword application/vnd.ms-excel application/vnd.ms-powerpoint',
-    { isContainer: true },
-  ),
+  format('zip', 'application/zip application/x-zip-compressed application/x-zip', {
+    isContainer: true,
+    kinds: {
+      docx: `${OFFICE}.wordprocessingml.document`,
+      xlsx: `${OFFICE}.spreadsheetml.sheet`,
+      pptx: `${OFFICE}.presentationml.presentation`,
+      odt: `${OPEN_DOCUMENT}.text`,
+      ods: `${OPEN_DOCUMENT}.spreadsheet`,
+      odp: `${OPEN_DOCUMENT}.presentation`,
+      epub: 'application/epub+zip',
+      jar: 'application/java-archive',
+      apk: 'application/vnd.android.package-archive',
+    },
+  }),
+  format('doc', 'application/x-cfb', {
+    isContainer: true,
+    kinds: {
+      doc: 'application/msword',
+      xls: 'application/vnd.ms-excel',
+      ppt: 'application/vnd.ms-powerpoint',
+    },
+  }),
   format('gz', 'application/gzip application/x-gzip', { isContainer: true }),
   format('bz2', 'application/x-bzip2', { isContainer: true }),
   format('7z', 'application/x-7z-compressed', { isContainer: true }),
   format('rar', 'application/vnd.rar application/x-rar-compressed', { isContainer: true }),
   format('tar', 'application/x-tar', { isContainer: true, isUnsigned: true }),
   format('sqlite', 'application/vnd.sqlite3', { isContainer: true }),
-  format(
-    'mp4 mov',
-    'video/mp4 video/quicktime audio/mp4 audio/x-m4a audio/m4a video/x-m4v video/3gpp',
-    { isContainer: true },
-  ),
-  format('mkv webm', 'video/webm audio/webm video/x-matroska audio/x-matroska', {
+  format('mp4 mov', 'video/mp4 audio/x-m4a audio/m4a video/x-m4v', {
     isContainer: true,
+    kinds: { mov: 'video/quicktime', m4a: 'audio/mp4', '3gp': 'video/3gpp' },
   }),
-  format('ogg oga spx ogv ogx', 'audio/ogg video/ogg application/ogg audio/opus', {
+  format('mkv', 'video/webm', {
     isContainer: true,
+    kinds: { weba: 'audio/webm', mkv: 'video/x-matroska', mka: 'audio/x-matroska' },
+  }),
+  format('ogg oga spx ogv ogm ogx', 'audio/ogg application/ogg audio/opus', {
+    isContainer: true,
+    kinds: { ogv: 'video/ogg' },
   }),
   format('wav', 'audio/wav audio/x-wav audio/wave audio/vnd.wave'),
   format('avi', 'video/x-msvideo video/avi'),
   format('flac', 'audio/flac audio/x-flac'),
-  format('mp3 aac', 'audio/mpeg audio/mp3 audio/aac', { isUnsigned: true }),
+  format('mp3 aac', 'audio/mpeg audio/mp3', { isUnsigned: true, kinds: { aac: 'audio/aac' } }),
   format('woff', 'font/woff application/font-woff'),
   format('woff2', 'font/woff2 application/font-woff2'),
   format('wasm', 'application/wasm'),
@@ -78,7 +91,9 @@ export const FORMATS: readonly Format[] = [
 ];
 
 export function formatOf(type: string | undefined = ''): Format | undefined {
-  return FORMATS.find(({ types }) => types.includes(type));
+  return FORMATS.find(
+    ({ types, kinds = {} }) => types.includes(type) || Object.values(kinds).includes(type),
+  );
 }
 
 /** Whether a sample has no control characters beyond those of text, in any common charset. */

@@ -1,6 +1,6 @@
-import { filetypeinfo } from 'magic-bytes.js';
+import { filetypename } from 'magic-bytes.js';
 import type { FileInfo } from '../storage/storage';
-import { FORMATS, readsAsText } from './formats';
+import { type Format, formatOf, FORMATS, readsAsText } from './formats';
 
 /** What the library misses, or would call a video. */
 const GAPS: readonly (readonly [RegExp, string])[] = [
@@ -12,27 +12,28 @@ const GAPS: readonly (readonly [RegExp, string])[] = [
 
 /** The detector behind `verifyContent: true`. */
 export function detectType(sample: Buffer, file: FileInfo): string | undefined {
-  const opening = sample.toString('latin1', 0, 12);
-  const gap = GAPS.find(([signature]) => signature.test(opening));
-  if (gap) return gap[1];
-
-  const matches = filetypeinfo(sample);
-  // Plenty of text begins with "BM", "MZ" or "ID3".
-  const isText = (sample[0] ?? 0) < 0x7f && readsAsText(sample);
-  const format = FORMATS.find(
-    ({ names, isText: isTrusted }) =>
-      (isTrusted ?? !isText) && matches.some(({ typename }) => names.includes(typename)),
-  );
+  const format = findFormat(sample);
   if (!format) {
     // Readers let a PDF's header come anywhere in the first kilobyte, and some writers rely on it.
     const isLatePdf = file.type === 'application/pdf' && sample.subarray(0, 1024).includes('%PDF-');
     return isLatePdf ? file.type : undefined;
   }
+  const kinds = Object.entries(format.kinds ?? {});
+  const kind =
+    kinds.find(([, type]) => type === file.type) ??
+    kinds.find(([extension]) => extension === file.extension);
+  return kind?.[1] ?? format.types[0];
+}
 
-  // A docx and an xlsx begin alike, so the file's own word picks within the family.
-  const family = matches.filter(({ mime = '' }) => format.types.includes(mime));
-  const named =
-    family.find(({ mime }) => mime === file.type) ??
-    family.find(({ extension }) => extension === file.extension);
-  return format.names.length > 1 && named ? named.mime : format.types[0];
+function findFormat(sample: Buffer): Format | undefined {
+  const opening = sample.toString('latin1', 0, 12);
+  const gap = GAPS.find(([signature]) => signature.test(opening));
+  if (gap) return formatOf(gap[1]);
+
+  const matches = filetypename(sample);
+  // Plenty of text begins with "BM", "MZ" or "ID3".
+  const mayBeText = (sample[0] ?? 0) < 0x7f && readsAsText(sample);
+  return FORMATS.find(
+    ({ names, isText }) => (isText ?? !mayBeText) && names.some((name) => matches.includes(name)),
+  );
 }

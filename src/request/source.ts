@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import type { Http2ServerRequest } from 'node:http2';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isAnyArrayBuffer, isUint8Array } from 'node:util/types';
 import { MultipartError } from '../errors';
 import { isStillCompressed } from './decompression';
@@ -102,6 +103,8 @@ function webStreamSupplier(stream: ReadableStream<unknown>, isRequest: boolean):
   return {
     next: () => reader.read(),
     return: async () => {
+      // Node throws, uncatchably, if one of its own bodies is cancelled in the tick where it ends.
+      await nextTurn();
       if (isRequest) reader.releaseLock();
       else await reader.cancel();
     },

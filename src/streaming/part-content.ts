@@ -95,14 +95,15 @@ export class PartContent {
 }
 
 /** Resolves once nothing is piped from the stream, or listens to its data, any more. */
-function whileConsumed(stream: Readable): Promise<void> {
-  return new Promise((resolve) => {
-    const check = (): void => {
-      if (stream.destroyed || stream.listenerCount('data') === 0) resolve();
-    };
-    stream.on('close', check).on('removeListener', check);
-    check();
-  });
+async function whileConsumed(stream: Readable): Promise<void> {
+  let wake = (): void => undefined;
+  stream.once('close', () => wake());
+  // A stream has no dependable event for losing a listener, as when the end of its pipe fails.
+  const timer = setInterval(() => wake(), 50);
+  while (!stream.destroyed && stream.listenerCount('data') > 0) {
+    await new Promise<void>((resolve) => (wake = resolve));
+  }
+  clearInterval(timer);
 }
 
 export function passedOver(): MultipartError {

@@ -148,3 +148,13 @@ test.each([
     body: expect.stringContaining(statusCode === 200 ? '300000' : 'BODY_TOO_LARGE'),
   });
 });
+
+test("refusing a response made from Node's FormData does not crash, wherever it stops", async () => {
+  for (let size = 1; size < 8000; size += 500) {
+    const sent = new FormData();
+    sent.append('f', new File([Buffer.alloc(size)], 'a.png', { type: 'image/png' }));
+    expect(await failure(parse(new Response(sent), { verifyContent: true }))).toMatchObject({
+      code: 'TYPE_MISMATCH',
+    });
+  }
+});

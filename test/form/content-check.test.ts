@@ -1,0 +1,109 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { parse } from 'partwise';
+import { body, chunked, failure, file, read, source } from '../support/bodies';
+
+const OFFICE = 'application/vnd.openxmlformats-officedocument';
+const UNTYPED = 'application/octet-stream';
+const sample = (extension) => readFileSync(join(__dirname, `../files/sample.${extension}`));
+const verify = async (content, type, filename = 'a', options?) =>
+  (await read([file('f', content, filename, type)], { verifyContent: true, ...options })).file('f');
+
+// Made with ImageMagick, libheif, LibreOffice, FFmpeg and zip.
+test.each(
+  Object.entries({
+    png: 'image/png',
+    jpg: 'image/jpeg',
+    gif: 'image/gif',
+    webp: 'image/webp',
+    bmp: 'image/bmp',
+    tiff: 'image/tiff',
+    ico: 'image/x-icon',
+    avif: 'image/avif',
+    heic: 'image/heic',
+    pdf: 'application/pdf',
+    docx: `${OFFICE}.wordprocessingml.document`,
+    xlsx: `${OFFICE}.spreadsheetml.sheet`,
+    xls: 'application/vnd.ms-excel',
+    zip: 'application/zip',
+    mp3: 'audio/mpeg',
+    wav: 'audio/wav',
+    m4a: 'audio/mp4',
+    mp4: 'video/mp4',
+    webm: 'video/webm',
+  }),
+)('a real %s passes as %s, stands in for no type, and is no text', async (extension, type) => {
+  const content = sample(extension);
+  const declared = await verify(content, type);
+  expect([declared.detectedType, declared.data]).toEqual([type, content]);
+  expect(
+    await verify(content, UNTYPED, `a.${extension}`, { allowedMimeTypes: [type] }),
+  ).toMatchObject({ type });
+  expect(await failure(verify(content, 'text/plain'))).toMatchObject({
+    code: 'TYPE_MISMATCH',
+    fieldName: 'f',
+  });
+});
+
+const EXECUTABLE = Buffer.from('MZ\x90\0\x03\0\0\0', 'latin1');
+
+test.each([
+  ['image/jpg', sample('jpg')],
+  ['image/x-nikon-nef', sample('tiff')],
+  ['application/vnd.ms-excel.sheet.macroenabled.12', sample('xlsx')],
+  ['application/x-zip-compressed', sample('docx')],
+  ['application/x-msdos-program', EXECUTABLE],
+  ['application/pdf', Buffer.concat([Buffer.from('\r\n'), sample('pdf')])],
+  ['image/svg+xml', '<?xml version="1.0"?><svg/>'],
+  ['image/png', ''],
+  ['application/vnd.ms-excel', 'a;b\r\n1;2\r\n'],
+  ['application/vnd.ms-excel', Buffer.from('\ufeffa\tb', 'utf16le')],
+  ['text/csv', 'BMW,Audi'],
+  ['text/plain', 'MZ is a motorcycle'],
+  ['text/plain', 'The free lunch'],
+  ['text/csv', 'ID3,Golf'],
+  ['application/json', '{"a":1}'],
+])('an honest %s passes (%#)', async (type, content) => {
+  expect(await verify(content, type)).toMatchObject({ type });
+});
+
+test.each([
+  ['image/png', sample('jpg')],
+  ['image/png', '<script>alert(1)</script>'],
+  ['image/bmp', 'BMW,Audi'],
+  ['image/heic', sample('mp4')],
+  ['image/x-anything', EXECUTABLE],
+  ['image/svg+xml', sample('png')],
+  ['application/pdf', sample('zip')],
+  ['application/vnd.ms-excel', EXECUTABLE],
+  [`${OFFICE}.wordprocessingml.document`, 'text'],
+  ['audio/mpeg', '<html>'],
+])('a false %s is refused before it is stored (%#)', async (type, content) => {
+  const open = jest.fn();
+  expect(await failure(verify(content, type, 'a', { storage: { open } }))).toMatchObject({
+    code: 'TYPE_MISMATCH',
+    status: 400,
+  });
+  expect(open).not.toHaveBeenCalled();
+});
+
+test('the allow-list sees the detected type of an untyped file', async () => {
+  const error = await failure(
+    verify(EXECUTABLE, UNTYPED, 'a.png', { allowedMimeTypes: [UNTYPED] }),
+  );
+  expect(error).toMatchObject({ code: 'TYPE_NOT_ALLOWED' });
+});
+
+test('a detector function gets the same sample however the file is chunked', async () => {
+  const verifyContent = jest.fn(async () => 'application/x-mine');
+  const upload = (type, size) =>
+    parse(source(chunked(body(file('f', 'x'.repeat(5000), 'a', type)), size)), { verifyContent });
+  expect((await upload(UNTYPED, 1)).file('f')).toMatchObject({
+    type: 'application/x-mine',
+    size: 5000,
+  });
+  expect(await failure(upload('application/x-other', 9999))).toMatchObject({
+    code: 'TYPE_MISMATCH',
+  });
+  expect(verifyContent.mock.calls.map(([bytes]) => bytes.length)).toEqual([4100, 4100]);
+});

@@ -1,0 +1,185 @@
+import { randomBytes, randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  CreateBucketCommand,
+  DeleteObjectCommand,
+  GetObjectCommand,
+  HeadObjectCommand,
+  ListMultipartUploadsCommand,
+  ListObjectsV2Command,
+  PutBucketVersioningCommand,
+} from '@aws-sdk/client-s3';
+import multerS3 from 'multer-s3';
+import { multerStorage, parse } from 'partwise';
+import { s3Storage } from 'partwise/s3';
+import { body, deferred, failure, field, file, read, source } from '../support/bodies';
+import { afterTest } from '../support/clean-up';
+import { startExample } from '../support/programs';
+import { localS3Client } from '../support/s3';
+import { post } from '../support/servers';
+import { describeStorage } from '../support/storage-contract';
+
+const LARGE = randomBytes(6 * 1024 * 1024);
+const admin = localS3Client();
+let Bucket, client;
+
+const keys = async () =>
+  ((await admin.send(new ListObjectsV2Command({ Bucket }))).Contents ?? []).map(({ Key }) => Key);
+const download = async (Key) =>
+  Buffer.from(
+    await (await admin.send(new GetObjectCommand({ Bucket, Key }))).Body.transformToByteArray(),
+  );
+const view = {
+  published: async () =>
+    Object.fromEntries(
+      await Promise.all((await keys()).map(async (key) => [key, await download(key)])),
+    ),
+  leftovers: async () =>
+    (await admin.send(new ListMultipartUploadsCommand({ Bucket }))).Uploads ?? [],
+};
+const storageWith = (options?) =>
+  s3Storage({ client, bucket: Bucket, key: ({ filename }) => filename, ...options });
+const upload = (parts, options?) => read(parts, { limit: '50mb', storage: storageWith(options) });
+
+/** Has `replacement` stand in for every command of that name. */
+function intercept(name, replacement) {
+  const send = client.send.bind(client);
+  client.send = (command) =>
+    command.constructor.name === `${name}Command`
+      ? replacement(() => send(command), command.input)
+      : send(command);
+}
+
+beforeEach(async () => {
+  Bucket = randomUUID();
+  client = localS3Client();
+  await admin.send(new CreateBucketCommand({ Bucket }));
+  afterTest(async () => {
+    client.destroy();
+    for (const Key of await keys()) await admin.send(new DeleteObjectCommand({ Bucket, Key }));
+  });
+});
+afterAll(() => admin.destroy());
+
+describeStorage('s3Storage', () => ({ storage: storageWith(), ...view }));
+describeStorage(
+  's3Storage with overwrite',
+  () => ({ storage: storageWith({ overwrite: true }), ...view }),
+  { mayReplace: true },
+);
+describeStorage(
+  'multer-s3',
+  () => {
+    const engine = multerS3({
+      s3: client,
+      bucket: Bucket,
+      key: (_req, one, done) => done(null, one.originalname),
+    });
+    return { storage: multerStorage(engine), ...view };
+  },
+  { mayReplace: true },
+);
+
+test.each([['small'], [LARGE], [LARGE.subarray(0, 5 * 1024 * 1024)]])(
+  'gives bucket, key and etag, and passes params on (%#)',
+  async (content) => {
+    const params = async (_file, { fields }) => ({
+      CacheControl: 'no-store',
+      Metadata: { user: fields.user },
+    });
+    const one = (
+      await upload([field('user', 'ada'), file('f', content)], { key: undefined, params })
+    ).file('f');
+    expect(one).toMatchObject({ bucket: Bucket, key: expect.stringMatching(/^[\da-f]{32}$/) });
+    const head = await admin.send(new HeadObjectCommand({ Bucket, Key: one.key }));
+    expect(head).toMatchObject({
+      ContentLength: content.length,
+      ContentType: 'text/plain',
+      CacheControl: 'no-store',
+      Metadata: { user: 'ada' },
+    });
+    expect(one.etag).toBe(head.ETag);
+  },
+);
+
+test('small files beyond the memory allowance wait in S3', async () => {
+  const parts = ['a', 'b', 'c'].map((name) => file('f', LARGE.subarray(0, 2_000_000), name));
+  const validateForm = async () =>
+    expect((await view.leftovers()).map(({ Key }) => Key)).toEqual(['c']);
+  await read(parts, { storage: storageWith(), validateForm });
+  expect(await keys()).toEqual(['a', 'b', 'c']);
+});
+
+const cause = new Error('broken');
+test.each([
+  ['CreateMultipartUpload', 'before'],
+  ...['UploadPart', 'CompleteMultipartUpload', 'PutObject', 'HeadObject'].map((name) => [
+    name,
+    'before',
+  ]),
+  ...['UploadPart', 'CompleteMultipartUpload', 'PutObject'].map((name) => [name, 'after']),
+])('leaves nothing when %s fails %s it has taken effect', async (name, when) => {
+  intercept(name, async (send) => {
+    if (when === 'after') await send();
+    throw cause;
+  });
+  const error = await failure(upload([file('f', 'x', 'small'), file('f', LARGE, 'large')]));
+  expect(error).toMatchObject({ code: 'STORAGE_FAILED', cause });
+  expect([await keys(), await view.leftovers()]).toEqual([[], []]);
+});
+
+test('aborts again after a part that was still in flight', async () => {
+  const events: string[] = [];
+  const inFlight = deferred();
+  intercept('UploadPart', async (send) => {
+    inFlight.resolve();
+    await sleep(300);
+    return send().finally(() => events.push('part'));
+  });
+  intercept('AbortMultipartUpload', (send) => (events.push('abort'), send()));
+  async function* leaving() {
+    yield file('f', LARGE);
+    await inFlight.promise;
+    throw new Error('gone');
+  }
+  expect(await failure(parse(source(leaving()), { storage: storageWith() }))).toMatchObject({
+    code: 'REQUEST_ABORTED',
+  });
+  expect([events, await view.leftovers()]).toEqual([['abort', 'part', 'abort'], []]);
+});
+
+test.each([
+  ['Enabled', 'old', undefined],
+  [
+    'Suspended',
+    'new',
+    [expect.objectContaining({ message: expect.stringContaining('was replaced') })],
+  ],
+])(
+  'a failure after an overwrite, with versioning %s, leaves the %s object',
+  async (Status, content, cleanupErrors) => {
+    await admin.send(
+      new PutBucketVersioningCommand({ Bucket, VersioningConfiguration: { Status } }),
+    );
+    await upload([file('f', 'old', 'a')]);
+    intercept('PutObject', (send, { Key }) => (Key === 'b' ? Promise.reject(cause) : send()));
+    const error = await failure(
+      upload([file('f', 'new', 'a'), file('f', 'x', 'b')], { overwrite: true }),
+    );
+    expect([String(await download('a')), error.cleanupErrors]).toEqual([content, cleanupErrors]);
+  },
+);
+
+test('two processes of the S3 example share a bucket', async () => {
+  const [one, other] = await Promise.all(
+    [1, 2].map(() => startExample('s3.ts', { S3_BUCKET: Bucket })),
+  );
+  for (const [to, from] of [
+    [one, other],
+    [other, one],
+  ]) {
+    const { key } = await post(`${to.url}/files`, body(file('file', LARGE)));
+    const response = await fetch(`${from.url}/files/${key}`);
+    expect(LARGE.equals(Buffer.from(await response.arrayBuffer()))).toBe(true);
+  }
+});

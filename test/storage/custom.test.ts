@@ -1,0 +1,101 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { parse } from 'partwise';
+import { partSize } from '../../src/storage/s3/multipart-upload';
+import { deferred, failure, file, read, source } from '../support/bodies';
+import { eventually } from '../support/servers';
+import { describeStorage } from '../support/storage-contract';
+
+const storageOf = (entry) => ({ open: () => ({ remove: async () => undefined, ...entry }) });
+
+describeStorage(
+  "a user's own storage",
+  () => {
+    const files = new Map();
+    const storage = {
+      open({ filename }) {
+        let bytes;
+        return {
+          async write(content) {
+            bytes = Buffer.concat(await content.toArray());
+            return { key: filename };
+          },
+          publish: async () => void files.set(filename, bytes),
+          remove: async () =>
+            void (bytes && files.get(filename) === bytes && files.delete(filename)),
+        };
+      },
+    };
+    return { storage, published: async () => Object.fromEntries(files), leftovers: async () => [] };
+  },
+  { mayReplace: true },
+);
+
+test("a storage's members cannot replace those of the file", async () => {
+  const write = async (content) => ({
+    key: (await content.toArray()).join(''),
+    size: 0,
+    filename: 'x',
+    stream: 1,
+  });
+  const one = (await read([file('f', 'abc')], { storage: storageOf({ write }) })).file('f');
+  expect(one).toMatchObject({ key: 'abc', size: 3, filename: 'a.txt' });
+  expect(() => one.stream()).toThrow('cannot read it back');
+});
+
+test('a write that does not read its content fails the request', async () => {
+  const error = await failure(
+    read([file('f')], { storage: storageOf({ write: async () => ({}) }) }),
+  );
+  expect(error).toMatchObject({ code: 'STORAGE_FAILED' });
+});
+
+test("a storage that swallows its content's error does not save the request", async () => {
+  const storage = storageOf({ write: (content) => content.toArray().catch(() => ({})) });
+  expect(await failure(read([file('f', 'abc')], { storage, maxFileSize: 2 }))).toMatchObject({
+    code: 'FILE_TOO_LARGE',
+  });
+});
+
+test('a write that is stuck delays the refusal only for a while, and is removed when it ends', async () => {
+  const stuck = deferred();
+  const remove = jest.fn(async () => undefined);
+  const write = (content) => content.toArray().catch(() => stuck.promise);
+  const error = await failure(
+    read([file('f', 'abc')], { storage: storageOf({ write, remove }), maxFileSize: 2 }),
+  );
+  expect([error.code, remove.mock.calls]).toEqual(['FILE_TOO_LARGE', []]);
+  stuck.resolve({});
+  await eventually(() => expect(remove).toHaveBeenCalledTimes(1));
+});
+
+test('a slow storage holds the source back', async () => {
+  let sent = 0;
+  async function* endless() {
+    yield file('f');
+    for (;;) yield Buffer.alloc(65_536, ++sent);
+  }
+  const write = () => sleep(100).then(() => Promise.reject(new Error('enough')));
+  await failure(parse(source(endless()), { limit: Infinity, storage: storageOf({ write }) }));
+  expect(sent).toBeLessThan(10);
+});
+
+test('a fault after acceptance is a process warning, and the form stands', async () => {
+  const emitWarning = jest.spyOn(process, 'emitWarning').mockImplementation(() => undefined);
+  const cause = new Error('late');
+  const storage = storageOf({
+    write: (content) => content.toArray(),
+    commit: () => Promise.reject(cause),
+  });
+  expect((await read([file('f')], { storage })).allFiles()).toHaveLength(1);
+  expect(emitWarning).toHaveBeenCalledWith(expect.objectContaining({ cause }));
+});
+
+test("S3's 10,000 parts hold over 4 TiB, and 100 GB needs none over 80 MiB", () => {
+  let total = 0;
+  for (let index = 0; index < 10_000; index++) {
+    expect(partSize(index)).toBeGreaterThanOrEqual(5 * 2 ** 20);
+    expect(partSize(index)).toBeLessThanOrEqual(total < 100e9 ? 80 * 2 ** 20 : 5 * 2 ** 30);
+    total += partSize(index);
+  }
+  expect(total).toBeGreaterThan(4 * 2 ** 40);
+});

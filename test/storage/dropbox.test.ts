@@ -1,0 +1,97 @@
+import { randomBytes } from 'node:crypto';
+import { inspect } from 'node:util';
+import { dropboxStorage } from 'partwise/dropbox';
+import { failure, file, read } from '../support/bodies';
+import { startDropbox } from '../support/dropbox-stand-in';
+import { describeStorage } from '../support/storage-contract';
+
+const LARGE = randomBytes(9 * 1024 * 1024);
+let dropbox;
+beforeEach(async () => {
+  dropbox = await startDropbox();
+});
+const storageWith = (options?) =>
+  dropboxStorage({
+    accessToken: 'test-token',
+    endpoint: dropbox.endpoint,
+    path: ({ filename }) => filename,
+    ...options,
+  });
+const upload = (content: string | Buffer = 'abc', options?) =>
+  read([file('f', content)], { storage: storageWith(options) });
+
+describeStorage('dropboxStorage', () => ({
+  storage: storageWith(),
+  published: async () =>
+    Object.fromEntries([...dropbox.files].map(([path, { content }]) => [path.slice(1), content])),
+  // An unfinished session cannot be cancelled, and expires by itself.
+  leftovers: async () => [],
+}));
+
+test('gives path, id and rev, for any name', async () => {
+  const path = '/Résumé 😀\x7f.txt';
+  const one = (await upload('abc', { path: () => path })).file('f');
+  const { id, rev } = dropbox.files.get(path.toLowerCase());
+  expect(one).toMatchObject({ path, id, rev });
+  expect((await upload('abc', { path: undefined })).file('f').path).toMatch(/^\/[\da-f]{32}$/);
+});
+
+describe.each(['start', 'append_v2', 'finish'])('in %s', (route) => {
+  test.each([
+    [{ status: 429 }],
+    [{ status: 503 }],
+    [{ status: 409, text: '{"error_summary":"too_many_write_operations/"}' }],
+    ['lose the answer'],
+    ['corrupt'],
+  ])('gets over %j', async (fault) => {
+    dropbox.faultFor = (one, count) => (one === route && count === 1 ? fault : undefined);
+    await upload(LARGE);
+    expect([...dropbox.files.values()].map(({ content }) => content.equals(LARGE))).toEqual([true]);
+  });
+
+  test.each([
+    [{ status: 429 }, 5],
+    [{ status: 429, retryAfter: '3600' }, 1],
+    [{ status: 409, text: '{"error_summary":"path/insufficient_space/"}' }, 1],
+  ])('gives up on %j after %d attempts', async (fault, attempts) => {
+    dropbox.faultFor = (one) => (one === route ? fault : undefined);
+    expect(await failure(upload(LARGE))).toMatchObject({
+      code: 'STORAGE_FAILED',
+      cause: { status: fault.status },
+    });
+    expect([dropbox.calls.filter((one) => one === route).length, dropbox.files.size]).toEqual([
+      attempts,
+      0,
+    ]);
+  });
+});
+
+test('asks a token function again when its token has expired', async () => {
+  const accessToken = jest.fn().mockResolvedValueOnce('old').mockResolvedValue('test-token');
+  expect((await upload('abc', { accessToken })).file('f').path).toBe('/a.txt');
+});
+
+test.each(['wrong-secret', 'wrong\nsecret'])(
+  'keeps the token %j out of the error',
+  async (accessToken) => {
+    const error = await failure(upload('abc', { accessToken }));
+    expect(error.code).toBe('STORAGE_FAILED');
+    expect(inspect(error, { depth: 9 })).not.toContain('secret');
+  },
+);
+
+test('removes a file whose stored content differs', async () => {
+  dropbox.faultFor = (route) => {
+    if (route === 'finish') for (const content of dropbox.sessions.values()) content.fill(0);
+  };
+  expect(await failure(upload())).toMatchObject({ code: 'STORAGE_FAILED' });
+  expect(dropbox.files.size).toBe(0);
+});
+
+test('does not take an equal file that was there before for its own, when in doubt', async () => {
+  await upload();
+  dropbox.faultFor = (route, count) =>
+    route === 'finish' && count === 2 ? { status: 500 } : undefined;
+  expect(await failure(upload())).toMatchObject({ code: 'STORAGE_FAILED' });
+  expect(dropbox.files.size).toBe(1);
+});

@@ -1,0 +1,138 @@
+import { createHash, randomUUID } from 'node:crypto';
+import { listen } from './servers';
+
+const BLOCK = 4 * 1024 * 1024;
+const sha256 = (bytes) => createHash('sha256').update(bytes).digest();
+
+function hashOf(bytes: Buffer) {
+  const blocks: Buffer[] = [];
+  for (let at = 0; at < bytes.length; at += BLOCK)
+    blocks.push(sha256(bytes.subarray(at, at + BLOCK)));
+  return sha256(Buffer.concat(blocks)).toString('hex');
+}
+
+class Refusal extends Error {
+  constructor(
+    readonly status: number,
+    summary: string,
+    readonly detail = {},
+  ) {
+    super(summary);
+  }
+}
+
+/** What to do with one request instead of serving it plainly. */
+type Fault =
+  | { status: number; text?: string; retryAfter?: string }
+  | 'lose the answer'
+  | 'corrupt'
+  | undefined;
+
+/** The upload routes of Dropbox's HTTP API, with the rules that its specification publishes. */
+export async function startDropbox() {
+  const files = new Map<
+    string,
+    { content: Buffer; path_display: string; id: string; rev: string }
+  >();
+  const sessions = new Map<string, Buffer>();
+  const calls: string[] = [];
+  const control = {
+    token: 'test-token',
+    faultFor: (_route: string, _count: number): Fault => undefined,
+  };
+
+  function describe(path) {
+    const found = files.get(path.toLowerCase());
+    if (!found) throw new Refusal(409, 'path/not_found/');
+    const { content, ...metadata } = found;
+    return { ...metadata, size: content.length, content_hash: hashOf(content) };
+  }
+
+  function extend({ session_id, offset }, content) {
+    const before = sessions.get(session_id);
+    if (!before) throw new Refusal(409, 'lookup_failed/not_found/');
+    if (offset !== before.length)
+      throw new Refusal(409, 'incorrect_offset/', { correct_offset: before.length });
+    return Buffer.concat([before, content]);
+  }
+
+  const routes = {
+    start(_argument, content) {
+      const session_id = randomUUID();
+      sessions.set(session_id, content);
+      return { session_id };
+    },
+    append_v2({ cursor }, content) {
+      sessions.set(cursor.session_id, extend(cursor, content));
+      return null;
+    },
+    finish({ cursor, commit }, last) {
+      const content = extend(cursor, last);
+      if (!/^\/.*[^/ ]$/.test(commit.path)) throw new Refusal(409, 'path/malformed_path/');
+      const before = files.get(commit.path.toLowerCase());
+      if (before && (commit.strict_conflict || !before.content.equals(content)))
+        throw new Refusal(409, 'path/conflict/file/');
+      sessions.delete(cursor.session_id);
+      const created = {
+        content,
+        path_display: commit.path,
+        id: `id:${randomUUID()}`,
+        rev: randomUUID().slice(-12),
+      };
+      files.set(commit.path.toLowerCase(), before ?? created);
+      return describe(commit.path);
+    },
+    get_metadata: ({ path }) => describe(path),
+    delete_v2({ path, parent_rev }) {
+      const metadata = describe(path);
+      if (parent_rev && parent_rev !== metadata.rev)
+        throw new Refusal(409, 'path_write/conflict/file/');
+      files.delete(path.toLowerCase());
+      return { metadata };
+    },
+  };
+
+  function serve({ url, headers }, route, content) {
+    if (headers.authorization !== `Bearer ${control.token}`)
+      throw new Refusal(401, 'expired_access_token/');
+    const isUpload = url.startsWith('/2/files/upload_session/');
+    const text = isUpload ? headers['dropbox-api-arg'] : String(content);
+    if (headers['content-type'] !== (isUpload ? 'application/octet-stream' : 'application/json'))
+      throw new Refusal(400, 'type');
+    if (isUpload && /[^ -~]/.test(text)) throw new Refusal(400, 'Dropbox-API-Arg is not ASCII');
+    if (content.length > 150 * 1024 * 1024) throw new Refusal(409, 'payload_too_large/');
+    const argument = JSON.parse(text);
+    if (argument.content_hash && argument.content_hash !== hashOf(content))
+      throw new Refusal(409, 'content_hash_mismatch/');
+    return routes[route](argument, content);
+  }
+
+  const { url } = await listen(async (req, res) => {
+    const content = await req.toArray().then(
+      (chunks) => Buffer.concat(chunks),
+      () => undefined,
+    );
+    if (!content) return;
+    const route = req.url.split('/').at(-1);
+    calls.push(route);
+    const fault = control.faultFor(route, calls.filter((one) => one === route).length);
+    if (typeof fault === 'object') {
+      res
+        .writeHead(fault.status, { 'retry-after': fault.retryAfter ?? '0' })
+        .end(fault.text ?? 'Try later');
+      return;
+    }
+    if (fault === 'corrupt') content[0] ^= 1;
+    try {
+      const result = JSON.stringify(serve(req, route, content));
+      if (fault === 'lose the answer') res.destroy();
+      else res.end(result);
+    } catch (error) {
+      const detail = { '.tag': error.message.split('/')[0], ...error.detail };
+      res
+        .writeHead(error.status)
+        .end(JSON.stringify({ error_summary: error.message, error: detail }));
+    }
+  });
+  return Object.assign(control, { endpoint: url, files, sessions, calls });
+}

@@ -1,0 +1,82 @@
+// Compiled against the built package by types.test.ts, and never run.
+import type { IncomingMessage } from 'node:http';
+import express from 'express';
+import multipart, {
+  diskStorage,
+  type Fields,
+  type NestedValues,
+  parse,
+  parseBuffer,
+  type UploadedFile,
+} from 'partwise';
+import * as v from 'valibot';
+import { z } from 'zod';
+
+type Same<A, B> = [A, 0 extends 1 & A ? 'any' : 'typed'] extends [B, 'typed']
+  ? [B] extends [A]
+    ? true
+    : false
+  : false;
+declare function typeOf<Actual>(value: Actual): {
+  is<Expected>(proof: Same<Actual, Expected>): Expected;
+};
+declare const req: IncomingMessage;
+
+const profile = multipart({
+  files: {
+    avatar: { required: true, types: ['image/*'] },
+    photos: { maxCount: 8 },
+    resume: { maxCount: 1 },
+    cover: {},
+  },
+  schema: z.object({ name: z.string(), age: z.coerce.number() }),
+  validateForm: (form) => typeOf(form.fields.age).is<number>(true),
+});
+const { fields, files } = profile.read(req);
+typeOf(fields).is<{ name: string; age: number }>(true);
+typeOf(files.avatar).is<UploadedFile>(true);
+typeOf(files.photos).is<UploadedFile[]>(true);
+typeOf(files.resume).is<UploadedFile | undefined>(true);
+typeOf(files.cover).is<UploadedFile | undefined>(true);
+
+const storage = diskStorage({
+  directory: 'uploads',
+  filename: (file, context) => `${context.req.method}.${file.extension}`,
+});
+const stored = multipart({ storage, files: { video: { required: true } } }).read(req);
+typeOf(stored.files.video.path).is<string>(true);
+typeOf(stored.file('any')?.path).is<string | undefined>(true);
+
+typeOf(multipart('10mb').read(req).fields).is<Fields>(true);
+typeOf(multipart({ nested: true }).read(req).fields).is<NestedValues<string>>(true);
+typeOf(parseBuffer(Buffer.alloc(0), '', { schema: v.object({ a: v.boolean() }) }).fields).is<{
+  a: boolean;
+}>(true);
+void parse(new Response(), {
+  onProgress: (_progress, source) => typeOf(source).is<Response>(true),
+});
+
+express()
+  .use(multipart({ limitsFor: (request: express.Request) => ({ limit: request.ip ? 1 : 2 }) }))
+  .post('/', profile, (request) =>
+    typeOf(request.form.file('avatar')?.size).is<number | undefined>(true),
+  );
+
+// @ts-expect-error: the check itself can fail
+typeOf(fields.age).is<string>(true);
+// @ts-expect-error: not declared
+typeOf(files.other);
+// @ts-expect-error: not in the schema
+typeOf(fields.other);
+// @ts-expect-error: may be missing
+typeOf(files.cover.size);
+// @ts-expect-error: memory has no path
+typeOf(files.avatar.path);
+// @ts-expect-error: no such option
+multipart({ limits: 1 });
+// @ts-expect-error: no such rule
+multipart({ files: { a: { maxsize: 1 } } });
+// @ts-expect-error: no such rule, even beside a real one
+multipart({ files: { a: { required: true, maxsize: 1 } } });
+// @ts-expect-error: needs waiting
+parseBuffer(Buffer.alloc(0), '', { storage });
