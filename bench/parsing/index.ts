@@ -1,0 +1,50 @@
+import { median, printTable, ratios, type Samples, takeTurns, verdict, withSpread } from '../support/report';
+import { fingerprint, mainWorkloads, otherWorkloads, type Workload } from '../support/workloads';
+import { type Subject, SUBJECTS } from './subjects';
+
+const TARGETS: Record<string, number> = { small: 5, fields: 5, avatar: 2, many: 2.5, large: 1.7 };
+/** Elsewhere: not behind by more than the noise. */
+const LEVEL = 0.9;
+const TURN_MILLISECONDS = 25;
+
+/** One turn's µs per parse. Every subject is awaited, whether or not it needs to be. */
+async function time(subject: Subject, workload: Workload): Promise<number> {
+  const start = performance.now();
+  let count = 0;
+  for (let batch = 1; performance.now() - start < TURN_MILLISECONDS; batch = Math.ceil(count / 4)) {
+    for (let index = 0; index < batch; index++, count++) await subject(workload);
+  }
+  return ((performance.now() - start) * 1000) / count;
+}
+
+async function measure(workload: Workload): Promise<Samples> {
+  const turns: Record<string, () => Promise<number>> = {};
+  for (const [name, subject] of Object.entries(SUBJECTS)) {
+    if (fingerprint(await subject(workload)) === workload.expected) turns[name] = () => time(subject, workload);
+    else if (name === 'partwise') throw new Error(`partwise misreads ${workload.name}.`);
+  }
+  return takeTurns(turns, { warmUp: 10, rounds: 31 });
+}
+
+/** Returns the samples of the main workloads, by name. */
+export async function benchParsing(): Promise<Record<string, Samples>> {
+  const names = Object.keys(SUBJECTS);
+  const results: Record<string, Samples> = {};
+  const rows: string[][] = [];
+  for (const workload of [...mainWorkloads(), ...otherWorkloads()]) {
+    const samples = await measure(workload);
+    const { partwise = [], ...peers } = samples;
+    const [fastest = []] = Object.values(peers).sort((one, other) => median(one) - median(other));
+    const lead = ratios(fastest, partwise);
+    const target = TARGETS[workload.name];
+    if (target) results[workload.name] = samples;
+    rows.push([
+      workload.name,
+      ...names.map((name) => (samples[name] ? withSpread(samples[name]) : 'misreads')),
+      withSpread(lead),
+      verdict(median(lead) >= (target ?? LEVEL), String(target ?? LEVEL)),
+    ]);
+  }
+  printTable('Parsing, in µs', ['workload', ...names, 'lead', 'target'], rows);
+  return results;
+}

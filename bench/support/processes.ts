@@ -1,0 +1,58 @@
+import { type ChildProcess, fork } from 'node:child_process';
+import { once } from 'node:events';
+import { readdirSync, readFileSync } from 'node:fs';
+import { createServer, type RequestListener } from 'node:http';
+import type { AddressInfo } from 'node:net';
+
+export interface Usage {
+  /** User and system time of all threads, in µs. */
+  cpu: number;
+  /** The highest resident memory so far, in bytes. */
+  peak: number;
+  /** Memory held by buffers, in bytes. */
+  buffers: number;
+  descriptors: number;
+}
+
+/** In a child: serves on loopback, and answers each message with what it has used. Needs Linux. */
+export function serveForParent(listener: RequestListener): void {
+  const server = createServer({ keepAliveTimeout: 0 }, listener).listen(0, '127.0.0.1', () => {
+    process.send?.((server.address() as AddressInfo).port);
+  });
+  process.on('disconnect', () => process.exit());
+  process.on('message', () => {
+    const { user, system } = process.cpuUsage();
+    const [, peak] = /VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8')) ?? [];
+    process.send?.({
+      cpu: user + system,
+      peak: Number(peak) * 1024,
+      buffers: process.memoryUsage().arrayBuffers,
+      descriptors: readdirSync('/proc/self/fd').length,
+    } satisfies Usage);
+  });
+}
+
+/** In the parent: one such child. */
+export class ServerProcess {
+  private constructor(
+    private readonly child: ChildProcess,
+    readonly port: number,
+  ) {}
+
+  static async start(script: string, ...parameters: string[]): Promise<ServerProcess> {
+    const child = fork(script, parameters);
+    const [port] = (await once(child, 'message')) as [number];
+    return new ServerProcess(child, port);
+  }
+
+  async usage(): Promise<Usage> {
+    this.child.send('usage');
+    const [usage] = (await once(this.child, 'message')) as [Usage];
+    return usage;
+  }
+
+  async stop(): Promise<void> {
+    this.child.disconnect();
+    await once(this.child, 'exit');
+  }
+}
