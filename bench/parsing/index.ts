@@ -7,23 +7,26 @@ const TARGETS: Record<string, number> = { small: 5, fields: 5, avatar: 2, many: 
 const LEVEL = 0.9;
 const TURN_MILLISECONDS = 25;
 
-/** One turn's µs per parse. Every subject is awaited, whether or not it needs to be. */
+/** One turn's µs per parse. */
 async function time(subject: Subject, workload: Workload): Promise<number> {
   const start = performance.now();
   let count = 0;
   for (let batch = 1; performance.now() - start < TURN_MILLISECONDS; batch = Math.ceil(count / 4)) {
-    for (let index = 0; index < batch; index++, count++) await subject(workload);
+    for (let index = 0; index < batch; index++, count++) {
+ const result = subject(workload);
+ if (result instanceof Promise) await result;
+}
   }
   return ((performance.now() - start) * 1000) / count;
 }
 
-async function measure(workload: Workload): Promise<Samples> {
+async function measure(workload: Workload, rounds: number): Promise<Samples> {
   const turns: Record<string, () => Promise<number>> = {};
   for (const [name, subject] of Object.entries(SUBJECTS)) {
     if (fingerprint(await subject(workload)) === workload.expected) turns[name] = () => time(subject, workload);
     else if (name === 'partwise') throw new Error(`partwise misreads ${workload.name}.`);
   }
-  return takeTurns(turns, { warmUp: 10, rounds: 31 });
+  return takeTurns(turns, { warmUp: 6, rounds });
 }
 
 /** Returns the samples of the main workloads, by name. */
@@ -31,8 +34,11 @@ export async function benchParsing(): Promise<Record<string, Samples>> {
   const names = Object.keys(SUBJECTS);
   const results: Record<string, Samples> = {};
   const rows: string[][] = [];
-  for (const workload of [...mainWorkloads(), ...otherWorkloads()]) {
-    const samples = await measure(workload);
+  const workloads = [...mainWorkloads(), ...otherWorkloads()];
+  // Several peers reach their full speed on fields only after they have seen files.
+  for (const workload of workloads) await measure(workload, 0);
+  for (const workload of workloads) {
+    const samples = await measure(workload, 41);
     const { partwise = [], ...peers } = samples;
     const [fastest = []] = Object.values(peers).sort((one, other) => median(one) - median(other));
     const lead = ratios(fastest, partwise);

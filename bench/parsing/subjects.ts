@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import type * as Remix from '@remix-run/multipart-parser' with { 'resolution-mode': 'import' };
 import { parse, parseBuffer } from 'partwise';
-import { emptyForm, join, type Peer, withBusboy, withFastifyBusboy, withMultipasta } from '../support/peers';
+import { emptyForm, type FormReader, join, type Peer, withBusboy, withFastifyBusboy, withMultipasta } from '../support/peers';
 import { type BenchForm, chunksOf, type Workload } from '../support/workloads';
 
 export type Subject = (workload: Workload) => BenchForm | Promise<BenchForm>;
@@ -26,21 +26,26 @@ const withRemix: Peer = (contentType, done) => {
   };
 };
 
+/** A peer that is done when its input ends is spared the promise. */
 function subjectOf(peer: Peer): Subject {
-  return ({ body, contentType, chunkSize }) =>
-    new Promise((resolve, reject) => {
-      const reader = peer(contentType, resolve);
-      const feed = async (size: number): Promise<void> => {
-        for await (const chunk of chunksOf(body, size)) reader.write(chunk);
-        reader.end();
-      };
-      if (chunkSize) {
-        feed(chunkSize).catch(reject);
-      } else {
-        reader.write(body);
-        reader.end();
-      }
+  return ({ body, contentType, chunkSize }) => {
+    let form: BenchForm | undefined;
+    let resolve: ((result: BenchForm) => void) | undefined;
+    const reader = peer(contentType, (result) => {
+      form = result;
+      resolve?.(result);
     });
+    if (chunkSize === undefined) reader.write(body);
+    const finish = (): BenchForm | Promise<BenchForm> => {
+      reader.end();
+      return form ?? new Promise((settle) => (resolve = settle));
+    };
+    return chunkSize === undefined ? finish() : feed(reader, body, chunkSize).then(finish);
+  };
+}
+
+async function feed(reader: FormReader, body: Buffer, chunkSize: number): Promise<void> {
+  for await (const chunk of chunksOf(body, chunkSize)) reader.write(chunk);
 }
 
 export const SUBJECTS: Record<string, Subject> = {

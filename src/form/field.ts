@@ -33,6 +33,7 @@ export class Field {
 /** Empties the collector and decodes what it held. */
 export function takeValue(content: ByteCollector, head: PartHead, context: ParseContext): string {
   content.join();
+  if (head.text !== undefined) return head.text;
   const { bytes, start, end } = content;
   if (head.charset === undefined || head.charset === 'utf-8') {
     const text = bytes.toString(undefined, start, end);

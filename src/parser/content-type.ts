@@ -10,11 +10,12 @@ const STANDARD_BOUNDARY_LENGTH = 70;
 const MAX_BOUNDARY_LENGTH = 256;
 
 const USUAL_PREFIX = `${FORM_DATA}; boundary=`;
-const USUAL_HEADER = /^multipart\/form-data; boundary=[\w-]{1,70}$/;
+const USUAL_TYPE = /^multipart\/form-data;/;
+const USUAL_HEADER = /^multipart\/form-data; boundary=[\w-]+$/;
 
 /** The type in lower case, without parameters. Empty if there is no header. */
 export function mediaTypeOf(header: string | undefined = ''): string {
-  return USUAL_HEADER.test(header) ? FORM_DATA : leadingValue(header);
+  return USUAL_TYPE.test(header) ? FORM_DATA : leadingValue(header);
 }
 
 export function isMediaType(text: string): boolean {
@@ -32,7 +33,8 @@ export function matchesType(patterns: readonly string[], type: string): boolean 
 }
 
 export function boundaryOf(header: string, warn: Warn): string {
-  if (USUAL_HEADER.test(header)) return header.slice(USUAL_PREFIX.length);
+  const isShort = header.length <= USUAL_PREFIX.length + STANDARD_BOUNDARY_LENGTH;
+  if (isShort && USUAL_HEADER.test(header)) return header.slice(USUAL_PREFIX.length);
 
   const boundary = parseParameters(header, warn).get('boundary');
   if (!boundary) {

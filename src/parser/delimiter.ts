@@ -1,13 +1,15 @@
-/** Most values end within this many bytes, and are found sooner than any search could start. */
-const NEARBY = 96;
+/** Below this length, the probes stand too close together to beat `indexOf`. */
+const MIN_SKIP_LENGTH = 10;
+/** Places are stored in a byte, so a longer delimiter is probed for by its beginning. */
+const MAX_STRIDE = 255;
 
 /**
- * For each hashed byte pair, the last place where it stands in the delimiter, counted from 1.
+ * For each byte pair, the last place where it stands in the delimiter, counted from 1.
  * Searching is synchronous, so all parsers share the table and it is refilled on a change of turn.
  */
-const lastPlace = new Uint16Array(1 << 14);
-/** For each place, the one before it that has the same hash. */
-const previousPlace = new Uint16Array(512);
+const lastPlace = new Uint8Array(1 << 16);
+/** For each place, the one before it that has the same pair. */
+const previousPlace = new Uint8Array(MAX_STRIDE + 1);
 let tabulated: Buffer = Buffer.alloc(0);
 
 /**
@@ -18,19 +20,25 @@ let tabulated: Buffer = Buffer.alloc(0);
  * and the time is linear whatever the content.
  */
 export function findDelimiter(chunk: Buffer, from: number, delimiter: Buffer): number {
-  const nearbyEnd = Math.min(from + NEARBY, chunk.length);
-  const nearby = scan(chunk, from, nearbyEnd, delimiter);
-  if (nearby < nearbyEnd || nearbyEnd === chunk.length) return nearby;
-  return skipSearch(chunk, nearbyEnd, delimiter);
+  if (chunk.length - from < 2 * delimiter.length) return scan(chunk, from, delimiter);
+  if (delimiter.length < MIN_SKIP_LENGTH) return nativeSearch(chunk, from, delimiter);
+  return skipSearch(chunk, from, delimiter);
 }
 
-/** The general search: tries each start from `from` up to `to`, which it returns on failure. */
-export function scan(chunk: Buffer, from: number, to: number, delimiter: Buffer): number {
+/** The general search, which tries every start. */
+export function scan(chunk: Buffer, from: number, delimiter: Buffer): number {
   const first = delimiter[0];
-  for (let at = from; at < to; at++) {
+  const { length } = chunk;
+  for (let at = from; at < length; at++) {
     if (chunk[at] === first && continuesAt(chunk, at, delimiter)) return at;
   }
-  return to;
+  return length;
+}
+
+function nativeSearch(chunk: Buffer, from: number, delimiter: Buffer): number {
+  const found = chunk.indexOf(delimiter, from);
+  if (found >= 0) return found;
+  return scan(chunk, Math.max(from, chunk.length - delimiter.length), delimiter);
 }
 
 /**
@@ -39,38 +47,62 @@ export function scan(chunk: Buffer, from: number, to: number, delimiter: Buffer)
  */
 function skipSearch(chunk: Buffer, from: number, delimiter: Buffer): number {
   if (tabulated !== delimiter) tabulate(delimiter);
-  const stride = delimiter.length - 1;
+  const pairs = new DataView(chunk.buffer, chunk.byteOffset, chunk.length);
+  const stride = strideOf(delimiter);
   const lastPair = chunk.length - 2;
-  const first = delimiter[0];
-  let probe = from + stride - 1;
-  for (; probe <= lastPair; probe += stride) {
-    let place = lastPlace[hashPair(chunk, probe)] ?? 0;
-    for (; place !== 0; place = previousPlace[place] ?? 0) {
+  let falseAlarms = 0;
+
+  let probe = skipMisses(pairs, from + stride - 1, stride, lastPair);
+  for (; probe <= lastPair; probe = skipMisses(pairs, probe + stride, stride, lastPair)) {
+    for (let place = placeAt(pairs, probe); place !== 0; place = previousPlace[place] ?? 0) {
       const start = probe - place + 1;
-      if (chunk[start] === first && continuesAt(chunk, start, delimiter)) return start;
+      if (chunk[start] === delimiter[0] && continuesAt(chunk, start, delimiter)) return start;
+      falseAlarms++;
     }
+    // On content that resembles the delimiter, probing gains nothing.
+    if (falseAlarms > 64 + (probe - from) / stride / 4) return nativeSearch(chunk, probe + 1, delimiter);
   }
-  return scan(chunk, probe - stride + 1, chunk.length, delimiter);
+  return scan(chunk, probe - stride + 1, delimiter);
+}
+
+/** The first probe whose pair is in the delimiter, or the first beyond `lastPair`. */
+function skipMisses(pairs: DataView, first: number, stride: number, lastPair: number): number {
+  let probe = first;
+  // Four at a time, because the loop's own tests cost as much as a probe.
+  for (const last = lastPair - 3 * stride; probe <= last; probe += 4 * stride) {
+    const near = placeAt(pairs, probe) | placeAt(pairs, probe + stride);
+    if (near | placeAt(pairs, probe + 2 * stride) | placeAt(pairs, probe + 3 * stride)) break;
+  }
+  while (probe <= lastPair && placeAt(pairs, probe) === 0) probe += stride;
+  return probe;
+}
+
+function placeAt(pairs: DataView, at: number): number {
+  return lastPlace[pairs.getUint16(at, true)] ?? 0;
 }
 
 function continuesAt(chunk: Buffer, start: number, delimiter: Buffer): boolean {
-  // Backwards, because content that resembles a delimiter tends to differ at its end.
-  for (let index = Math.min(delimiter.length, chunk.length - start) - 1; index > 0; index--) {
+  const length = Math.min(delimiter.length, chunk.length - start);
+  for (let index = 1; index < length; index++) {
     if (chunk[start + index] !== delimiter[index]) return false;
   }
   return true;
 }
 
-function hashPair(bytes: Buffer, at: number): number {
-  return ((bytes[at] ?? 0) << 6) ^ (bytes[at + 1] ?? 0);
+function strideOf(delimiter: Buffer): number {
+  return Math.min(delimiter.length - 1, MAX_STRIDE);
 }
 
 function tabulate(delimiter: Buffer): void {
-  for (let at = 0; at < tabulated.length - 1; at++) lastPlace[hashPair(tabulated, at)] = 0;
-  for (let place = 1; place < delimiter.length; place++) {
-    const hash = hashPair(delimiter, place - 1);
-    previousPlace[place] = lastPlace[hash] ?? 0;
-    lastPlace[hash] = place;
+  for (let place = strideOf(tabulated); place > 0; place--) lastPlace[pairOf(tabulated, place)] = 0;
+  for (let place = 1; place <= strideOf(delimiter); place++) {
+    const pair = pairOf(delimiter, place);
+    previousPlace[place] = lastPlace[pair] ?? 0;
+    lastPlace[pair] = place;
   }
   tabulated = delimiter;
+}
+
+function pairOf(delimiter: Buffer, place: number): number {
+  return (delimiter[place - 1] ?? 0) | ((delimiter[place] ?? 0) << 8);
 }

@@ -4,7 +4,8 @@ import { ByteCollector } from './byte-collector';
 import type { ParseContext } from './context';
 import { findDelimiter } from './delimiter';
 import { HeadReader, headerTooLarge } from './head-reader';
-import type { PartHead } from './part-head';
+import { parseHead, type PartHead } from './part-head';
+import { UsualPartMatcher } from './usual-part';
 
 /** Receives each part as one head, any number of pieces of content, and one end. */
 export interface PartListener {
@@ -18,6 +19,7 @@ export interface PartListener {
 }
 
 const enum State {
+  Start,
   /** In a part's content, or in the preamble. */
   Content,
   /** In what may be a delimiter, of which `matched` bytes have been seen. */
@@ -35,10 +37,11 @@ const CR_BYTES = Buffer.of(CR);
 
 /** Splits a multipart body at its delimiters (RFC 2046, section 5.1.1). Throws on bad input. */
 export class Framer {
-  private state = State.Delimiter;
-  private readonly crlfDelimiter: Buffer;
+  private state = State.Start;
   /** Starts at the LF until the first delimiter line has shown which line end the body uses. */
-  private delimiter: Buffer;
+  private delimiter: string;
+  /** Made on demand: a form of short fields is read without it. */
+  private delimiterBytes: Buffer | undefined = undefined;
   private usesCrlf = false;
   private inPreamble = true;
   private preambleHasText = false;
@@ -47,17 +50,18 @@ export class Framer {
   /** How many matched bytes are not content: the body's start and a head's end count as line ends. */
   private implied = 1;
   private padding: ByteCollector | undefined = undefined;
-  private readonly heads: HeadReader;
+  private headReader: HeadReader | undefined = undefined;
+  /** The fast path, which is for forms only. */
+  private readonly usual: UsualPartMatcher | undefined;
 
   constructor(
     private readonly boundary: string,
-    isForm: boolean,
+    private readonly isForm: boolean,
     private readonly context: ParseContext,
     private readonly listener: PartListener,
   ) {
-    this.crlfDelimiter = Buffer.from(`\r\n--${boundary}`, 'latin1');
-    this.delimiter = this.crlfDelimiter.subarray(1);
-    this.heads = new HeadReader(isForm, context);
+    this.delimiter = `\n--${boundary}`;
+    this.usual = isForm ? new UsualPartMatcher(boundary) : undefined;
   }
 
   write(chunk: Buffer): void {
@@ -67,6 +71,8 @@ export class Framer {
   /** Reads up to the next change of state, and returns where it stopped. */
   step(chunk: Buffer, at: number): number {
     switch (this.state) {
+      case State.Start:
+        return this.readStart(chunk);
       case State.Content:
         return this.readContent(chunk, at);
       case State.Delimiter:
@@ -86,19 +92,24 @@ export class Framer {
   }
 
   end(): void {
-    if (this.state === State.Epilogue) return;
-    if (this.inPreamble) {
-      if (this.state === State.Delimiter && this.implied === this.matched) return;
-      if (this.state === State.Content || this.state === State.Delimiter) throw this.noDelimiter();
-    }
+    const { state } = this;
+    if (state === State.Start || state === State.Epilogue) return;
+    if (this.inPreamble && (state === State.Content || state === State.Delimiter)) throw this.noDelimiter();
     throw new MultipartError(
       'UNEXPECTED_END',
       'The body ended before its closing boundary. It was cut short, or its Content-Length is wrong.',
     );
   }
 
+  private readStart(chunk: Buffer): number {
+    const end = this.usual?.matchOpening(chunk) ?? -1;
+    if (end >= 0) return this.openPart(end, true);
+    this.state = State.Delimiter;
+    return 0;
+  }
+
   private readContent(chunk: Buffer, start: number): number {
-    const { delimiter } = this;
+    const delimiter = (this.delimiterBytes ??= Buffer.from(this.delimiter, 'latin1'));
     let found = findDelimiter(chunk, start, delimiter);
     let after = found + delimiter.length;
     while (after < chunk.length && !mayFollowBoundary(chunk[after])) {
@@ -118,7 +129,7 @@ export class Framer {
     const { delimiter } = this;
     let at = start;
     for (; at < chunk.length && this.matched < delimiter.length; at++, this.matched++) {
-      if (chunk[at] !== delimiter[this.matched]) return this.release(at);
+      if (chunk[at] !== delimiter.charCodeAt(this.matched)) return this.release(at);
     }
     if (this.matched === delimiter.length) this.state = State.Boundary;
     return at;
@@ -146,18 +157,46 @@ export class Framer {
   }
 
   private readHead(chunk: Buffer, start: number): number {
-    const head = this.heads.read(chunk, start, this.usesCrlf);
-    if (!head) return chunk.length;
+    const { context } = this;
+    if (!this.headReader) {
+      const end = this.readUsualPart(chunk, start);
+      if (end >= 0) return end;
+      this.headReader = new HeadReader(this.usesCrlf, context.settings.maxHeaderSize);
+    }
+    const { headReader } = this;
+    const end = headReader.scan(chunk, start);
+    if (end < 0) return chunk.length;
+    this.headReader = undefined;
+    this.emitHead(headReader.size, parseHead(headReader.takeLines(), this.isForm, context));
+    return end;
+  }
+
+  /** Returns where it stopped, or -1 if the part is not a usual one. */
+  private readUsualPart(chunk: Buffer, start: number): number {
+    const { usual, context } = this;
+    if (!usual || !this.usesCrlf || (context.formCharset ?? 'utf-8') !== 'utf-8') return -1;
+    const head = usual.match(chunk, start);
+    const { headEnd, contentEnd } = usual;
+    if (!head || headEnd - start > context.settings.maxHeaderSize) return -1;
+    this.emitHead(headEnd - start, head);
+    if (head.text === undefined) return headEnd;
+
+    if (contentEnd > headEnd) this.listener.onData(chunk, headEnd, contentEnd);
+    const after = contentEnd + this.delimiter.length;
+    return chunk[after] === CR ? this.openPart(after + 2, true) : this.closeBody(after + 2);
+  }
+
+  private emitHead(size: number, head: PartHead): void {
+    if (size > this.context.largestHead) this.context.largestHead = size;
     this.matched = this.implied = this.usesCrlf ? 2 : 1;
     this.state = State.Delimiter;
     this.listener.onHead(head);
-    return this.heads.end;
   }
 
   /** What was held back is no delimiter after all. Copies go out, as listeners may keep them. */
   private release(at: number, lastByte?: Buffer): number {
     if (this.matched > this.implied) {
-      const held = [this.delimiter.subarray(this.implied, this.matched)];
+      const held: Buffer[] = [Buffer.from(this.delimiter.slice(this.implied, this.matched), 'latin1')];
       if (this.padding) held.push(this.padding.take());
       if (lastByte) held.push(lastByte);
       const content = Buffer.concat(held);
@@ -182,7 +221,8 @@ export class Framer {
     if (this.inPreamble) {
       this.inPreamble = false;
       this.usesCrlf = afterCrlf;
-      if (afterCrlf) this.delimiter = this.crlfDelimiter;
+      this.delimiterBytes = undefined;
+      if (afterCrlf) this.delimiter = `\r${this.delimiter}`;
       else this.context.warn('BARE_LINE_FEED', 'Lines end in LF instead of CRLF.');
     } else {
       this.listener.onEnd();

@@ -1,50 +1,14 @@
 import { describeSize, malformed, MultipartError } from '../errors';
 import { COLON, CR, isBlank, LF } from './ascii';
 import { ByteCollector } from './byte-collector';
-import type { ParseContext } from './context';
-import { notAHeader, parseHead, type PartHead } from './part-head';
-import { UsualHeadMatcher } from './usual-head';
+import { notAHeader } from './part-head';
 
-/** Takes a part's header block from as many chunks as it spans. */
+/**
+ * Takes one part's header block from as many chunks as it spans. Faults are raised in byte order,
+ * so chunking cannot change which one wins.
+ */
 export class HeadReader {
-  /** Where in the chunk the block that was read last ends. */
-  end = 0;
-  private readonly usual = new UsualHeadMatcher();
-  private unfinished: BlockScanner | undefined = undefined;
-
-  constructor(
-    private readonly isForm: boolean,
-    private readonly context: ParseContext,
-  ) {}
-
-  /** Undefined if the block goes on in the next chunk. */
-  read(chunk: Buffer, start: number, usesCrlf: boolean): PartHead | undefined {
-    const { context } = this;
-    const { maxHeaderSize } = context.settings;
-
-    if (!this.unfinished && usesCrlf && (context.formCharset ?? 'utf-8') === 'utf-8') {
-      const head = this.usual.match(chunk, start);
-      if (head && this.isForm && this.usual.end - start <= maxHeaderSize) {
-        this.end = this.usual.end;
-        context.largestHead = Math.max(context.largestHead, this.end - start);
-        return head;
-      }
-    }
-
-    this.unfinished ??= new BlockScanner(usesCrlf, maxHeaderSize);
-    this.end = this.unfinished.scan(chunk, start);
-    if (this.end < 0) return undefined;
-    const block = this.unfinished.bytes.take();
-    this.unfinished = undefined;
-    context.largestHead = Math.max(context.largestHead, block.length);
-    const lines = block.toString('latin1').split(usesCrlf ? '\r\n' : '\n');
-    return parseHead(lines.slice(0, -2), this.isForm, context);
-  }
-}
-
-/** Finds the blank line. Faults are raised in byte order, so chunking cannot change which wins. */
-class BlockScanner {
-  readonly bytes = new ByteCollector();
+  private readonly bytes = new ByteCollector();
   private line: 'empty' | 'name' | 'value' = 'empty';
   private afterCr = false;
 
@@ -53,7 +17,16 @@ class BlockScanner {
     private readonly maxSize: number,
   ) {}
 
-  /** Where the block ends, or -1. */
+  /** The block's lines in Latin-1, once `scan` has found its end. */
+  takeLines(): string[] {
+    return this.bytes.take().toString('latin1').split(this.usesCrlf ? '\r\n' : '\n').slice(0, -2);
+  }
+
+  get size(): number {
+    return this.bytes.size;
+  }
+
+  /** Where the block ends, or -1 if it goes on in the next chunk. */
   scan(chunk: Buffer, start: number): number {
     const stop = Math.min(chunk.length, start + this.maxSize - this.bytes.size);
     for (let at = start; at < stop; at++) {

@@ -20,6 +20,8 @@ export interface PartHead {
   charset: string | undefined;
   transferEncoding: string | undefined;
   headers: PartHeaders;
+  /** The whole content as UTF-8, if it was decoded along with the headers. It still comes as data. */
+  text: string | undefined;
 }
 
 /** Inherits nothing, so any name is data. Unlike `Object.create(null)`, it is cheap to make. */
@@ -126,6 +128,7 @@ export function interpretHeaders(
     charset: resolveCharset(parseParameters(contentType, warn).get('charset'), warn),
     transferEncoding: headers['content-transfer-encoding']?.toLowerCase(),
     headers,
+    text: undefined,
   };
 }
 

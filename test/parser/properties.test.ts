@@ -72,7 +72,7 @@ test('the fast search agrees with the plain scan', () => {
       );
       const from = seed % (chunk.length + 1);
       const bytes = Buffer.from(delimiter);
-      expect(findDelimiter(chunk, from, bytes)).toBe(scan(chunk, from, chunk.length, bytes));
+      expect(findDelimiter(chunk, from, bytes)).toBe(scan(chunk, from, bytes));
     },
   );
   fc.assert(property, { ...SEEDED, numRuns: 3000 });

@@ -1,0 +1,12 @@
+import type { ErrorRequestHandler } from 'express';
+import { MultipartError } from 'partwise';
+
+/** Answers a refusal as JSON, and leaves the server's own faults to Express. */
+export const sendError: ErrorRequestHandler = (error, _req, res, next) => {
+  if (error instanceof MultipartError && error.expose) {
+    const { code, message, fieldName, issues } = error;
+    res.status(error.status).json({ code, message, fieldName, issues });
+  } else {
+    next(error);
+  }
+};

@@ -1,0 +1,142 @@
+import { CR, DASH, LF } from './ascii';
+import { createHeaders, type PartHead } from './part-head';
+
+/** Text that needs no unescaping. No pattern here can match in two ways, so each is linear. */
+const PLAIN = String.raw`[^"\\%=\0-\x1f]*`;
+const TOKEN = String.raw`[\w.+-]+`;
+const DISPOSITION = `Content-Disposition: form-data; name="${PLAIN}"`;
+const FIELD_HEAD = new RegExp(`${DISPOSITION}\r\n\r\n`, 'y');
+const FILE_HEAD = new RegExp(
+  `${DISPOSITION}; filename="${PLAIN}"\r\nContent-Type: ${TOKEN}/${TOKEN}\r\n\r\n`,
+  'y',
+);
+const NOT_ASCII = /[\x80-\xff]/;
+
+const BEFORE_DISPOSITION = 'Content-Disposition: '.length;
+const BEFORE_NAME = 'form-data; name="'.length;
+const BEFORE_FILENAME = '"; filename="'.length;
+const BEFORE_TYPE = '\r\nContent-Type: '.length;
+const BLANK_LINE = '\r\n\r\n'.length;
+
+/** Names and values are slices of a window and keep it alive, so it stays small. */
+const MIN_WINDOW = 1024;
+const MAX_WINDOW = 4096;
+/** A window with less than this left is replaced. */
+const MIN_ROOM = 256;
+
+/**
+ * The fast path beside `parseHead`. It reads the two header blocks that browsers write, and a
+ * short value with them, and gives up on all that would need unescaping or raise a warning.
+ *
+ * Each call into Node's C++ costs more than the text it returns, so a window of the chunk is
+ * turned into one Latin-1 string, whose indexes are byte offsets, and the rest is string work.
+ */
+export class UsualPartMatcher {
+  /** Where the header block that matched last ends. */
+  headEnd = 0;
+  /** Where the delimiter after it starts, if the head came with its `text`. */
+  contentEnd = 0;
+  private chunk: Buffer | undefined = undefined;
+  private window = '';
+  private offset = 0;
+  private isAscii: boolean | undefined = undefined;
+
+  private readonly delimiter: string;
+
+  constructor(private readonly boundary: string) {
+    this.delimiter = `\r\n--${boundary}`;
+  }
+
+  /** Where the delimiter line that a body starts with ends, or -1. */
+  matchOpening(chunk: Buffer): number {
+    const end = this.boundary.length + 4;
+    if (chunk[0] !== DASH || chunk[1] !== DASH || chunk[end - 2] !== CR || chunk[end - 1] !== LF) return -1;
+    this.moveWindow(chunk, 0, MIN_WINDOW);
+    return this.window.slice(2, end - 2) === this.boundary ? end : -1;
+  }
+
+  match(chunk: Buffer, start: number): PartHead | undefined {
+    const room = chunk === this.chunk ? this.offset + this.window.length - start : -1;
+    if (start < this.offset || room < Math.min(MIN_ROOM, chunk.length - start)) {
+      // A window that was used up held only fields, and more are likely to follow.
+      this.moveWindow(chunk, start, room < 0 ? MIN_WINDOW : MAX_WINDOW);
+    }
+    const at = (FIELD_HEAD.lastIndex = FILE_HEAD.lastIndex = start - this.offset);
+    if (FIELD_HEAD.test(this.window)) return this.readField(chunk, at, FIELD_HEAD.lastIndex);
+    if (FILE_HEAD.test(this.window)) return this.readFile(chunk, at, FILE_HEAD.lastIndex);
+    return undefined;
+  }
+
+  private moveWindow(chunk: Buffer, start: number, size: number): void {
+    this.window = chunk.toString('latin1', start, start + size);
+    this.chunk = chunk;
+    this.offset = start;
+    this.isAscii = undefined;
+  }
+
+  private readField(chunk: Buffer, start: number, end: number): PartHead | undefined {
+    // One look at a window of fields saves two for each of them.
+    this.isAscii ??= Buffer.byteLength(this.window) === this.window.length;
+    const disposition = this.textAt(chunk, start + BEFORE_DISPOSITION, end - BLANK_LINE);
+    if (disposition === undefined) return undefined;
+    const nameSize = end - BLANK_LINE - 1 - (start + BEFORE_DISPOSITION + BEFORE_NAME);
+    const head = createHead(disposition, disposition.slice(BEFORE_NAME, -1), nameSize);
+    this.headEnd = this.offset + end;
+
+    // The search starts at the blank line, whose line end may be the delimiter's too.
+    const found = this.window.indexOf(this.delimiter, end - 2);
+    this.contentEnd = this.offset + found;
+    if (found >= end && endsDelimiter(chunk, this.contentEnd + this.delimiter.length)) {
+      head.text = this.textAt(chunk, end, found);
+    }
+    return head;
+  }
+
+  private readFile(chunk: Buffer, start: number, end: number): PartHead | undefined {
+    const { window } = this;
+    const lineEnd = window.indexOf('\r', start);
+    const disposition = this.textAt(chunk, start + BEFORE_DISPOSITION, lineEnd);
+    if (disposition === undefined) return undefined;
+    const nameEnd = disposition.indexOf('"', BEFORE_NAME);
+    const nameStart = start + BEFORE_DISPOSITION + BEFORE_NAME;
+    const nameSize = window.indexOf('"', nameStart) - nameStart;
+    const type = window.slice(lineEnd + BEFORE_TYPE, end - BLANK_LINE);
+
+    const head = createHead(disposition, disposition.slice(BEFORE_NAME, nameEnd), nameSize);
+    head.isFile = true;
+    head.filename = disposition.slice(nameEnd + BEFORE_FILENAME, -1);
+    head.type = type.toLowerCase();
+    head.headers['content-type'] = type;
+    this.headEnd = this.offset + end;
+    return head;
+  }
+
+  /** A stretch of the window as UTF-8, or undefined if it may not be valid. */
+  private textAt(chunk: Buffer, start: number, end: number): string | undefined {
+    const latin1 = this.window.slice(start, end);
+    if (this.isAscii || !NOT_ASCII.test(latin1)) return latin1;
+    const text = chunk.toString(undefined, this.offset + start, this.offset + end);
+    return text.includes('\ufffd') ? undefined : text;
+  }
+}
+
+function createHead(disposition: string, name: string, nameSize: number): PartHead {
+  const headers = createHeaders();
+  headers['content-disposition'] = disposition;
+  return {
+    isFile: false,
+    name,
+    nameSize,
+    filename: undefined,
+    type: undefined,
+    charset: undefined,
+    transferEncoding: undefined,
+    headers,
+    text: undefined,
+  };
+}
+
+function endsDelimiter(chunk: Buffer, at: number): boolean {
+  if (at + 2 > chunk.length) return false;
+  return chunk[at] === CR ? chunk[at + 1] === LF : chunk[at] === DASH && chunk[at + 1] === DASH;
+}

@@ -1,0 +1,100 @@
+import { execSync } from 'node:child_process';
+import { readFileSync, truncateSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { chromium } from 'playwright-core';
+import { afterTest, tempFolder } from '../support/clean-up';
+import { startExample } from '../support/programs';
+
+const PICTURE = { name: 'résumé 履歴書 😀.png', mimeType: 'image/png', buffer: readFileSync(join(__dirname, '../files/sample.png')) };
+const MARKUP = '<img src=x onerror="document.title=1">&amp;';
+const MARKED_UP = { name: `${MARKUP}.txt`, mimeType: 'text/plain', buffer: Buffer.from('abc') };
+
+let browser;
+beforeAll(async () => {
+  const executablePath = process.env.CHROMIUM ?? String(execSync('command -v chromium')).trim();
+  browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic', '--no-proxy-server'] });
+});
+afterAll(() => browser.close());
+
+async function open(options = {}) {
+  const { url } = await startExample('upload-page/server.ts');
+  const page = await browser.newPage(options);
+  const strays: string[] = [];
+  page.on('request', (request) => request.url().includes(url) || strays.push(request.url()));
+  page.on('pageerror', (error) => strays.push(error.message));
+  afterTest(async () => {
+    await page.close();
+    expect(strays).toEqual([]);
+  });
+  await page.goto(url);
+  return page;
+}
+
+async function rowsOf(page) {
+  await page.waitForSelector('#result tbody tr');
+  const rows = await page.locator('#result tbody tr').all();
+  return Promise.all(rows.map((row) => row.locator('td').allTextContents()));
+}
+
+async function refusalBeside(page, place) {
+  return (await page.waitForSelector(`#${place}-refusal:not(:empty)`)).textContent();
+}
+
+describe.each([
+  ['with', true],
+  ['without', false],
+])('%s JavaScript', (_how, javaScriptEnabled) => {
+  test('shows non-ASCII names and markup as text, at phone width', async () => {
+    const page = await open({ javaScriptEnabled, viewport: { width: 360, height: 700 } });
+    await page.fill('#name', MARKUP);
+    await page.setInputFiles('#avatar', PICTURE);
+    await page.setInputFiles('#attachments', [MARKED_UP, PICTURE]);
+    await page.click('button');
+    const picture = [PICTURE.name, 'image/png', String(PICTURE.buffer.length)];
+    expect(await rowsOf(page)).toEqual([
+      ['name', MARKUP, 'text/plain', String(MARKUP.length)],
+      ['avatar', ...picture],
+      ['attachments', MARKED_UP.name, 'text/plain', '3'],
+      ['attachments', ...picture],
+    ]);
+    expect(await page.locator('img[src=x]').count()).toBe(0);
+    expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
+  });
+
+  test('works by keyboard, and leaves blank file inputs out', async () => {
+    const page = await open({ javaScriptEnabled });
+    for (const key of ['Tab', 'A', 'Tab', 'Tab', 'Tab', 'Enter']) await page.keyboard.press(key);
+    expect(await rowsOf(page)).toEqual([['name', 'A', 'text/plain', '1']]);
+  });
+
+  test('shows a refused type beside its field', async () => {
+    const page = await open({ javaScriptEnabled });
+    await page.setInputFiles('#avatar', MARKED_UP);
+    await page.click('button');
+    expect(await refusalBeside(page, 'avatar')).toContain(`TYPE_NOT_ALLOWED The file "${MARKED_UP.name}"`);
+  });
+
+  test('shows the 413 for a file far over the limit', async () => {
+    const path = join(tempFolder(), 'huge.bin');
+    writeFileSync(path, '');
+    truncateSync(path, 300e6);
+    const page = await open({ javaScriptEnabled });
+    await page.setInputFiles('#attachments', path);
+    await page.click('button');
+    expect(await refusalBeside(page, 'form')).toContain('413 BODY_TOO_LARGE');
+  });
+});
+
+test('takes a dropped file, previews it, and shows progress', async () => {
+  const page = await open();
+  const dataTransfer = await page.evaluateHandle((bytes) => {
+    const transfer = new DataTransfer();
+    transfer.items.add(new File([new Uint8Array(bytes)], 'dropped.png', { type: 'image/png' }));
+    return transfer;
+  }, [...PICTURE.buffer]);
+  await page.dispatchEvent('.drop:has(#avatar)', 'drop', { dataTransfer });
+  await expect(page.locator('.previews img').evaluate((image) => image.decode().then(() => image.naturalWidth))).resolves.toBe(16);
+  await page.click('button');
+  expect((await rowsOf(page))[1]).toContain('dropped.png');
+  expect(await page.getAttribute('progress', 'value')).toBe('1');
+});
