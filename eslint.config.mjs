@@ -8,7 +8,7 @@ export default defineConfig(
   {
     files: ['**/*.{ts,mts}'],
     extends: [tseslint.configs.strictTypeChecked],
-    languageOptions: { parserOptions: { project: 'tsconfig.lint.json' } },
+    languageOptions: { parserOptions: { project: ['tsconfig.lint.json', 'examples/upload-page/browser/tsconfig.json'] } },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
@@ -16,6 +16,22 @@ export default defineConfig(
       // Express knows an error handler by its four parameters.
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+    },
+  },
+  {
+    files: ['src/{parser,form,streaming}/**', 'src/request/*-transport.ts', 'src/request/body*.ts'],
+    ignores: ['src/form/response-lifetime.ts'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector:
+            "AssignmentExpression[left.type='MemberExpression'] > :function, PropertyDefinition > :function",
+          message:
+            'V8 allocates a function written straight into a property in old space, where it keeps ' +
+            "a request's buffers alive until a full collection. Name it first, or use bind.",
+        },
+      ],
     },
   },
   {

@@ -114,6 +114,7 @@ async function readRequest(
   type: string,
   settings: Settings,
 ): Promise<void> {
+  if ('app' in req) useDictionaryMode(req);
   let reading: Reading | undefined;
   try {
     const decoder = findDecoder(type, req.headers, settings);
@@ -151,6 +152,16 @@ async function recheck(
 
 function acceptedForm({ [STATE]: state }: FormRequest, settings: Settings): AnyForm | undefined {
   return state?.readWith === settings ? state.reading.form : state?.rechecked?.get(settings);
+}
+
+/**
+ * Express swaps each request's prototype, after which V8 builds a new hidden class for every
+ * property that is added, and misses its caches on each. Deleting one makes it a plain hash table.
+ */
+function useDictionaryMode(req: FormRequest): void {
+  const { url } = req;
+  Reflect.deleteProperty(req, 'url');
+  req.url = url;
 }
 
 function setEmptyForm(req: FormRequest): void {

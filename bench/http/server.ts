@@ -7,6 +7,7 @@ import { type BenchFile, type BenchForm, fingerprint } from '../support/workload
 
 interface HttpSubject {
   middleware: RequestHandler;
+  use?(req: Request): unknown;
   /** Used only to check the result, and never timed. */
   formOf(req: Request): BenchForm | Promise<BenchForm>;
 }
@@ -35,8 +36,13 @@ function thin(peer: Peer): HttpSubject {
 const SUBJECTS: Record<string, () => HttpSubject | Promise<HttpSubject>> = {
   async partwise() {
     const { multipart } = await import('partwise/core');
-    const middleware = multipart(LIMIT);
-    return { middleware, formOf: (req) => middleware.read(req) };
+    const upload = multipart(LIMIT);
+    return {
+      middleware: upload,
+      // A file's pieces are joined on demand, and the peers all pay for joining theirs.
+      use: (req) => upload.read(req).parts.map((part) => part.kind === 'file' && part.data),
+      formOf: (req) => upload.read(req),
+    };
   },
   'express.raw': () => ({
     middleware: express.raw({ type: 'multipart/form-data', limit: LIMIT }),
@@ -96,7 +102,10 @@ async function main(name = ''): Promise<void> {
   if (!subject) throw new Error(`There is no subject ${name}.`);
   const app = express()
     .use(subject.middleware)
-    .post('/', (_req, res) => res.end('ok'))
+    .post('/', (req, res) => {
+ subject.use?.(req);
+ res.end('ok');
+})
     .post('/check', async (req, res) => res.end(fingerprint(await subject.formOf(req))));
   serveForParent(app);
 }

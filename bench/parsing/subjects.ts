@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import type * as Remix from '@remix-run/multipart-parser' with { 'resolution-mode': 'import' };
-import { parse, parseBuffer } from 'partwise';
+import { type Form, parse, parseBuffer } from 'partwise/core';
 import { emptyForm, type FormReader, join, type Peer, withBusboy, withFastifyBusboy, withMultipasta } from '../support/peers';
 import { type BenchForm, chunksOf, type Workload } from '../support/workloads';
 
@@ -48,11 +48,19 @@ async function feed(reader: FormReader, body: Buffer, chunkSize: number): Promis
   for await (const chunk of chunksOf(body, chunkSize)) reader.write(chunk);
 }
 
+/** A file's pieces are joined on demand, and the peers all pay for joining theirs. */
+function joinFiles(form: Form): Form {
+  for (const part of form.parts) {
+    if (part.kind === 'file' && part.data.length !== part.size) throw new Error('A file is not whole.');
+  }
+  return form;
+}
+
 export const SUBJECTS: Record<string, Subject> = {
   partwise: ({ body, contentType, chunkSize }) =>
     chunkSize
-      ? parse({ headers: { 'content-type': contentType }, body: chunksOf(body, chunkSize) })
-      : parseBuffer(body, contentType),
+      ? parse({ headers: { 'content-type': contentType }, body: chunksOf(body, chunkSize) }).then(joinFiles)
+      : joinFiles(parseBuffer(body, contentType)),
   busboy: subjectOf(withBusboy),
   '@fastify/busboy': subjectOf(withFastifyBusboy),
   multipasta: subjectOf(withMultipasta),

@@ -15,7 +15,7 @@ import { fieldsTooLarge } from './refusals';
 /** Supplies what a decoder yields as if the parser had found it, so that the same rules hold. */
 export class DecodedParts implements PartSupplier {
   private readonly decoded: AsyncIterator<DecodedPart>;
-  nextChunk: NextChunk = () => Promise.resolve(undefined);
+  nextChunk: NextChunk = chunksOf(Buffer.alloc(0));
 
   constructor(
     decoder: Decoder,

@@ -62,7 +62,7 @@ export class MemoryCollector implements PartListener {
     this.file = this.hash = undefined;
     return new UploadedFile(file, {
       size: this.content.size,
-      content: this.content.take(),
+      content: this.content.takePieces(),
       hash,
       charset: head.charset,
       fallbackCharset: this.settings.fallbackCharset,

@@ -18,6 +18,7 @@ export type Margins = Pick<PartListener, 'onPreamble' | 'onEpilogue'>;
 
 /** Runs the parser no further than its reader has asked. A fault comes after all that preceded it. */
 export class PartQueue implements PartSupplier {
+  readonly nextChunk: NextChunk = this.nextContent.bind(this);
   private readonly parser: Framer;
   /** Newest first, so that taking one is cheap. */
   private events: Event[] = [];
@@ -46,10 +47,10 @@ export class PartQueue implements PartSupplier {
     return (await this.nextEvent()) as PartHead | undefined;
   }
 
-  readonly nextChunk: NextChunk = async () => {
+  private async nextContent(): Promise<Buffer | undefined> {
     const event = await this.nextEvent();
     return Buffer.isBuffer(event) ? event : undefined;
-  };
+  }
 
   private async nextEvent(): Promise<Event | undefined> {
     while (this.events.length === 0 && !this.outcome) {

@@ -81,6 +81,6 @@ export class TurnCollector {
         fallbackCharset,
       });
     if (storage) return this.ledger.store(storage, info, this.fileContext, metered, toFile);
-    return toFile((await collect(metered)).take());
+    return toFile((await collect(metered)).takePieces());
   }
 }

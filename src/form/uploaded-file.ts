@@ -29,7 +29,8 @@ export class UploadedFile implements FileInfo {
   /** With the `hash` option: the digest of the content, in hex. */
   declare readonly hash?: string;
 
-  readonly #content: Buffer | StorageEntry;
+  /** In memory, the pieces as they arrived. They are joined only if someone asks for one buffer. */
+  #content: Buffer[] | StorageEntry;
   readonly #charset: string | undefined;
   readonly #fallbackCharset: string | false;
 
@@ -62,7 +63,7 @@ export class UploadedFile implements FileInfo {
   /** The content as a new stream. Throws if the storage cannot read it back. */
   stream(): Readable {
     const content = this.#content;
-    if (Buffer.isBuffer(content)) return Readable.from([content], { objectMode: false });
+    if (Array.isArray(content)) return Readable.from(content, { objectMode: false });
     if (content.read) return content.read();
     throw new Error(
       "This file's storage cannot read it back. Fetch it with the service's own client, by the " +
@@ -97,18 +98,20 @@ export class UploadedFile implements FileInfo {
   /** Writes the file to `path`, making folders and replacing what is there. A temporary file moves. */
   async saveTo(path: string): Promise<void> {
     const content = this.#content;
-    if (!Buffer.isBuffer(content) && content.temporary) await content.temporary.moveTo(path);
+    if (!Array.isArray(content) && content.temporary) await content.temporary.moveTo(path);
     else await replaceFile(path, (partialPath) => writeNewFile(partialPath, this.stream()));
   }
 
   #inMemory(): Buffer | undefined {
-    return Buffer.isBuffer(this.#content) ? this.#content : this.#content.temporary?.data;
+    if (!Array.isArray(this.#content)) return this.#content.temporary?.data;
+    if (this.#content.length !== 1) this.#content = [Buffer.concat(this.#content, this.size)];
+    return this.#content[0];
   }
 }
 
 /** @internal */
 export interface ReceivedContent {
-  content: Buffer | StorageEntry;
+  content: Buffer[] | StorageEntry;
   size: number;
   hash: string | undefined;
   charset: string | undefined;

@@ -43,6 +43,15 @@ export class ByteCollector {
     return this.bytes.subarray(this.start, this.end);
   }
 
+  /** Returns everything without joining it, and empties the collector. */
+  takePieces(): Buffer[] {
+    const pieces = this.earlier ?? [];
+    if (this.size > 0) pieces.push(this.newestPiece());
+    this.earlier = undefined;
+    this.size = 0;
+    return pieces;
+  }
+
   private newestPiece(): Buffer {
     const isWhole = this.end - this.start === this.bytes.length;
     return isWhole ? this.bytes : this.bytes.subarray(this.start, this.end);

@@ -45,17 +45,18 @@ export class ParseContext {
   largestHead = 0;
   /** Set by a `_charset_` field, for all that follows it (RFC 7578, section 4.6). */
   formCharset: string | undefined = undefined;
+  readonly warn: Warn = this.report.bind(this);
 
   constructor(
     readonly settings: ParserSettings,
     readonly warnings: Warning[] = [],
   ) {}
 
-  readonly warn: Warn = (code, message, fieldName) => {
+  private report(code: WarningCode, message: string, fieldName?: string): void {
     const warning = fieldName === undefined ? { code, message } : { code, message, fieldName };
     if (this.settings.strict) throw refusalOf(warning);
     this.warnings.push(warning);
-  };
+  }
 
   countPart(): void {
     if (++this.partCount > this.settings.maxParts) throw tooManyParts(this.settings.maxParts);

@@ -94,7 +94,8 @@ export class Framer {
   end(): void {
     const { state } = this;
     if (state === State.Start || state === State.Epilogue) return;
-    if (this.inPreamble && (state === State.Content || state === State.Delimiter)) throw this.noDelimiter();
+    if (this.inPreamble && (state === State.Content || state === State.Delimiter))
+      throw this.noDelimiter();
     throw new MultipartError(
       'UNEXPECTED_END',
       'The body ended before its closing boundary. It was cut short, or its Content-Length is wrong.',
@@ -196,7 +197,9 @@ export class Framer {
   /** What was held back is no delimiter after all. Copies go out, as listeners may keep them. */
   private release(at: number, lastByte?: Buffer): number {
     if (this.matched > this.implied) {
-      const held: Buffer[] = [Buffer.from(this.delimiter.slice(this.implied, this.matched), 'latin1')];
+      const held: Buffer[] = [
+        Buffer.from(this.delimiter.slice(this.implied, this.matched), 'latin1'),
+      ];
       if (this.padding) held.push(this.padding.take());
       if (lastByte) held.push(lastByte);
       const content = Buffer.concat(held);

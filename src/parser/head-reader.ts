@@ -19,7 +19,11 @@ export class HeadReader {
 
   /** The block's lines in Latin-1, once `scan` has found its end. */
   takeLines(): string[] {
-    return this.bytes.take().toString('latin1').split(this.usesCrlf ? '\r\n' : '\n').slice(0, -2);
+    return this.bytes
+      .take()
+      .toString('latin1')
+      .split(this.usesCrlf ? '\r\n' : '\n')
+      .slice(0, -2);
   }
 
   get size(): number {

@@ -35,9 +35,10 @@ export class StreamTransport implements Transport {
       onAbort();
       return;
     }
-    this.detach = () => {
+    const detach = (): void => {
       stream.off('data', onData).off('end', onEnd).off('error', onAbort).off('close', onClose);
     };
+    this.detach = detach;
     stream.on('data', onData).on('end', onEnd).on('error', onAbort).on('close', onClose);
     stream.resume();
   }
