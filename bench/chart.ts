@@ -26,7 +26,9 @@ function panel(title: string, results: Results, top: number): { shapes: string[]
     values.forEach((value, row) => {
       const width = Math.max((value / Math.max(...values)) * BAR_WIDTH, 1);
       const fill = names[row] === 'partwise' ? '#0b6e5f' : '#b9c2c9';
-      shapes.push(`<rect x="${x}" y="${rowY(row) - 11}" width="${width.toFixed(1)}" height="14" fill="${fill}"/>`);
+      shapes.push(
+        `<rect x="${x}" y="${rowY(row) - 11}" width="${width.toFixed(1)}" height="14" fill="${fill}"/>`,
+      );
       shapes.push(text(x + width + 4, rowY(row), rounded(value)));
     });
   });

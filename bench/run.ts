@@ -5,19 +5,24 @@ import { join } from 'node:path';
 import { drawChart } from './chart';
 import { benchAborts, benchDisk } from './disk';
 import { benchHostile } from './hostile';
-import { benchHttp, benchMemory } from './http';
+import { BARE, benchHttp, benchMemory, BUSY } from './http';
 import { benchParsing } from './parsing';
 
-const SUITES = ['parsing', 'http', 'memory', 'disk', 'aborts', 'hostile'];
+const SUITES = ['parsing', 'http', 'http-bare', 'memory', 'disk', 'aborts', 'hostile'];
 
 async function main(chosen: string[]): Promise<void> {
-  if (chosen.some((name) => !SUITES.includes(name))) throw new Error(`The suites are ${SUITES.join(', ')}.`);
+  if (chosen.some((name) => !SUITES.includes(name)))
+    throw new Error(`The suites are ${SUITES.join(', ')}.`);
   const wants = (name: string): boolean => chosen.length === 0 || chosen.includes(name);
-  console.log(`Node ${process.version} on ${cpus().length} cores of ${cpus()[0]?.model ?? 'unknown'}`);
+  console.log(
+    `Node ${process.version} on ${cpus().length} cores of ${cpus()[0]?.model ?? 'unknown'}`,
+  );
 
   const parsing = wants('parsing') && (await benchParsing());
-  const http = wants('http') && (await benchHttp());
-  if (parsing && http) writeFileSync(join(__dirname, '../docs/performance.svg'), drawChart(parsing, http));
+  const http = wants('http') && (await benchHttp(BUSY));
+  if (parsing && http)
+    writeFileSync(join(__dirname, '../docs/performance.svg'), drawChart(parsing, http));
+  if (wants('http-bare')) await benchHttp(BARE);
   if (wants('memory')) await benchMemory();
   if (wants('disk')) await benchDisk();
   if (wants('aborts')) await benchAborts();

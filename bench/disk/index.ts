@@ -5,18 +5,40 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connectTo, exchange, requestHead } from '../support/client';
 import { ServerProcess } from '../support/processes';
-import { median, printTable, ratios, type Samples, takeTurns, verdict, withSpread } from '../support/report';
+import {
+  median,
+  printTable,
+  ratios,
+  type Samples,
+  takeTurns,
+  verdict,
+  withSpread,
+} from '../support/report';
 import { BOUNDARY, CONTENT_TYPE, fileHead } from '../support/workloads';
 
 const NAMES = ['partwise', 'bare pipe', 'multer'];
 const MEGABYTE = randomBytes(1e6);
 
 function uploadOf(filename: string, content: Buffer[]): Buffer[] {
-  const body = [Buffer.from(fileHead('file', filename, 'video/mp4')), ...content, Buffer.from(`\r\n--${BOUNDARY}--\r\n`)];
-  return [requestHead('/', CONTENT_TYPE, body.reduce((sum, { length }) => sum + length, 0)), ...body];
+  const body = [
+    Buffer.from(fileHead('file', filename, 'video/mp4')),
+    ...content,
+    Buffer.from(`\r\n--${BOUNDARY}--\r\n`),
+  ];
+  return [
+    requestHead(
+      '/',
+      CONTENT_TYPE,
+      body.reduce((sum, { length }) => sum + length, 0),
+    ),
+    ...body,
+  ];
 }
 
-async function withServer<Result>(name: string, work: (server: ServerProcess, directory: string) => Promise<Result>): Promise<Result> {
+async function withServer<Result>(
+  name: string,
+  work: (server: ServerProcess, directory: string) => Promise<Result>,
+): Promise<Result> {
   const directory = mkdtempSync(join(tmpdir(), 'partwise-bench-'));
   const server = await ServerProcess.start(require.resolve('./server'), name, directory);
   try {
@@ -35,7 +57,8 @@ function uploadOnce(name: string, megabytes: number): Promise<[cpu: number, grow
     await exchange(socket, uploadOf('video', Array<Buffer>(megabytes).fill(MEGABYTE)));
     const after = await server.usage();
     const [stored = ''] = readdirSync(directory);
-    if (statSync(join(directory, stored)).size < megabytes * 1e6) throw new Error(`${name} lost bytes.`);
+    if (statSync(join(directory, stored)).size < megabytes * 1e6)
+      throw new Error(`${name} lost bytes.`);
     return [(after.cpu - before.cpu) / 1000, (after.peak - before.peak) / 1e6];
   });
 }
@@ -48,7 +71,10 @@ export async function benchDisk(): Promise<void> {
     (growth[name] ??= []).push(grown);
     return cpu;
   };
-  const cpu = await takeTurns(Object.fromEntries(NAMES.map((name) => [name, turn(name)])), { warmUp: 0, rounds: 7 });
+  const cpu = await takeTurns(Object.fromEntries(NAMES.map((name) => [name, turn(name)])), {
+    warmUp: 0,
+    rounds: 7,
+  });
 
   const rows = NAMES.map((name) => {
     const [small = [], large = [], time = []] = [growth[`${name} small`], growth[name], cpu[name]];
@@ -62,7 +88,13 @@ export async function benchDisk(): Promise<void> {
       verdict(!isOurs || median(overPipe) <= 1.15, withSpread(overPipe)),
     ];
   });
-  const header = ['subject', 'MB grown for 200 MB', 'MB grown for 2 GB', 'CPU ms for 2 GB', 'over bare pipe'];
+  const header = [
+    'subject',
+    'MB grown for 200 MB',
+    'MB grown for 2 GB',
+    'CPU ms for 2 GB',
+    'over bare pipe',
+  ];
   printTable('An upload to disk', header, rows);
 }
 
@@ -81,7 +113,9 @@ export function benchAborts(): Promise<void> {
           await exchange(socket, [request]);
           accepted.set(`upload-${index}`, content);
         } else {
-          await new Promise((resolve) => socket.write(request.subarray(0, randomInt(request.length)), resolve));
+          await new Promise((resolve) =>
+            socket.write(request.subarray(0, randomInt(request.length)), resolve),
+          );
           await sleep(randomInt(20));
         }
         socket.destroy();
@@ -93,15 +127,21 @@ export function benchAborts(): Promise<void> {
     await sleep(1000);
     const after = await server.usage();
     const names = readdirSync(directory);
-    const intact = names.filter((name) => accepted.get(name)?.equals(readFileSync(join(directory, name))));
-    printTable('1,000 uploads, half of them aborted', ['accepted', 'files on disk', 'intact', 'descriptors before', 'after'], [
+    const intact = names.filter((name) =>
+      accepted.get(name)?.equals(readFileSync(join(directory, name))),
+    );
+    printTable(
+      '1,000 uploads, half of them aborted',
+      ['accepted', 'files on disk', 'intact', 'descriptors before', 'after'],
       [
-        String(accepted.size),
-        verdict(names.length === accepted.size, String(names.length)),
-        verdict(intact.length === accepted.size, String(intact.length)),
-        String(before.descriptors),
-        verdict(after.descriptors === before.descriptors, String(after.descriptors)),
+        [
+          String(accepted.size),
+          verdict(names.length === accepted.size, String(names.length)),
+          verdict(intact.length === accepted.size, String(intact.length)),
+          String(before.descriptors),
+          verdict(after.descriptors === before.descriptors, String(after.descriptors)),
+        ],
       ],
-    ]);
+    );
   });
 }

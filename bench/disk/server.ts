@@ -11,7 +11,10 @@ import { serveForParent } from '../support/processes';
 const [name = '', directory = ''] = process.argv.slice(2);
 
 const SUBJECTS: Record<string, RequestHandler> = {
-  partwise: multipart({ limit: Infinity, storage: diskStorage({ directory, filename: (file) => file.filename }) }),
+  partwise: multipart({
+    limit: Infinity,
+    storage: diskStorage({ directory, filename: (file) => file.filename }),
+  }),
   multer: multer({ dest: directory }).any(),
   'bare pipe': async (req, _res, next) => {
     await pipeline(req, createWriteStream(join(directory, randomUUID())));
@@ -22,4 +25,8 @@ const SUBJECTS: Record<string, RequestHandler> = {
 const onDone: RequestHandler = (_req, res) => res.end('ok');
 const onError: ErrorRequestHandler = (_error, _req, res, _next) => res.status(400).end();
 
-serveForParent(express().post('/', SUBJECTS[name] ?? [], onDone).use(onError));
+serveForParent(
+  express()
+    .post('/', SUBJECTS[name] ?? [], onDone)
+    .use(onError),
+);

@@ -10,7 +10,12 @@ export interface HostileResult {
   outcome: string;
 }
 
-const UNLIMITED = { limit: Infinity, maxParts: Infinity, maxHeaderSize: Infinity, maxTotalFieldSize: Infinity };
+const UNLIMITED = {
+  limit: Infinity,
+  maxParts: Infinity,
+  maxHeaderSize: Infinity,
+  maxTotalFieldSize: Infinity,
+};
 
 async function main(name = '', scale = '1'): Promise<void> {
   const recipe = HOSTILE_BODIES[name];
@@ -25,7 +30,10 @@ async function main(name = '', scale = '1'): Promise<void> {
   for (let run = 0; run < 5; run++) {
     const start = performance.now();
     try {
-      await parse({ headers: { 'content-type': CONTENT_TYPE }, body: chunksOf(body, chunkSize) }, UNLIMITED);
+      await parse(
+        { headers: { 'content-type': CONTENT_TYPE }, body: chunksOf(body, chunkSize) },
+        UNLIMITED,
+      );
     } catch (error) {
       if (!(error instanceof MultipartError)) throw error;
       outcome = error.code;
@@ -33,7 +41,9 @@ async function main(name = '', scale = '1'): Promise<void> {
     times.push(performance.now() - start);
   }
   const megabytes = (process.memoryUsage.rss() - idle) / 1e6;
-  console.log(JSON.stringify({ milliseconds: median(times), megabytes, outcome } satisfies HostileResult));
+  console.log(
+    JSON.stringify({ milliseconds: median(times), megabytes, outcome } satisfies HostileResult),
+  );
 }
 
 void main(process.argv[2], process.argv[3]);

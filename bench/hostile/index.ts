@@ -9,7 +9,12 @@ const MAX_GROWTH = 25;
 
 function run(name: string, scale: number): HostileResult {
   const flags = [`--max-old-space-size=${HEAP_CAP}`];
-  const output = execFileSync(process.execPath, [...flags, require.resolve('./child'), name, String(scale)]);
+  const output = execFileSync(process.execPath, [
+    ...flags,
+    require.resolve('./child'),
+    name,
+    String(scale),
+  ]);
   return JSON.parse(String(output)) as HostileResult;
 }
 

@@ -2,59 +2,136 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connectTo, exchange, requestHead } from '../support/client';
 import { ServerProcess } from '../support/processes';
-import { median, printTable, ratios, rounded, type Samples, takeTurns, verdict, withSpread } from '../support/report';
-import { BOUNDARY, CONTENT_TYPE, fileHead, mainWorkloads, type Workload } from '../support/workloads';
+import {
+  median,
+  printTable,
+  ratios,
+  rounded,
+  type Samples,
+  takeTurns,
+  verdict,
+  withSpread,
+} from '../support/report';
+import {
+  BOUNDARY,
+  CONTENT_TYPE,
+  fileHead,
+  mainWorkloads,
+  type Workload,
+} from '../support/workloads';
 
 const SERVER = require.resolve('./server');
 const PEERS = ['multer', 'express-fileupload', 'formidable', '@fastify/busboy', 'multipasta'];
 const NAMES = ['partwise', 'express.raw', ...PEERS];
 
-/** Requests in a turn, and the most that partwise may cost over `express.raw`. */
-const PLAN: Record<string, [requests: number, target: number]> = {
-  small: [600, 1.1],
-  fields: [150, 1.4],
-  avatar: [250, 1.1],
-  many: [120, 1.4],
-  large: [16, 1.1],
+/** The most that partwise may cost over `express.raw`. */
+const TARGETS: Record<string, number> = {
+  small: 1.1,
+  fields: 1.4,
+  avatar: 1.1,
+  many: 1.4,
+  large: 1.1,
+};
+const TURN_MILLISECONDS = 300;
+/** A process settles into a rhythm of garbage collection and keeps it, so one is no sample. */
+const PROCESSES = 3;
+
+export interface Scenario {
+  title: string;
+  connections: number;
+  /** Live objects that stand in for an application's code and data. */
+  heapObjects: number;
+}
+
+/** V8 paces its collections by the size of the heap, and that changes the ranking. */
+export const BUSY: Scenario = {
+  title: 'a 30 MB heap, 8 connections',
+  connections: 8,
+  heapObjects: 300_000,
+};
+export const BARE: Scenario = {
+  title: 'an empty app, 1 connection',
+  connections: 1,
+  heapObjects: 0,
 };
 
 /** A turn gives the server's µs of CPU per request. */
-async function prepareTurn(server: ServerProcess, workload: Workload, requests: number): Promise<() => Promise<number>> {
-  const { body, contentType, expected } = workload;
-  const requestTo = (path: string): Buffer[] => [Buffer.concat([requestHead(path, contentType, body.length), body])];
-  const socket = await connectTo(server.port);
-  if ((await exchange(socket, requestTo('/check'))) !== expected) throw new Error(`${workload.name} was misread.`);
-
-  const request = requestTo('/');
+async function prepareTurn(
+  server: ServerProcess,
+  workload: Workload,
+  connections: number,
+): Promise<() => Promise<number>> {
+  const { body, contentType } = workload;
+  const request = [Buffer.concat([requestHead('/', contentType, body.length), body])];
+  const sockets = await Promise.all(
+    Array.from({ length: connections }, () => connectTo(server.port)),
+  );
   // From the end of one turn to the end of the next, so that late garbage collection counts.
   let { cpu } = await server.usage();
   return async () => {
-    for (let count = 0; count < requests; count++) await exchange(socket, request);
+    const deadline = performance.now() + TURN_MILLISECONDS;
+    let count = 0;
+    await Promise.all(
+      sockets.map(async (socket) => {
+        for (; performance.now() < deadline; count++) await exchange(socket, request);
+      }),
+    );
     const before = cpu;
     ({ cpu } = await server.usage());
-    return (cpu - before) / requests;
+    return (cpu - before) / count;
   };
 }
 
-async function measure(workload: Workload, requests: number): Promise<Samples> {
-  const servers: ServerProcess[] = [];
-  const turns: Record<string, () => Promise<number>> = {};
-  for (const name of NAMES) {
-    const server = await ServerProcess.start(SERVER, name);
-    servers.push(server);
-    turns[name] = await prepareTurn(server, workload, requests);
+/** In a process of its own, so that checking leaves no mark on the ones that are timed. */
+async function checkResults(name: string, workloads: Workload[]): Promise<void> {
+  const server = await ServerProcess.start(SERVER, name);
+  const socket = await connectTo(server.port);
+  for (const { body, contentType, expected } of workloads) {
+    const actual = await exchange(socket, [requestHead('/check', contentType, body.length), body]);
+    if (actual !== expected) throw new Error(`${name} misreads a workload.`);
   }
-  const samples = await takeTurns(turns, { warmUp: 12, rounds: 31 });
-  await Promise.all(servers.map((server) => server.stop()));
-  return samples;
+  await server.stop();
 }
 
-export async function benchHttp(): Promise<Record<string, Samples>> {
+/** Several peers reach their full speed on fields only after they have seen files. */
+async function warmUp(server: ServerProcess, workloads: Workload[]): Promise<void> {
+  const socket = await connectTo(server.port);
+  for (const { body, contentType } of workloads.filter(({ name }) => name !== 'large')) {
+    const request = [requestHead('/', contentType, body.length), body];
+    for (let count = 0; count < 30; count++) await exchange(socket, request);
+  }
+}
+
+async function measure(
+  workload: Workload,
+  workloads: Workload[],
+  { connections, heapObjects }: Scenario,
+): Promise<Samples> {
+  const all: Samples = {};
+  for (let run = 0; run < PROCESSES; run++) {
+    const servers: ServerProcess[] = [];
+    const turns: Record<string, () => Promise<number>> = {};
+    for (const name of NAMES) {
+      const server = await ServerProcess.start(SERVER, name, String(heapObjects));
+      servers.push(server);
+      await warmUp(server, workloads);
+      turns[name] = await prepareTurn(server, workload, connections);
+    }
+    const samples = await takeTurns(turns, { warmUp: 4, rounds: 7 });
+    for (const name of NAMES) (all[name] ??= []).push(...(samples[name] ?? []));
+    await Promise.all(servers.map((server) => server.stop()));
+  }
+  return all;
+}
+
+export async function benchHttp(scenario: Scenario): Promise<Record<string, Samples>> {
+  const workloads = mainWorkloads();
+  for (const name of NAMES) await checkResults(name, workloads);
   const results: Record<string, Samples> = {};
   const rows: string[][] = [];
-  for (const workload of mainWorkloads()) {
-    const [requests = 1, target = 1] = PLAN[workload.name] ?? [];
-    const samples = (results[workload.name] = await measure(workload, requests));
+  for (const workload of workloads) {
+    const target = TARGETS[workload.name] ?? 1;
+    const samples = (results[workload.name] = await measure(workload, workloads, scenario));
     const over = (name: string): number[] => ratios(samples.partwise ?? [], samples[name] ?? []);
     const overBestPeer = Math.max(...PEERS.map((name) => median(over(name))));
     rows.push([
@@ -65,7 +142,8 @@ export async function benchHttp(): Promise<Record<string, Samples>> {
       verdict(overBestPeer < 1, rounded(overBestPeer)),
     ]);
   }
-  printTable('Server CPU per request, in µs', ['workload', ...NAMES, 'over raw', 'target', 'over best peer'], rows);
+  const header = ['workload', ...NAMES, 'over raw', 'target', 'over best peer'];
+  printTable(`Server CPU per request in µs: ${scenario.title}`, header, rows);
   return results;
 }
 
@@ -92,5 +170,9 @@ export async function benchMemory(): Promise<void> {
       verdict(!isOurs || growth < 2.2 * size, rounded(growth / 1e6)),
     ]);
   }
-  printTable('Memory for a 100 MB file, in MB', ['subject', 'after its headers', 'peak growth'], rows);
+  printTable(
+    'Memory for a 100 MB file, in MB',
+    ['subject', 'after its headers', 'peak growth'],
+    rows,
+  );
 }

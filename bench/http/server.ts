@@ -53,11 +53,18 @@ const SUBJECTS: Record<string, () => HttpSubject | Promise<HttpSubject>> = {
   }),
   async multer() {
     const { default: multer } = await import('multer');
-    const filesOf = (req: Request): Express.Multer.File[] => req.files as unknown as Express.Multer.File[];
+    const filesOf = (req: Request): Express.Multer.File[] =>
+      req.files as unknown as Express.Multer.File[];
     return {
       middleware: multer().any(),
       formOf: (req) =>
-        formFrom(req.body, filesOf(req).map((file) => [file.fieldname, { filename: file.originalname, type: file.mimetype, data: file.buffer }])),
+        formFrom(
+          req.body,
+          filesOf(req).map((file) => [
+            file.fieldname,
+            { filename: file.originalname, type: file.mimetype, data: file.buffer },
+          ]),
+        ),
     };
   },
   async 'express-fileupload'() {
@@ -67,7 +74,13 @@ const SUBJECTS: Record<string, () => HttpSubject | Promise<HttpSubject>> = {
     return {
       middleware: fileUpload(),
       formOf: (req) =>
-        formFrom(req.body, Object.entries(filesOf(req)).map(([name, file]) => [name, { filename: file.name, type: file.mimetype, data: file.data }])),
+        formFrom(
+          req.body,
+          Object.entries(filesOf(req)).map(([name, file]) => [
+            name,
+            { filename: file.name, type: file.mimetype, data: file.data },
+          ]),
+        ),
     };
   },
   async formidable() {
@@ -78,7 +91,9 @@ const SUBJECTS: Record<string, () => HttpSubject | Promise<HttpSubject>> = {
       const fileWriteStreamHandler = (file: unknown): Writable => {
         const chunks: Buffer[] = [];
         contents.set(file, chunks);
-        return new Writable({ write: (chunk: Buffer, _encoding, done) => done(void chunks.push(chunk)) });
+        return new Writable({
+          write: (chunk: Buffer, _encoding, done) => done(void chunks.push(chunk)),
+        });
       };
       formidable({ fileWriteStreamHandler })
         .on('field', (name, value) => (form.fields[name] = value))
@@ -97,17 +112,21 @@ const SUBJECTS: Record<string, () => HttpSubject | Promise<HttpSubject>> = {
   multipasta: () => thin(withMultipasta),
 };
 
-async function main(name = ''): Promise<void> {
+async function main(name = '', heapObjects = '0'): Promise<void> {
   const subject = await SUBJECTS[name]?.();
   if (!subject) throw new Error(`There is no subject ${name}.`);
   const app = express()
     .use(subject.middleware)
     .post('/', (req, res) => {
- subject.use?.(req);
- res.end('ok');
-})
+      subject.use?.(req);
+      res.end('ok');
+    })
     .post('/check', async (req, res) => res.end(fingerprint(await subject.formOf(req))));
+  app.locals.data = Array.from({ length: Number(heapObjects) }, (_, id) => ({
+    id,
+    name: `item ${id}`,
+  }));
   serveForParent(app);
 }
 
-void main(process.argv[2]);
+void main(process.argv[2], process.argv[3]);

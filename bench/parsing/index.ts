@@ -1,4 +1,12 @@
-import { median, printTable, ratios, type Samples, takeTurns, verdict, withSpread } from '../support/report';
+import {
+  median,
+  printTable,
+  ratios,
+  type Samples,
+  takeTurns,
+  verdict,
+  withSpread,
+} from '../support/report';
 import { fingerprint, mainWorkloads, otherWorkloads, type Workload } from '../support/workloads';
 import { type Subject, SUBJECTS } from './subjects';
 
@@ -13,9 +21,9 @@ async function time(subject: Subject, workload: Workload): Promise<number> {
   let count = 0;
   for (let batch = 1; performance.now() - start < TURN_MILLISECONDS; batch = Math.ceil(count / 4)) {
     for (let index = 0; index < batch; index++, count++) {
- const result = subject(workload);
- if (result instanceof Promise) await result;
-}
+      const result = subject(workload);
+      if (result instanceof Promise) await result;
+    }
   }
   return ((performance.now() - start) * 1000) / count;
 }
@@ -23,7 +31,8 @@ async function time(subject: Subject, workload: Workload): Promise<number> {
 async function measure(workload: Workload, rounds: number): Promise<Samples> {
   const turns: Record<string, () => Promise<number>> = {};
   for (const [name, subject] of Object.entries(SUBJECTS)) {
-    if (fingerprint(await subject(workload)) === workload.expected) turns[name] = () => time(subject, workload);
+    if (fingerprint(await subject(workload)) === workload.expected)
+      turns[name] = () => time(subject, workload);
     else if (name === 'partwise') throw new Error(`partwise misreads ${workload.name}.`);
   }
   return takeTurns(turns, { warmUp: 6, rounds });

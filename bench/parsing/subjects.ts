@@ -1,7 +1,15 @@
 import { createRequire } from 'node:module';
 import type * as Remix from '@remix-run/multipart-parser' with { 'resolution-mode': 'import' };
 import { type Form, parse, parseBuffer } from 'partwise/core';
-import { emptyForm, type FormReader, join, type Peer, withBusboy, withFastifyBusboy, withMultipasta } from '../support/peers';
+import {
+  emptyForm,
+  type FormReader,
+  join,
+  type Peer,
+  withBusboy,
+  withFastifyBusboy,
+  withMultipasta,
+} from '../support/peers';
 import { type BenchForm, chunksOf, type Workload } from '../support/workloads';
 
 export type Subject = (workload: Workload) => BenchForm | Promise<BenchForm>;
@@ -10,7 +18,9 @@ const remix = createRequire(__filename)('@remix-run/multipart-parser') as typeof
 
 const withRemix: Peer = (contentType, done) => {
   const form = emptyForm();
-  const parser = new remix.MultipartParser(remix.getMultipartBoundary(contentType) ?? '', { maxFileSize: Infinity });
+  const parser = new remix.MultipartParser(remix.getMultipartBoundary(contentType) ?? '', {
+    maxFileSize: Infinity,
+  });
   return {
     write(chunk) {
       for (const part of parser.write(chunk)) {
@@ -51,7 +61,8 @@ async function feed(reader: FormReader, body: Buffer, chunkSize: number): Promis
 /** A file's pieces are joined on demand, and the peers all pay for joining theirs. */
 function joinFiles(form: Form): Form {
   for (const part of form.parts) {
-    if (part.kind === 'file' && part.data.length !== part.size) throw new Error('A file is not whole.');
+    if (part.kind === 'file' && part.data.length !== part.size)
+      throw new Error('A file is not whole.');
   }
   return form;
 }
@@ -59,7 +70,9 @@ function joinFiles(form: Form): Form {
 export const SUBJECTS: Record<string, Subject> = {
   partwise: ({ body, contentType, chunkSize }) =>
     chunkSize
-      ? parse({ headers: { 'content-type': contentType }, body: chunksOf(body, chunkSize) }).then(joinFiles)
+      ? parse({ headers: { 'content-type': contentType }, body: chunksOf(body, chunkSize) }).then(
+          joinFiles,
+        )
       : joinFiles(parseBuffer(body, contentType)),
   busboy: subjectOf(withBusboy),
   '@fastify/busboy': subjectOf(withFastifyBusboy),

@@ -13,7 +13,10 @@ export interface FormReader {
 export type Peer = (contentType: string, done: (form: BenchForm) => void) => FormReader;
 
 export function emptyForm(): BenchForm {
-  return { fields: Object.create(null) as BenchForm['fields'], files: Object.create(null) as BenchForm['files'] };
+  return {
+    fields: Object.create(null) as BenchForm['fields'],
+    files: Object.create(null) as BenchForm['files'],
+  };
 }
 
 /** As in partwise, a file that came in one piece is not copied. */
@@ -21,7 +24,13 @@ export function join(chunks: Uint8Array[]): Uint8Array {
   return chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks);
 }
 
-function keepFile(form: BenchForm, name: string, filename: string | undefined, type: string, stream: Readable): void {
+function keepFile(
+  form: BenchForm,
+  name: string,
+  filename: string | undefined,
+  type: string,
+  stream: Readable,
+): void {
   const chunks: Buffer[] = [];
   stream.on('data', (chunk: Buffer) => chunks.push(chunk));
   stream.on('end', () => (form.files[name] = { filename, type, data: join(chunks) }));
@@ -31,15 +40,22 @@ export const withBusboy = (contentType: string, done: (form: BenchForm) => void)
   const form = emptyForm();
   return busboy({ headers: { 'content-type': contentType }, defParamCharset: 'utf8' })
     .on('field', (name, value) => (form.fields[name] = value))
-    .on('file', (name, stream, { filename, mimeType }) => keepFile(form, name, filename, mimeType, stream))
+    .on('file', (name, stream, { filename, mimeType }) =>
+      keepFile(form, name, filename, mimeType, stream),
+    )
     .on('close', () => done(form));
 };
 
-export const withFastifyBusboy = (contentType: string, done: (form: BenchForm) => void): Writable => {
+export const withFastifyBusboy = (
+  contentType: string,
+  done: (form: BenchForm) => void,
+): Writable => {
   const form = emptyForm();
   return new FastifyBusboy({ headers: { 'content-type': contentType } })
     .on('field', (name, value) => (form.fields[name] = value))
-    .on('file', (name, stream, filename, _encoding, type) => keepFile(form, name, filename, type, stream))
+    .on('file', (name, stream, filename, _encoding, type) =>
+      keepFile(form, name, filename, type, stream),
+    )
     .on('finish', () => done(form));
 };
 

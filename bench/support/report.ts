@@ -23,7 +23,9 @@ export function ratios(above: number[], below: number[]): number[] {
 }
 
 export function printTable(title: string, header: string[], rows: string[][]): void {
-  const lines = [header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`);
+  const lines = [header, header.map(() => '---'), ...rows].map(
+    (cells) => `| ${cells.join(' | ')} |`,
+  );
   console.log(`\n${title}\n\n${lines.join('\n')}`);
 }
 

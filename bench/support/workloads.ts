@@ -25,7 +25,12 @@ export const BOUNDARY = '----WebKitFormBoundaryk7Qz2LmXw9TbR4pa';
 export const CONTENT_TYPE = `multipart/form-data; boundary=${BOUNDARY}`;
 const LARGE = 8 * 1024 * 1024;
 
-export function fileHead(name: string, filename: string, type: string, boundary = BOUNDARY): string {
+export function fileHead(
+  name: string,
+  filename: string,
+  type: string,
+  boundary = BOUNDARY,
+): string {
   const disposition = `Content-Disposition: form-data; name="${name}"; filename="${filename}"`;
   return `--${boundary}\r\n${disposition}\r\nContent-Type: ${type}\r\n\r\n`;
 }
@@ -54,13 +59,21 @@ interface Recipe {
 }
 
 function build(name: string, recipe: Recipe): Workload {
-  const { fields = 0, files = 0, content = () => Buffer.alloc(0), boundary = BOUNDARY, prefix = '' } = recipe;
+  const {
+    fields = 0,
+    files = 0,
+    content = () => Buffer.alloc(0),
+    boundary = BOUNDARY,
+    prefix = '',
+  } = recipe;
   const form: BenchForm = { fields: {}, files: {} };
   const pieces: (string | Buffer)[] = [];
   for (let index = 0; index < fields; index++) {
     const [key, value] = [`${prefix}field${index}`, `${prefix}the value of field ${index}`];
     form.fields[key] = value;
-    pieces.push(`--${boundary}\r\nContent-Disposition: form-data; name="${key}"\r\n\r\n${value}\r\n`);
+    pieces.push(
+      `--${boundary}\r\nContent-Disposition: form-data; name="${key}"\r\n\r\n${value}\r\n`,
+    );
   }
   for (let index = 0; index < files; index++) {
     const file = { filename: `${prefix}photo-${index}.jpg`, type: 'image/jpeg', data: content() };
@@ -91,7 +104,10 @@ function csv(): Buffer {
   const cities = ['Portland', 'Boulder', 'Weimar', 'Bordeaux', 'London'];
   const row = (id: number): string =>
     `${id},2024-03-${10 + (id % 19)},Customer ${id * 7919},${cities[id % 5] ?? ''},${id % 977}.50,order received\r\n`;
-  return Buffer.from(Array.from({ length: 150_000 }, (_, id) => row(id)).join('')).subarray(0, LARGE);
+  return Buffer.from(Array.from({ length: 150_000 }, (_, id) => row(id)).join('')).subarray(
+    0,
+    LARGE,
+  );
 }
 
 export function otherWorkloads(): Workload[] {
