@@ -102,6 +102,7 @@ function start(
 ): Promise<void> | undefined {
   const state = req[STATE];
   if (state) return acceptedForm(req, settings) ? undefined : recheck(req, state, given, settings);
+  if ('app' in req) useDictionaryMode(req);
   const type = mediaTypeOf(req.headers['content-type']);
   if (type === FORM_DATA || settings.decoders) return readRequest(req, res, type, settings);
   setEmptyForm(req);
@@ -114,7 +115,6 @@ async function readRequest(
   type: string,
   settings: Settings,
 ): Promise<void> {
-  if ('app' in req) useDictionaryMode(req);
   let reading: Reading | undefined;
   try {
     const decoder = findDecoder(type, req.headers, settings);

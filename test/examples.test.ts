@@ -23,45 +23,79 @@ test('the upload page answers the curl line that it prints, and a JSON 413', asy
   const words = /curl (.*)/.exec(output())[1].split(' ');
   const { stdout } = await promisify(execFile)('curl', ['--noproxy', '*', ...words], { cwd });
   const hash = sha256(readFileSync(join(cwd, 'docs/screenshot.png')));
-  expect(JSON.parse(stdout)).toMatchObject({ fields: { name: 'Ada' }, files: { avatar: { hash } } });
+  expect(JSON.parse(stdout)).toMatchObject({
+    fields: { name: 'Ada' },
+    files: { avatar: { hash } },
+  });
   expect(await send(HUGE)).toMatchObject({ status: 413, code: 'BODY_TOO_LARGE' });
 });
 
-test.each(['minimal.ts', 'hono.ts'])('%s reports an upload, and refuses a large one', async (name) => {
-  const { send } = await start(name);
-  expect(await send(body(...PROFILE))).toEqual({ status: 200, name: 'Ada', size: PICTURE.length });
-  expect(await send(HUGE)).toMatchObject({ status: 413, code: 'BODY_TOO_LARGE' });
-  expect(await send(chunked(HUGE, 65_536))).toMatchObject({ status: 413, code: 'BODY_TOO_LARGE' });
-});
+test.each(['minimal.ts', 'hono.ts'])(
+  '%s reports an upload, and refuses a large one',
+  async (name) => {
+    const { send } = await start(name);
+    expect(await send(body(...PROFILE))).toEqual({
+      status: 200,
+      name: 'Ada',
+      size: PICTURE.length,
+    });
+    expect(await send(HUGE)).toMatchObject({ status: 413, code: 'BODY_TOO_LARGE' });
+    expect(await send(chunked(HUGE, 65_536))).toMatchObject({
+      status: 413,
+      code: 'BODY_TOO_LARGE',
+    });
+  },
+);
 
 test('typed-form.ts converts and refuses', async () => {
   const { send } = await start('typed-form.ts');
-  expect(await send(body(...PROFILE, field('age', '36')))).toEqual({ status: 200, nextAge: 37, avatar: 'image/png', photos: 0 });
-  expect(await send(body(...PROFILE, field('age', 'old')))).toMatchObject({ status: 400, issues: [{ path: ['age'] }] });
+  expect(await send(body(...PROFILE, field('age', '36')))).toEqual({
+    status: 200,
+    nextAge: 37,
+    avatar: 'image/png',
+    photos: 0,
+  });
+  expect(await send(body(...PROFILE, field('age', 'old')))).toMatchObject({
+    status: 400,
+    issues: [{ path: ['age'] }],
+  });
 });
 
 test('disk.ts stores a file, and a kill leaves no partial one under a final name', async () => {
   const { send, cwd, url, child, exited } = await start('disk.ts');
   const content = randomBytes(20_000_000);
   const { id, sha256: hash } = await send(body(file('file', content)));
-  expect([hash, sha256(readFileSync(join(cwd, 'uploads', id)))]).toEqual([sha256(content), sha256(content)]);
+  expect([hash, sha256(readFileSync(join(cwd, 'uploads', id)))]).toEqual([
+    sha256(content),
+    sha256(content),
+  ]);
 
   const socket = await openSocket(Number(new URL(url).port));
   socket.write(requestHead(1e6).replace('POST /', 'POST /upload') + String(file('file', 'half')));
   await eventually(() => expect(readdirSync(join(cwd, 'uploads'))).toHaveLength(2));
   child.kill('SIGKILL');
   await exited;
-  expect(readdirSync(join(cwd, 'uploads'))).toEqual([expect.stringMatching(/^\.partwise-.*\.partial$/), id]);
+  expect(readdirSync(join(cwd, 'uploads'))).toEqual([
+    expect.stringMatching(/^\.partwise-.*\.partial$/),
+    id,
+  ]);
 });
 
 test('node-http.ts counts lines', async () => {
   const { send } = await start('node-http.ts');
-  expect(await send(body(field('a'), file('f', '1\n2\n')))).toEqual({ status: 200, 0: { filename: 'a.txt', lines: 2 } });
+  expect(await send(body(field('a'), file('f', '1\n2\n')))).toEqual({
+    status: 200,
+    0: { filename: 'a.txt', lines: 2 },
+  });
   expect(await send(field('a'))).toEqual({ status: 400, code: 'UNEXPECTED_END' });
 });
 
 test('forward.ts passes an upload on', async () => {
   const upstream = await start('minimal.ts');
   const { send } = await start('forward.ts', { UPSTREAM: `${upstream.url}/upload` });
-  expect(await send(body(field('name', 'Ada'), file('avatar', randomBytes(3e6))))).toEqual({ status: 200, name: 'Ada', size: 3e6 });
+  expect(await send(body(field('name', 'Ada'), file('avatar', randomBytes(3e6))))).toEqual({
+    status: 200,
+    name: 'Ada',
+    size: 3e6,
+  });
 });

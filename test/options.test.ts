@@ -39,7 +39,7 @@ test.each([
   [{ files: { a: { minSize: 2, maxSize: 1 } } }, 'files.a.minSize'],
 ])('%j is a TypeError that names %s', (options, name) => {
   expect(() => multipart(options)).toThrow(TypeError);
-  expect(() => multipart(options)).toThrow(`"${name}"`);
+  expect(() => multipart(options)).toThrow(JSON.stringify(name));
 });
 
 test.each([

@@ -17,7 +17,10 @@ function escape(text: string): string {
 /** An error stands beside its field, or beside the button if it is about the whole form. */
 function renderRefusal(place: string, error: MultipartError | undefined): string {
   const ownPlace = FILE_FIELDS.find((name) => name === error?.fieldName) ?? 'form';
-  const text = error && place === ownPlace ? `<b>${error.status} ${error.code}</b> ${escape(error.message)}` : '';
+  const text =
+    error && place === ownPlace
+      ? `<b>${error.status} ${error.code}</b> ${escape(error.message)}`
+      : '';
   return `<p class="refusal" id="${place}-refusal" role="alert" data-from-server>${text}</p>`;
 }
 
@@ -34,13 +37,15 @@ function renderFileField(name: string, label: string, hint: string, { error }: O
 }
 
 function renderRow(part: Field | UploadedFile): string {
-  const [content, size] = part.kind === 'file' ? [part.filename, part.size] : [part.value, Buffer.byteLength(part.value)];
+  const [content, size] =
+    part.kind === 'file' ? [part.filename, part.size] : [part.value, Buffer.byteLength(part.value)];
   const cells = [part.fieldName, content, part.type, size.toLocaleString('en')];
   return `<tr>${cells.map((cell) => `<td>${escape(cell)}</td>`).join('')}</tr>`;
 }
 
 function renderResult({ form, error }: Outcome): string {
-  if (!form) return `<p class="quiet">${error ? 'The upload was refused, and nothing was kept.' : 'Send the form to see its parts.'}</p>`;
+  if (!form)
+    return `<p class="quiet">${error ? 'The upload was refused, and nothing was kept.' : 'Send the form to see its parts.'}</p>`;
   return `<table>
         <thead><tr><th>Field</th><th>Value or filename</th><th>Type</th><th>Bytes</th></tr></thead>
         <tbody>${form.parts.map(renderRow).join('')}</tbody>

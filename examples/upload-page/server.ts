@@ -15,7 +15,8 @@ const upload = multipart({
   hash: 'sha256',
 });
 
-const browserFile = (name: string): string => readFileSync(join(__dirname, 'browser', name), 'utf8');
+const browserFile = (name: string): string =>
+  readFileSync(join(__dirname, 'browser', name), 'utf8');
 const script = transpile(browserFile('script.ts'), { target: ScriptTarget.ES2022 });
 const wantsPage = (req: Request): boolean => req.accepts('json', 'html') === 'html';
 

@@ -37,9 +37,9 @@ export class Ledger {
 
   /** Settles as `work` does, or sooner if the request fails: a hook or a storage may be stuck. */
   unlessAborted<Result>(work: Promise<Result>): Promise<Result> {
-    return new Promise((resolve, reject: (reason: unknown) => void) => {
+    return new Promise((resolve, reject) => {
       const onAbort = (): void => {
-        reject(this.signal.reason);
+        reject(this.signal.reason as Error);
       };
       work.then(resolve, reject);
       if (this.signal.aborted) onAbort();

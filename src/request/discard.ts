@@ -1,7 +1,11 @@
-import { constants, type Http2ServerRequest } from 'node:http2';
 import type { IncomingMessage } from 'node:http';
+import type { Http2ServerRequest } from 'node:http2';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
+
+/** RFC 9113, section 7. Spelt out so that node:http2 need not be loaded. */
+const HTTP2_NO_ERROR = 0;
+const HTTP2_CANCEL = 8;
 
 /**
  * Throws away the rest of a refused request, so that its client gets to read the answer: closing
@@ -38,7 +42,7 @@ function connectionOf(request: Readable): Connection | undefined {
   const { stream } = request as Partial<Http2ServerRequest>;
   if (httpVersionMajor === 2 && stream) {
     const cut = (): void => {
-      stream.close(stream.headersSent ? constants.NGHTTP2_NO_ERROR : constants.NGHTTP2_CANCEL);
+      stream.close(stream.headersSent ? HTTP2_NO_ERROR : HTTP2_CANCEL);
     };
     return { events: stream, cut };
   }

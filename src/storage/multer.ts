@@ -1,5 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
+import { promisify } from 'node:util';
 import { hasMethods, isRecord } from '../option-checks';
 import { unlessMissing } from './file-system';
 import type { FileContext, FileInfo, Storage, StorageEntry } from './storage';
@@ -111,10 +112,5 @@ function lendBody({ req, fields }: FileContext<unknown>): () => void {
 function calledBack<Result>(
   start: (callback: (error?: unknown, result?: Result) => void) => void,
 ): Promise<Result | undefined> {
-  return new Promise((resolve, reject: (error: unknown) => void) => {
-    start((error, result) => {
-      if (error) reject(error);
-      else resolve(result);
-    });
-  });
+  return promisify(start)();
 }

@@ -57,7 +57,8 @@ export class PartContent {
     if (this.wholeRead) await Promise.allSettled([this.wholeRead]);
     if (this.stream) await whileConsumed(this.stream);
     if (this.state === 'ended') return;
-    const cutOff = (this.cutOff = { error: passedOver() as unknown });
+    const cutOff: { error: unknown } = { error: passedOver() };
+    this.cutOff = cutOff;
     try {
       await drain(() => this.read());
     } catch (error) {

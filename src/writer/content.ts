@@ -1,4 +1,3 @@
-import type { Readable } from 'node:stream';
 import { isAnyArrayBuffer } from 'node:util/types';
 import { UploadedFile } from '../form/uploaded-file';
 import { hasMethods } from '../option-checks';
@@ -51,7 +50,7 @@ function fileContent(file: UploadedFile | Blob, filename: string | undefined): C
 
 function streamContent(source: AsyncIterable<unknown>): Content {
   // A stream can fail before its turn. Reading it then throws that error.
-  if (hasMethods(source, 'on')) (source as Readable).on('error', () => undefined);
+  if (hasMethods(source, 'on')) (source as NodeJS.ReadableStream).on('error', () => undefined);
   return {
     size: undefined,
     isSpentByReading: true,
@@ -61,7 +60,8 @@ function streamContent(source: AsyncIterable<unknown>): Content {
 }
 
 function closeSource(source: AsyncIterable<unknown>): unknown {
-  if (hasMethods(source, 'destroy')) return (source as Readable).destroy();
+  if (hasMethods(source, 'destroy'))
+    return (source as typeof source & { destroy(): unknown }).destroy();
   if (hasMethods(source, 'cancel')) return (source as ReadableStream).cancel();
   return (source as Partial<AsyncIterator<unknown>>).return?.();
 }

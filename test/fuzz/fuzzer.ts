@@ -54,7 +54,7 @@ const OPTIONS = [
   { limit: 200 },
 ];
 
-function mutate(text: string, boundary: string, random): string {
+function mutate(text: string, boundary: string, random: (bound: number) => number): string {
   const lineEnd = text.indexOf('\r\n', random(text.length + 1));
   const at = random(2) && lineEnd >= 0 ? lineEnd : random(text.length + 1);
   const delimiter = `\r\n--${boundary}`;

@@ -5,14 +5,21 @@ import { chromium } from 'playwright-core';
 import { afterTest, tempFolder } from '../support/clean-up';
 import { startExample } from '../support/programs';
 
-const PICTURE = { name: 'résumé 履歴書 😀.png', mimeType: 'image/png', buffer: readFileSync(join(__dirname, '../files/sample.png')) };
+const PICTURE = {
+  name: 'résumé 履歴書 😀.png',
+  mimeType: 'image/png',
+  buffer: readFileSync(join(__dirname, '../files/sample.png')),
+};
 const MARKUP = '<img src=x onerror="document.title=1">&amp;';
 const MARKED_UP = { name: `${MARKUP}.txt`, mimeType: 'text/plain', buffer: Buffer.from('abc') };
 
 let browser;
 beforeAll(async () => {
   const executablePath = process.env.CHROMIUM ?? String(execSync('command -v chromium')).trim();
-  browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic', '--no-proxy-server'] });
+  browser = await chromium.launch({
+    executablePath,
+    args: ['--disable-gpu', '--disable-quic', '--no-proxy-server'],
+  });
 });
 afterAll(() => browser.close());
 
@@ -71,7 +78,9 @@ describe.each([
     const page = await open({ javaScriptEnabled });
     await page.setInputFiles('#avatar', MARKED_UP);
     await page.click('button');
-    expect(await refusalBeside(page, 'avatar')).toContain(`TYPE_NOT_ALLOWED The file "${MARKED_UP.name}"`);
+    expect(await refusalBeside(page, 'avatar')).toContain(
+      `TYPE_NOT_ALLOWED The file "${MARKED_UP.name}"`,
+    );
   });
 
   test('shows the 413 for a file far over the limit', async () => {
@@ -87,13 +96,20 @@ describe.each([
 
 test('takes a dropped file, previews it, and shows progress', async () => {
   const page = await open();
-  const dataTransfer = await page.evaluateHandle((bytes) => {
-    const transfer = new DataTransfer();
-    transfer.items.add(new File([new Uint8Array(bytes)], 'dropped.png', { type: 'image/png' }));
-    return transfer;
-  }, [...PICTURE.buffer]);
+  const dataTransfer = await page.evaluateHandle(
+    (bytes) => {
+      const transfer = new DataTransfer();
+      transfer.items.add(new File([new Uint8Array(bytes)], 'dropped.png', { type: 'image/png' }));
+      return transfer;
+    },
+    [...PICTURE.buffer],
+  );
   await page.dispatchEvent('.drop:has(#avatar)', 'drop', { dataTransfer });
-  await expect(page.locator('.previews img').evaluate((image) => image.decode().then(() => image.naturalWidth))).resolves.toBe(16);
+  await expect(
+    page
+      .locator('.previews img')
+      .evaluate((image) => image.decode().then(() => image.naturalWidth)),
+  ).resolves.toBe(16);
   await page.click('button');
   expect((await rowsOf(page))[1]).toContain('dropped.png');
   expect(await page.getAttribute('progress', 'value')).toBe('1');

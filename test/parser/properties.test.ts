@@ -79,21 +79,28 @@ test('the fast search agrees with the plain scan', () => {
 });
 
 test('the fast search finds a delimiter, whole or begun, at every offset', () => {
-  for (const boundary of ['b', '0123456789', '----WebKitFormBoundary7MA4YWxkTrZu0gW']) {
+  for (const boundary of [
+    'b',
+    '0123456789',
+    '----WebKitFormBoundary7MA4YWxkTrZu0gW',
+    'ab'.repeat(128),
+  ]) {
     const delimiter = Buffer.from(`\r\n--${boundary}`);
     for (let offset = 0; offset < 1500; offset++) {
-      const chunk = Buffer.alloc(1500, '.');
-      delimiter.copy(chunk, offset);
-      expect(findDelimiter(chunk, 0, delimiter)).toBe(offset);
+      // The second filling resembles the delimiter, which makes the search change its method.
+      for (const filling of ['.', boundary]) {
+        const chunk = Buffer.alloc(1500, filling);
+        delimiter.copy(chunk, offset);
+        expect(findDelimiter(chunk, 0, delimiter)).toBe(offset);
+      }
     }
   }
 });
 
-test('the usual header spellings read as they do on the general path', () => {
+test('the usual parts read as they do on the general path', () => {
   const plain = oneOf('a', 'B', 'é', '表', ' ', ';', '[', '/', '\x7f', '\ufffd');
   const text = fc.oneof(
-    plain,
-    plain,
+    { weight: 8, arbitrary: plain },
     oneOf('a', '"', '\\', '%22', '=?', '\t', '\r', '\0'),
     fc.string(),
   );
@@ -101,12 +108,23 @@ test('the usual header spellings read as they do on the general path', () => {
     fc.constantFrom('image/PNG', 'multipart/mixed', 'text/plain; charset=latin1'),
     oneOf('a', '/', ' ', 'é'),
   );
-  const property = fc.property(text, fc.option(fc.tuple(text, type)), (name, upload) => {
-    const rest = upload ? `; filename="${upload[0]}"\r\nContent-Type: ${upload[1]}` : '';
-    // No fast path matches a header name in lower case.
-    const [fast, general] = ['Content-Disposition', 'content-disposition'].map((header) =>
-      outcomeOf(body(part(`${header}: form-data; name="${name}"${rest}`, 'x')), TYPE),
-    );
+  const value = fc.oneof(
+    oneOf('\r\n', '--XB', '-', ' ', 'é', 'x'.repeat(300)),
+    fc.uint8Array().map((bytes) => Buffer.from(bytes)),
+  );
+  const entry = fc.tuple(text, fc.option(fc.tuple(text, type), { freq: 2 }), value);
+  const property = fc.property(fc.array(entry, { maxLength: 5 }), (entries) => {
+    // No fast path matches a header name in lower case, or a body with a preamble.
+    const [fast, general] = [
+      ['', 'Content-Disposition'],
+      ['\r\n', 'content-disposition'],
+    ].map(([preamble, header]) => {
+      const parts = entries.map(([name, upload, content]) => {
+        const rest = upload ? `; filename="${upload[0]}"\r\nContent-Type: ${upload[1]}` : '';
+        return part(`${header}: form-data; name="${name}"${rest}`, content);
+      });
+      return outcomeOf(body(Buffer.from(preamble), ...parts), TYPE);
+    });
     expect(fast).toEqual(general);
   });
   fc.assert(property, { ...SEEDED, numRuns: 3000 });

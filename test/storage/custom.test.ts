@@ -20,8 +20,7 @@ describeStorage(
             return { key: filename };
           },
           publish: async () => void files.set(filename, bytes),
-          remove: async () =>
-            void (bytes && files.get(filename) === bytes && files.delete(filename)),
+          remove: async () => files.get(filename) === bytes && files.delete(filename),
         };
       },
     };

@@ -96,9 +96,9 @@ test.each([
 test('lets a pipe or a whole read finish even if it is not awaited', async () => {
   const chunks: Buffer[] = [];
   const slow = new Writable({
-    write: (chunk, _encoding, done) => setImmediate(() => (chunks.push(chunk), done())),
+    write: (chunk, _encoding, done) => setImmediate(() => done(void chunks.push(chunk))),
   });
-  await each(open(), (part) => void (part.index === 0 && part.stream().pipe(slow)));
+  await each(open(), (part) => part.index === 0 && part.stream().pipe(slow));
   await finished(slow);
   expect(Buffer.concat(chunks).equals(CONTENT)).toBe(true);
   const [[bytes]] = await each(open(), (part) => [part.bytes()]);

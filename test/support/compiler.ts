@@ -1,7 +1,7 @@
 import ts from 'typescript';
 
 /** Compiles as a user's strict project would, against the built package. */
-export function compile(paths: string[]) {
+export function compile(paths: string[], options = {}) {
   return ts.createProgram(paths, {
     strict: true,
     noEmit: true,
@@ -9,6 +9,7 @@ export function compile(paths: string[]) {
     target: ts.ScriptTarget.ES2022,
     lib: ['lib.es2023.d.ts'],
     types: ['node'],
+    ...options,
   });
 }
 

@@ -47,9 +47,9 @@ test("forms round-trip through our parser, Node's and busboy", async () => {
     expect(
       ours.map((one) => [one.fieldName, one.value ?? [one.originalFilename, hex(one.data)]]),
     ).toEqual(entries);
-    const nodes = await new Response(bytes, { headers: { 'content-type': writer.contentType } })[
-      'formData'
-    ]();
+    const response = new Response(bytes, { headers: { 'content-type': writer.contentType } });
+    // eslint-disable-next-line @typescript-eslint/no-deprecated -- wanted as an independent reader
+    const nodes = await response.formData();
     const plain = [...nodes].map(async ([key, item]) => [
       key,
       typeof item === 'string' ? item : [item.name, hex(await item.arrayBuffer())],

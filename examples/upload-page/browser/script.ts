@@ -1,6 +1,9 @@
 // The form works without this. It adds dropping, previews and a progress bar.
 
-function find<Name extends keyof HTMLElementTagNameMap>(name: Name, parent: ParentNode = document): HTMLElementTagNameMap[Name] {
+function find<Name extends keyof HTMLElementTagNameMap>(
+  name: Name,
+  parent: ParentNode = document,
+): HTMLElementTagNameMap[Name] {
   const element = parent.querySelector(name);
   if (!element) throw new Error(`The page has no ${name}.`);
   return element;
@@ -8,7 +11,7 @@ function find<Name extends keyof HTMLElementTagNameMap>(name: Name, parent: Pare
 
 function previewOf(file: File): HTMLElement {
   const item = document.createElement('li');
-  item.append(file.name);
+  item.append(`${file.name} · ${Math.ceil(file.size / 1024).toLocaleString('en')} kB`);
   if (file.type.startsWith('image/')) {
     const image = new Image();
     image.alt = '';
