@@ -1,4 +1,5 @@
 import { decodeAs, decodeFallback } from '../parser/charset';
+import { decodeMixed } from './mixed-text';
 
 const MARKS: readonly (readonly [charset: string, mark: Buffer])[] = [
   ['utf-8', Buffer.of(0xef, 0xbb, 0xbf)],
@@ -25,7 +26,8 @@ export function decodeFileText(bytes: Buffer, rules: TextRules): string {
     const decoded = charset === undefined ? undefined : decodeAs(text, charset);
     if (decoded !== undefined) return decoded;
   }
-  return decodeFallback(text, rules.fallbackCharset, rules.fieldName);
+  const mixed = rules.fallbackCharset === 'windows-1252' ? decodeMixed(text) : undefined;
+  return mixed ?? decodeFallback(text, rules.fallbackCharset, rules.fieldName);
 }
 
 /** Latin text in UTF-16 is often valid UTF-8 too, but no real text has a zero every other byte. */

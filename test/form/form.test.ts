@@ -137,6 +137,16 @@ describe.each([
   });
 });
 
+test.each([
+  ['Zoë,Köln,😀,caf', [0xe9, 0x2c, 0x80], 'Zoë,Köln,😀,café,€'],
+  // Windows-1252 in which one pair of characters happens to be valid UTF-8.
+  ['JOS', [0xc9, 0x92, 0x53, 0x20, 0xe9], 'JOSÉ’S é'],
+])('text reads %s and a few Windows-1252 bytes by the majority', async (utf8, others, text) => {
+  const bytes = Buffer.concat([Buffer.from(utf8), Buffer.from(others)]);
+  const form = readNow([file('f', bytes)]);
+  expect(await form.file('f').text()).toBe(text);
+});
+
 test("text goes by the part's charset, and refuses what it cannot read", async () => {
   const bytes = Buffer.of(0xe4, 0xe0);
   const cutUtf16 = Buffer.of(0xff, 0xfe, 0x41);

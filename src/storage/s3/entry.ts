@@ -102,7 +102,9 @@ export function s3Entry(
           ? await waiting.complete(IfNoneMatch)
           : await client.send(new PutObjectCommand({ ...input, Body: waiting, IfNoneMatch }));
       waiting = undefined;
-      return { etag: publication.stored.ETag ?? '' };
+      // Ceph leaves the ETag empty when it completes an upload.
+      const described = publication.stored.ETag ? publication.stored : await findOurs();
+      return { etag: described?.ETag ?? '' };
     },
 
     async remove() {
