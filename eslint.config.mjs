@@ -14,6 +14,7 @@ export default defineConfig(
       },
     },
     rules: {
+      curly: ['error', 'multi-line'],
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
       '@typescript-eslint/no-namespace': ['error', { allowDeclarations: true }],

@@ -11,8 +11,9 @@ import { benchParsing } from './parsing';
 const SUITES = ['parsing', 'http', 'http-bare', 'memory', 'disk', 'aborts', 'hostile'];
 
 async function main(chosen: string[]): Promise<void> {
-  if (chosen.some((name) => !SUITES.includes(name)))
+  if (chosen.some((name) => !SUITES.includes(name))) {
     throw new Error(`The suites are ${SUITES.join(', ')}.`);
+  }
   const wants = (name: string): boolean => chosen.length === 0 || chosen.includes(name);
   console.log(
     `Node ${process.version} on ${cpus().length} cores of ${cpus()[0]?.model ?? 'unknown'}`,
@@ -20,8 +21,9 @@ async function main(chosen: string[]): Promise<void> {
 
   const parsing = wants('parsing') && (await benchParsing());
   const http = wants('http') && (await benchHttp(BUSY));
-  if (parsing && http)
+  if (parsing && http) {
     writeFileSync(join(__dirname, '../docs/performance.svg'), drawChart(parsing, http));
+  }
   if (wants('http-bare')) await benchHttp(BARE);
   if (wants('memory')) await benchMemory();
   if (wants('disk')) await benchDisk();

@@ -69,7 +69,7 @@ export function multipart<
   function middleware(req: FormRequest, res: NodeResponse, next: (error?: unknown) => void): void {
     const work = start(req, res, given, settings);
     if (!work) next();
-    else
+    else {
       work.then(
         () => {
           next();
@@ -78,6 +78,7 @@ export function multipart<
           next(asFailure(error));
         },
       );
+    }
   }
 
   function read(req: FormRequest): FormOf<Rules, Output, Nested, Members> {
@@ -118,8 +119,9 @@ async function readRequest(
   let reading: Reading | undefined;
   try {
     const decoder = findDecoder(type, req.headers, settings);
-    if (type === FORM_DATA || decoder)
+    if (type === FORM_DATA || decoder) {
       reading = await readForm(req, req.headers, settings, decoder);
+    }
   } finally {
     if (!reading) setEmptyForm(req);
   }

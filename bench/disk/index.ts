@@ -57,8 +57,9 @@ function uploadOnce(name: string, megabytes: number): Promise<[cpu: number, grow
     await exchange(socket, uploadOf('video', Array<Buffer>(megabytes).fill(MEGABYTE)));
     const after = await server.usage();
     const [stored = ''] = readdirSync(directory);
-    if (statSync(join(directory, stored)).size < megabytes * 1e6)
+    if (statSync(join(directory, stored)).size < megabytes * 1e6) {
       throw new Error(`${name} lost bytes.`);
+    }
     return [(after.cpu - before.cpu) / 1000, (after.peak - before.peak) / 1e6];
   });
 }

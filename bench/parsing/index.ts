@@ -31,9 +31,9 @@ async function time(subject: Subject, workload: Workload): Promise<number> {
 async function measure(workload: Workload, rounds: number): Promise<Samples> {
   const turns: Record<string, () => Promise<number>> = {};
   for (const [name, subject] of Object.entries(SUBJECTS)) {
-    if (fingerprint(await subject(workload)) === workload.expected)
+    if (fingerprint(await subject(workload)) === workload.expected) {
       turns[name] = () => time(subject, workload);
-    else if (name === 'partwise') throw new Error(`partwise misreads ${workload.name}.`);
+    } else if (name === 'partwise') throw new Error(`partwise misreads ${workload.name}.`);
   }
   return takeTurns(turns, { warmUp: 6, rounds });
 }

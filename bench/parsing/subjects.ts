@@ -61,8 +61,9 @@ async function feed(reader: FormReader, body: Buffer, chunkSize: number): Promis
 /** A file's pieces are joined on demand, and the peers all pay for joining theirs. */
 function joinFiles(form: Form): Form {
   for (const part of form.parts) {
-    if (part.kind === 'file' && part.data.length !== part.size)
+    if (part.kind === 'file' && part.data.length !== part.size) {
       throw new Error('A file is not whole.');
+    }
   }
   return form;
 }

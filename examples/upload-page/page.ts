@@ -44,8 +44,9 @@ function renderRow(part: Field | UploadedFile): string {
 }
 
 function renderResult({ form, error }: Outcome): string {
-  if (!form)
+  if (!form) {
     return `<p class="quiet">${error ? 'The upload was refused, and nothing was kept.' : 'Send the form to see its parts.'}</p>`;
+  }
   return `<table>
         <thead><tr><th>Field</th><th>Value or filename</th><th>Type</th><th>Bytes</th></tr></thead>
         <tbody>${form.parts.map(renderRow).join('')}</tbody>

@@ -58,8 +58,9 @@ class PairReader {
     if (bytes.length > 0) this.escaped.add(bytes);
     const { maxFieldSize, maxTotalFieldSize } = this.input.limits;
     const leastSize = this.escaped.size / 3;
-    if (this.name !== undefined && leastSize > maxFieldSize)
+    if (this.name !== undefined && leastSize > maxFieldSize) {
       throw fieldTooLarge(this.name, maxFieldSize);
+    }
     if (leastSize > maxTotalFieldSize) throw fieldsTooLarge(maxTotalFieldSize, this.name);
   }
 

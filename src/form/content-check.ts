@@ -20,8 +20,9 @@ export async function withDetectedType(
 ): Promise<FileInfo> {
   const answer: unknown = sample.length > 0 ? await detect(sample, file) : undefined;
   if (!answer) return file;
-  if (typeof answer !== 'string')
+  if (typeof answer !== 'string') {
     throw new TypeError('A detector must give a string or undefined.');
+  }
   const detectedType = leadingValue(answer);
   return { ...file, detectedType, type: file.type === OCTET_STREAM ? detectedType : file.type };
 }

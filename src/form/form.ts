@@ -65,8 +65,9 @@ export class Form<
     const formData = new FormData();
     for (const part of this.parts) {
       if (part.kind === 'field') formData.append(part.fieldName, part.value);
-      else
+      else {
         formData.append(part.fieldName, new File([part.data], part.filename, { type: part.type }));
+      }
     }
     return formData;
   }

@@ -55,9 +55,9 @@ export class PartQueue implements PartSupplier {
   private async nextEvent(): Promise<Event | undefined> {
     while (this.events.length === 0 && !this.outcome) {
       try {
-        if (this.position < this.chunk.length)
+        if (this.position < this.chunk.length) {
           this.position = this.parser.step(this.chunk, this.position);
-        else this.take(await this.nextInput());
+        } else this.take(await this.nextInput());
       } catch (error) {
         this.outcome = { error };
       }

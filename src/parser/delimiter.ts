@@ -60,8 +60,9 @@ function skipSearch(chunk: Buffer, from: number, delimiter: Buffer): number {
       falseAlarms++;
     }
     // On content that resembles the delimiter, probing gains nothing.
-    if (falseAlarms > 64 + (probe - from) / stride / 4)
+    if (falseAlarms > 64 + (probe - from) / stride / 4) {
       return nativeSearch(chunk, probe + 1, delimiter);
+    }
   }
   return scan(chunk, probe - stride + 1, delimiter);
 }

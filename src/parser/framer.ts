@@ -94,8 +94,9 @@ export class Framer {
   end(): void {
     const { state } = this;
     if (state === State.Start || state === State.Epilogue) return;
-    if (this.inPreamble && (state === State.Content || state === State.Delimiter))
+    if (this.inPreamble && (state === State.Content || state === State.Delimiter)) {
       throw this.noDelimiter();
+    }
     throw new MultipartError(
       'UNEXPECTED_END',
       'The body ended before its closing boundary. It was cut short, or its Content-Length is wrong.',

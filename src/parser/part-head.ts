@@ -85,9 +85,9 @@ function parseHeaders(lines: string[], context: ParseContext, warn: Warn): PartH
 
     const earlier = headers[name];
     if (earlier === undefined) headers[name] = value;
-    else if (name === 'content-disposition')
+    else if (name === 'content-disposition') {
       throw malformed('A part has two Content-Dispositions.');
-    else if (!SINGLE_HEADERS.has(name)) headers[name] = `${earlier}, ${value}`;
+    } else if (!SINGLE_HEADERS.has(name)) headers[name] = `${earlier}, ${value}`;
     else warn('REPEATED_HEADER', `A part has a second ${name} header, ${quote(value)}.`);
   }
   return headers;
@@ -111,8 +111,9 @@ export function interpretHeaders(
   }
   const parameters = parseParameters(disposition, warn);
   const name = nameIn(parameters, warn);
-  if (isForm && name === undefined)
+  if (isForm && name === undefined) {
     throw malformed('A part has no name in its Content-Disposition.');
+  }
   const filename = filenameIn(parameters, context.settings.decodeFilenames, warn);
 
   const contentType = headers['content-type'] ?? '';

@@ -50,8 +50,9 @@ export class UsualPartMatcher {
   /** Where the delimiter line that a body starts with ends, or -1. */
   matchOpening(chunk: Buffer): number {
     const end = this.boundary.length + 4;
-    if (chunk[0] !== DASH || chunk[1] !== DASH || chunk[end - 2] !== CR || chunk[end - 1] !== LF)
+    if (chunk[0] !== DASH || chunk[1] !== DASH || chunk[end - 2] !== CR || chunk[end - 1] !== LF) {
       return -1;
+    }
     this.moveWindow(chunk, 0, MIN_WINDOW);
     return this.window.slice(2, end - 2) === this.boundary ? end : -1;
   }

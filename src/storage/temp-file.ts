@@ -44,8 +44,9 @@ export class TempFile implements TemporaryContent {
   read(): Readable {
     const { place } = this;
     if (this.data) return Readable.from([this.data], { objectMode: false });
-    if (place.is === 'unlisted')
+    if (place.is === 'unlisted') {
       return Readable.from(this.chunks(place.handle), { objectMode: false });
+    }
     // Opened at once, so that the stream outlives the file's name.
     if (place.is !== 'nowhere') return createReadStream('', { fd: openSync(place.path, 'r') });
     throw new Error(

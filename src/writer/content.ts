@@ -60,8 +60,9 @@ function streamContent(source: AsyncIterable<unknown>): Content {
 }
 
 function closeSource(source: AsyncIterable<unknown>): unknown {
-  if (hasMethods(source, 'destroy'))
+  if (hasMethods(source, 'destroy')) {
     return (source as typeof source & { destroy(): unknown }).destroy();
+  }
   if (hasMethods(source, 'cancel')) return (source as ReadableStream).cancel();
   return (source as Partial<AsyncIterator<unknown>>).return?.();
 }

@@ -16,8 +16,9 @@ describe.each([
   [
     'parts, unread',
     async (bytes, options) => {
-      for await (const part of parts(source(chunked(bytes, 50)), options))
+      for await (const part of parts(source(chunked(bytes, 50)), options)) {
         expect(part.index).toBeLessThan(N);
+      }
     },
   ],
 ])('through %s', (_way, run) => {

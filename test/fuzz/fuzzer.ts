@@ -117,9 +117,10 @@ export async function fuzz(seed: number) {
     ],
   ];
   const differing = pairs.find(([one, other]) => one?.detail !== other?.detail);
-  if (differing)
+  if (differing) {
     throw new Error(
       `Seed ${seed} depends on chunking: ${JSON.stringify({ text, options, differing })}`,
     );
+  }
   return expected.kind;
 }

@@ -31,8 +31,9 @@ test("round-trips what Node's FormData encodes, in any chunks", async () => {
     fc.integer({ min: 1, max: 2000 }),
     async (entries, size) => {
       const sent = new FormData();
-      for (const [key, item] of entries)
+      for (const [key, item] of entries) {
         sent.append(key, typeof item === 'string' ? item : new File([item[1]], item[0]));
+      }
       const encoded = new Response(sent);
       const bytes = Buffer.from(await encoded.arrayBuffer());
       const form = await parse(source(chunked(bytes, size), encoded.headers.get('content-type')), {

@@ -77,10 +77,11 @@ test.each(['HTTP/1', 'HTTP/2'])(
 test.each([false, true])(
   'saveTo moves the file, with the usual permissions (across devices: %s)',
   async (isAcross) => {
-    if (isAcross)
+    if (isAcross) {
       jest
         .spyOn(fsPromises, 'link')
         .mockRejectedValue(Object.assign(new Error('x'), { code: 'EXDEV' }));
+    }
     const folder = tempFolder();
     writeFileSync(join(folder, 'usual'), '');
     const form = await read([file('f', CONTENT)], { storage });

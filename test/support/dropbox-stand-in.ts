@@ -6,8 +6,9 @@ const sha256 = (bytes) => createHash('sha256').update(bytes).digest();
 
 function hashOf(bytes: Buffer) {
   const blocks: Buffer[] = [];
-  for (let at = 0; at < bytes.length; at += BLOCK)
+  for (let at = 0; at < bytes.length; at += BLOCK) {
     blocks.push(sha256(bytes.subarray(at, at + BLOCK)));
+  }
   return sha256(Buffer.concat(blocks)).toString('hex');
 }
 
@@ -51,8 +52,9 @@ export async function startDropbox() {
   function extend({ session_id, offset }, content) {
     const before = sessions.get(session_id);
     if (!before) throw new Refusal(409, 'lookup_failed/not_found/');
-    if (offset !== before.length)
+    if (offset !== before.length) {
       throw new Refusal(409, 'incorrect_offset/', { correct_offset: before.length });
+    }
     return Buffer.concat([before, content]);
   }
 
@@ -70,8 +72,9 @@ export async function startDropbox() {
       const content = extend(cursor, last);
       if (!/^\/.*[^/ ]$/.test(commit.path)) throw new Refusal(409, 'path/malformed_path/');
       const before = files.get(commit.path.toLowerCase());
-      if (before && (commit.strict_conflict || !before.content.equals(content)))
+      if (before && (commit.strict_conflict || !before.content.equals(content))) {
         throw new Refusal(409, 'path/conflict/file/');
+      }
       sessions.delete(cursor.session_id);
       const created = {
         content,
@@ -85,25 +88,29 @@ export async function startDropbox() {
     get_metadata: ({ path }) => describe(path),
     delete_v2({ path, parent_rev }) {
       const metadata = describe(path);
-      if (parent_rev && parent_rev !== metadata.rev)
+      if (parent_rev && parent_rev !== metadata.rev) {
         throw new Refusal(409, 'path_write/conflict/file/');
+      }
       files.delete(path.toLowerCase());
       return { metadata };
     },
   };
 
   function serve({ url, headers }, route, content) {
-    if (headers.authorization !== `Bearer ${control.token}`)
+    if (headers.authorization !== `Bearer ${control.token}`) {
       throw new Refusal(401, 'expired_access_token/');
+    }
     const isUpload = url.startsWith('/2/files/upload_session/');
     const text = isUpload ? headers['dropbox-api-arg'] : String(content);
-    if (headers['content-type'] !== (isUpload ? 'application/octet-stream' : 'application/json'))
+    if (headers['content-type'] !== (isUpload ? 'application/octet-stream' : 'application/json')) {
       throw new Refusal(400, 'type');
+    }
     if (isUpload && /[^ -~]/.test(text)) throw new Refusal(400, 'Dropbox-API-Arg is not ASCII');
     if (content.length > 150 * 1024 * 1024) throw new Refusal(409, 'payload_too_large/');
     const argument = JSON.parse(text);
-    if (argument.content_hash && argument.content_hash !== hashOf(content))
+    if (argument.content_hash && argument.content_hash !== hashOf(content)) {
       throw new Refusal(409, 'content_hash_mismatch/');
+    }
     return routes[route](argument, content);
   }
 

@@ -106,10 +106,16 @@ test('takes every kind of content', async () => {
   const writer = new MultipartWriter()
     .addFile('f', uploaded)
     .addFile('f', new File(['abc'], 'web.png', { type: 'image/png' }));
-  for (const content of ['abc', bytes, new Uint8Array(bytes).buffer, new Blob([bytes])])
+  for (const content of ['abc', bytes, new Uint8Array(bytes).buffer, new Blob([bytes])]) {
     writer.addFile('f', content);
-  for (const content of [Readable.from(['a', 'bc']), chunked(bytes, 1), new Blob([bytes]).stream()])
+  }
+  for (const content of [
+    Readable.from(['a', 'bc']),
+    chunked(bytes, 1),
+    new Blob([bytes]).stream(),
+  ]) {
     writer.addFile('f', content, { size: 3 });
+  }
   const written = await writer.bytes();
   const files = parseBuffer(written, writer.contentType).allFiles();
   expect(files.map(({ data }) => String(data))).toEqual(Array(9).fill('abc'));
@@ -162,8 +168,9 @@ test.each(['base64', 'quoted-printable'])(
         ).toEqual([]);
 
         const ours: string[] = [];
-        for await (const part of parts(source(written, mail.contentType), { strict: true }))
+        for await (const part of parts(source(written, mail.contentType), { strict: true })) {
           ours.push(hex(await part.bytes()));
+        }
         expect(ours[1]).toBe(hex(bytes));
         const theirs = await simpleParser(
           Buffer.concat([Buffer.from(`Content-Type: ${mail.contentType}\r\n\r\n`), written]),

@@ -78,8 +78,9 @@ export function s3Entry(
           budget.spend(signal, bytes.length);
           waiting = bytes;
         } else {
-          if (!(waiting instanceof MultipartUpload))
+          if (!(waiting instanceof MultipartUpload)) {
             waiting = await MultipartUpload.create(client, input);
+          }
           await waiting.add(bytes, signal);
           if (isLast) await waiting.waitUntilInFlight(0, signal);
         }
