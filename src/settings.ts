@@ -70,7 +70,7 @@ const PARSE = {
   ...BUFFER,
   ...PARTS,
   storage: expecting<Storage>(
-    'a storage such as diskStorage(); wrap a multer engine in multerStorage()',
+    'what a storage function returns, such as tempStorage() or multerStorage(engine)',
     (value) => hasMethods(value, 'open'),
   ),
   verifyContent(value: unknown, name: string): Detector | undefined {

@@ -72,9 +72,10 @@ class PartInterpreter implements PartListener {
 
   onEnd(): void {
     this.decoder?.end();
+    // Before the listener hears, so that warnings have one order even if it acts later.
+    if (this.charsetLabel !== undefined) this.context.setFormCharset(this.charsetLabel);
     if (this.nested) this.nested.end();
     else if (!this.maybeBlank) this.listener.onEnd();
-    if (this.charsetLabel !== undefined) this.context.setFormCharset(this.charsetLabel);
     this.decoder = this.nested = this.maybeBlank = this.charsetLabel = undefined;
   }
 

@@ -205,3 +205,11 @@ describe('a nested multipart/mixed part', () => {
     expect(await failure(read([nested('')]))).toMatchObject({ code: 'UNEXPECTED_END' });
   });
 });
+
+test.each([[{}], [{ filterFile: () => true }]])(
+  'a _charset_ that is neither a label nor UTF-8 warns in one order (%#)',
+  async (options) => {
+    const { warnings } = await read([field('_charset_', Buffer.of(0xe9))], options);
+    expect(warnings.map(({ code }) => code)).toEqual(['UNKNOWN_CHARSET', 'FALLBACK_CHARSET']);
+  },
+);
