@@ -34,7 +34,7 @@ const TARGETS: Record<string, number> = {
 };
 const TURN_MILLISECONDS = 300;
 /** A process settles into a rhythm of garbage collection and keeps it, so one is no sample. */
-const PROCESSES = 3;
+const PROCESSES = 7;
 
 export interface Scenario {
   title: string;
