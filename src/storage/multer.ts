@@ -68,10 +68,10 @@ function multerEntry<Info extends object>(
       const stream = read();
       const restoreBody = lendBody(context);
       try {
-        const info = await calledBack<Info>((callback) => {
+        const info = await promisify<Info | undefined>((callback) => {
           engineFile.stream = stream.on('error', callback);
           engine._handleFile(req, engineFile as never, callback);
-        });
+        })();
         isStored = true;
         Object.assign(engineFile, info);
         return { ...info, info } as unknown as MulterFile<Info>;
@@ -88,9 +88,9 @@ function multerEntry<Info extends object>(
       // multer's disk engine sets `path` before it writes, which tells of a partial file.
       if (!isStored && engineFile.path === undefined) return;
       await unlessMissing(
-        calledBack((callback) => {
+        promisify((callback: (error?: unknown) => void) => {
           engine._removeFile(req, engineFile as never, callback);
-        }),
+        })(),
       );
     },
 
@@ -107,10 +107,4 @@ function lendBody({ req, fields }: FileContext<unknown>): () => void {
     if (own) Object.defineProperty(req, 'body', own);
     else delete req.body;
   };
-}
-
-function calledBack<Result>(
-  start: (callback: (error?: unknown, result?: Result) => void) => void,
-): Promise<Result | undefined> {
-  return promisify(start)();
 }
