@@ -1,6 +1,5 @@
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
-import { promisify } from 'node:util';
 import { hasMethods, isRecord } from '../option-checks';
 import { unlessMissing } from './file-system';
 import type { FileContext, FileInfo, Storage, StorageEntry } from './storage';
@@ -38,8 +37,13 @@ export function multerStorage<Info extends object = Record<string, unknown>>(
   };
 }
 
+/** An engine's methods may be async, whatever their declared type. */
+type LooseEngine<Info> = {
+  [Name in keyof MulterEngine<Info>]: (...args: Parameters<MulterEngine<Info>[Name]>) => unknown;
+};
+
 function multerEntry<Info extends object>(
-  engine: MulterEngine<Info>,
+  engine: LooseEngine<Info>,
   file: FileInfo,
   context: FileContext<unknown>,
   waiting: StorageEntry,
@@ -68,10 +72,10 @@ function multerEntry<Info extends object>(
       const stream = read();
       const restoreBody = lendBody(context);
       try {
-        const info = await promisify<Info | undefined>((callback) => {
+        const info = await callEngine<Info>((callback) => {
           engineFile.stream = stream.on('error', callback);
-          engine._handleFile(req, engineFile as never, callback);
-        })();
+          return engine._handleFile(req, engineFile as never, callback);
+        });
         isStored = true;
         Object.assign(engineFile, info);
         return { ...info, info } as unknown as MulterFile<Info>;
@@ -88,9 +92,7 @@ function multerEntry<Info extends object>(
       // multer's disk engine sets `path` before it writes, which tells of a partial file.
       if (!isStored && engineFile.path === undefined) return;
       await unlessMissing(
-        promisify((callback: (error?: unknown) => void) => {
-          engine._removeFile(req, engineFile as never, callback);
-        })(),
+        callEngine((callback) => engine._removeFile(req, engineFile as never, callback)),
       );
     },
 
@@ -107,4 +109,17 @@ function lendBody({ req, fields }: FileContext<unknown>): () => void {
     if (own) Object.defineProperty(req, 'body', own);
     else delete req.body;
   };
+}
+
+/** Waits for an engine's callback. An async engine that rejects never calls it. */
+function callEngine<Result>(
+  start: (callback: (error?: unknown, result?: Result) => void) => unknown,
+): Promise<Result | undefined> {
+  return new Promise((resolve, reject: (error: Error) => void) => {
+    const returned = start((error, result) => {
+      if (error) reject(error as Error);
+      else resolve(result);
+    });
+    Promise.resolve(returned).catch(reject);
+  });
 }

@@ -58,3 +58,36 @@ test('the partial file of an engine that fails is removed', async () => {
   expect(error).toMatchObject({ code: 'STORAGE_FAILED', cause: { message: 'full' } });
   expect(readdirSync(destination)).toEqual([]);
 });
+
+test('an async engine that rejects is a storage fault', async () => {
+  const engine = { _handleFile: () => Promise.reject(new Error('full')), _removeFile: jest.fn() };
+  const error = await failure(read([file('f')], { storage: multerStorage(engine) }));
+  expect(error).toMatchObject({ code: 'STORAGE_FAILED', cause: { message: 'full' } });
+});
+
+test('an async engine that rejects in its clean-up does not hide the fault', async () => {
+  const engine = {
+    _handleFile(_req, one, done) {
+      one.path = 'partial';
+      done(new Error('full'));
+    },
+    _removeFile: () => Promise.reject(new Error('locked')),
+  };
+  const error = await failure(read([file('f')], { storage: multerStorage(engine) }));
+  expect(error).toMatchObject({
+    code: 'STORAGE_FAILED',
+    cause: { message: 'full' },
+    cleanupErrors: [{ message: 'locked' }],
+  });
+});
+
+test('an async engine is done when it calls back, not when it returns', async () => {
+  const engine = {
+    _handleFile(_req, _file, done) {
+      setImmediate(() => done(null, { id: 7 }));
+      return Promise.resolve();
+    },
+    _removeFile: jest.fn(),
+  };
+  expect((await read([file('f')], { storage: multerStorage(engine) })).file('f').id).toBe(7);
+});
