@@ -8,14 +8,14 @@ export type {
 export { rawFile, type RawFileOptions } from './decoders/raw-file';
 export { urlencoded } from './decoders/urlencoded';
 export { type ErrorCode, type ErrorDetails, type Issue, MultipartError } from './errors';
-export type { Detector } from './form/content-check';
+export type { Detector } from './rules/content-check';
 export type { Field } from './form/field';
-export type { FileRule, FileRules } from './form/file-rules';
+export type { FileRule, FileRules } from './rules/file-rules';
 export { Form } from './form/form';
 export type { Files, NestedValues } from './form/shapes';
 export { UploadedFile } from './form/uploaded-file';
-export { type Middleware, multipart } from './middleware';
-export type { Size } from './option-checks';
+export { type Middleware, multipart } from './middleware/middleware';
+export type { Size } from './checks/option-checks';
 export type {
   BufferOptions,
   Limits,
@@ -23,13 +23,13 @@ export type {
   ParseOptions,
   PartsOptions,
   Progress,
-} from './options';
-export { parse, parseBuffer } from './parse';
+} from './options/options';
+export { parse, parseBuffer } from './reading/parse';
 export type { Warning, WarningCode } from './parser/context';
-export type { Source } from './request/source';
-export { type DiskFile, type DiskOptions, diskStorage } from './storage/disk';
+export type { Source } from './request/sources/source';
+export { type DiskFile, type DiskOptions, diskStorage } from './storage/disk/disk';
 export { type MulterEngine, type MulterFile, multerStorage } from './storage/multer';
 export type { Fields, FileContext, FileInfo, Storage, StorageEntry } from './storage/storage';
-export { type TempOptions, tempStorage } from './storage/temp';
+export { type TempOptions, tempStorage } from './storage/temp/temp';
 export type { Part } from './streaming/part';
 export { type Parts, parts } from './streaming/parts';

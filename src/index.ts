@@ -8,7 +8,7 @@ import {
   MulterFile, NestedValues, Options, ParseOptions, Part, Parts, PartsOptions, Progress,
   RawFileOptions, Size, Source, Storage, StorageEntry, TempOptions, Warning, WarningCode,
 } from './core';
-import { multipart } from './middleware';
+import { multipart } from './middleware/middleware';
 
 declare global {
   namespace Express {
@@ -25,7 +25,7 @@ declare global {
 
 // `require('partwise')` is the factory itself, so all that core exports becomes its members.
 // A namespace cannot say `export *`; a test keeps this list complete.
-declare module './middleware' {
+declare module './middleware/middleware' {
   namespace multipart {
     // prettier-ignore
     export {

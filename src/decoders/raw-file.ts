@@ -1,6 +1,6 @@
-import { aString, aTypeList, checkOptions } from '../option-checks';
-import { decodeAs } from '../parser/charset';
-import { matchesType } from '../parser/content-type';
+import { aString, aTypeList, checkOptions } from '../checks/option-checks';
+import { matchesType } from '../parser/headers/content-type';
+import { decodeAs } from '../text/charset';
 import type { Decoder } from './decoder';
 
 /** The options of {@link rawFile}. */

@@ -1,6 +1,6 @@
-import { fieldsTooLarge, fieldTooLarge } from '../form/refusals';
-import { EQUALS, PERCENT, SPACE, unescapeHex } from '../parser/ascii';
 import { ByteCollector } from '../parser/byte-collector';
+import { fieldsTooLarge, fieldTooLarge } from '../rules/refusals';
+import { EQUALS, PERCENT, SPACE, unescapeHex } from '../text/ascii';
 import type { DecodedField, Decoder, DecoderInput } from './decoder';
 
 const AMPERSAND = 0x26;

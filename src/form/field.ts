@@ -1,7 +1,7 @@
 import { malformed, quote } from '../errors';
 import type { ByteCollector } from '../parser/byte-collector';
 import type { ParseContext } from '../parser/context';
-import type { PartHead, PartHeaders } from '../parser/part-head';
+import type { PartHead, PartHeaders } from '../parser/headers/part-head';
 
 /** A text field in `form.parts`. */
 export class Field {

@@ -1,5 +1,5 @@
-import { OCTET_STREAM } from '../parser/content-type';
-import type { PartHead } from '../parser/part-head';
+import { OCTET_STREAM } from '../parser/headers/content-type';
+import type { PartHead } from '../parser/headers/part-head';
 import type { FileInfo } from '../storage/storage';
 
 export function describeFile(head: PartHead, defaultType = OCTET_STREAM): FileInfo {

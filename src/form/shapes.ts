@@ -1,5 +1,5 @@
+import type { FileRules } from '../rules/file-rules';
 import type { Fields } from '../storage/storage';
-import type { FileRules } from './file-rules';
 import type { UploadedFile } from './uploaded-file';
 
 /** Files by field name. A repeated name, or one that ends in `[]`, gives an array. */

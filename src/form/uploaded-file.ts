@@ -1,10 +1,10 @@
 import { File } from 'node:buffer';
 import { Readable } from 'node:stream';
-import type { PartHeaders } from '../parser/part-head';
+import type { PartHeaders } from '../parser/headers/part-head';
 import { replaceFile, writeNewFile } from '../storage/file-system';
 import type { FileInfo, StorageEntry } from '../storage/storage';
+import { decodeFileText } from '../text/file-text';
 import { parseJson } from './field';
-import { decodeFileText } from './file-text';
 
 /** A file of a form. Its storage may add members, such as `path`. */
 export class UploadedFile implements FileInfo {

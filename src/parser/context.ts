@@ -1,5 +1,5 @@
 import { malformed, MultipartError, quote } from '../errors';
-import { decodeAs, decodeFallback, describeText, findCharset } from './charset';
+import { decodeAs, decodeFallback, describeText, findCharset } from '../text/charset';
 
 /** Every value of {@link Warning.code}. */
 export type WarningCode =

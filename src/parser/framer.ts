@@ -1,10 +1,10 @@
 import { malformed, MultipartError, quote } from '../errors';
-import { CR, DASH, isBlank, LF } from './ascii';
+import { CR, DASH, isBlank, LF } from '../text/ascii';
 import { ByteCollector } from './byte-collector';
 import type { ParseContext } from './context';
 import { findDelimiter } from './delimiter';
-import { HeadReader, headerTooLarge } from './head-reader';
-import { parseHead, type PartHead } from './part-head';
+import { headerTooLarge, HeadReader } from './headers/head-reader';
+import { parseHead, type PartHead } from './headers/part-head';
 import { UsualPartMatcher } from './usual-part';
 
 /** Receives each part as one head, any number of pieces of content, and one end. */

@@ -1,9 +1,9 @@
 import { malformed, quote } from '../errors';
-import { boundaryOf } from './content-type';
 import type { ParseContext } from './context';
 import { Framer, type PartListener } from './framer';
-import { parseParameters } from './parameters';
-import type { PartHead } from './part-head';
+import { boundaryOf } from './headers/content-type';
+import { parseParameters } from './headers/parameters';
+import type { PartHead } from './headers/part-head';
 import { createTransferDecoder, type TransferDecoder } from './transfer-encoding';
 
 /**

@@ -1,6 +1,6 @@
 import { malformed, MultipartError, quote } from '../errors';
-import { CR, EQUALS, hexValue, isBlank, LF } from './ascii';
-import type { PartHead } from './part-head';
+import { CR, EQUALS, hexValue, isBlank, LF } from '../text/ascii';
+import type { PartHead } from './headers/part-head';
 
 /** Decodes a part's content as it streams, and hands each piece to the `emit` it was made with. */
 export interface TransferDecoder {

@@ -1,5 +1,5 @@
-import { CR, DASH, LF } from './ascii';
-import { createHeaders, type PartHead } from './part-head';
+import { CR, DASH, LF } from '../text/ascii';
+import { createHeaders, type PartHead } from './headers/part-head';
 
 /** Text that needs no unescaping. No pattern here can match in two ways, so each is linear. */
 const PLAIN = String.raw`[^"\\%=\0-\x1f]*`;

@@ -1,7 +1,7 @@
 import { describeSize, MultipartError } from '../errors';
-import { DecompressingTransport } from './decompression';
-import type { OpenedSource } from './source';
-import type { ByteSink, Transport } from './transport';
+import { DecompressingTransport } from './sources/decompression';
+import type { OpenedSource } from './sources/source';
+import type { ByteSink, Transport } from './sources/transport';
 
 /** Sees the bytes as they were received, before any decompression. May throw. */
 export type Observer = (chunk: Buffer) => void;

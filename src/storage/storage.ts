@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
-import type { PartHeaders } from '../parser/part-head';
+import type { PartHeaders } from '../parser/headers/part-head';
 
 /** What is known of a file before its content has arrived. All of it comes from the client. */
 export interface FileInfo {

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { MultipartError } from '../errors';
-import { drain } from '../form/content';
 import type { NextChunk } from '../request/body-reader';
+import { drain } from '../request/chunks';
 
 type State = 'open' | 'ended' | { error: unknown };
 

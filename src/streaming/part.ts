@@ -1,12 +1,12 @@
 import type { Readable } from 'node:stream';
 import { MultipartError, quote } from '../errors';
-import { collect, streamOf } from '../form/content';
 import { parseJson, takeValue } from '../form/field';
-import { decodeFileText } from '../form/file-text';
 import type { ParseContext } from '../parser/context';
-import type { PartHead, PartHeaders } from '../parser/part-head';
+import type { PartHead, PartHeaders } from '../parser/headers/part-head';
 import { iterate, type NextChunk } from '../request/body-reader';
+import { collect, streamOf } from '../request/chunks';
 import type { FileInfo } from '../storage/storage';
+import { decodeFileText } from '../text/file-text';
 import type { PartContent } from './part-content';
 import type { Parts } from './parts';
 

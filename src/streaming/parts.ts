@@ -1,24 +1,24 @@
+import type { Size } from '../checks/option-checks';
 import { describeSize, malformed, MultipartError } from '../errors';
-import { wantsWatch, watchBody } from '../form/body-watch';
 import { describeFile } from '../form/file-info';
 import { createRecord } from '../form/grouping';
-import { Guard } from '../form/guard';
-import { PartQueue } from '../form/part-queue';
-import { notMultipart } from '../form/refusals';
-import type { Size } from '../option-checks';
-import type { PartsOptions } from '../options';
-import { FORM_DATA, mediaTypeOf, OCTET_STREAM } from '../parser/content-type';
+import type { PartsOptions } from '../options/options';
+import { resolveSettings, settingsFor } from '../options/settings';
 import { ParseContext, type Warning } from '../parser/context';
-import { parseParameters } from '../parser/parameters';
+import { FORM_DATA, mediaTypeOf, OCTET_STREAM } from '../parser/headers/content-type';
+import { parseParameters } from '../parser/headers/parameters';
+import type { PartHead } from '../parser/headers/part-head';
 import { nestedContentType } from '../parser/parser';
-import type { PartHead } from '../parser/part-head';
+import { wantsWatch, watchBody } from '../reading/body-watch';
+import { PartQueue } from '../reading/part-queue';
 import { Body } from '../request/body';
 import { type NextChunk, pullFrom } from '../request/body-reader';
-import { headersOf, openSource, type Source } from '../request/source';
-import { resolveSettings, settingsFor } from '../settings';
-import { Margin, MAX_MARGIN_SIZE } from './margin';
+import { headersOf, openSource, type Source } from '../request/sources/source';
+import { Guard } from '../rules/limit-checker';
+import { notMultipart } from '../rules/refusals';
 import { Part } from './part';
 import { PartContent, passedOver } from './part-content';
+import { Margin, MAX_MARGIN_SIZE } from './preamble-or-epilogue';
 
 const MAX_DEPTH = 10;
 

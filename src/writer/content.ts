@@ -1,7 +1,7 @@
 import { isAnyArrayBuffer } from 'node:util/types';
+import { hasMethods } from '../checks/option-checks';
 import { UploadedFile } from '../form/uploaded-file';
-import { hasMethods } from '../option-checks';
-import { toBuffer } from '../request/transport';
+import { toBuffer } from '../request/sources/transport';
 
 /** A part's content, whatever form it was given in. */
 export interface Content {

@@ -1,4 +1,4 @@
-import { CR, EQUALS, isBlank, LF } from '../parser/ascii';
+import { CR, EQUALS, isBlank, LF } from '../text/ascii';
 import { bytesContent, checkedChunks, type Content } from './content';
 
 const LINE_LENGTH = 76;

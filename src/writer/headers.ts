@@ -1,5 +1,5 @@
 import { quote } from '../errors';
-import { isToken } from '../parser/ascii';
+import { isToken } from '../text/ascii';
 
 /** As browsers write names and filenames (HTML, "multipart/form-data encoding algorithm"). */
 export function quoteName(name: string): string {

@@ -1,9 +1,9 @@
 import { Readable } from 'node:stream';
+import { checkOptions, expecting, isCount, isRecord } from '../checks/option-checks';
 import { quote } from '../errors';
 import type { UploadedFile } from '../form/uploaded-file';
-import { checkOptions, expecting, isCount, isRecord } from '../option-checks';
-import { isToken } from '../parser/ascii';
-import { OCTET_STREAM } from '../parser/content-type';
+import { OCTET_STREAM } from '../parser/headers/content-type';
+import { isToken } from '../text/ascii';
 import { isBoundary, randomBoundary, refuseBoundary } from './boundary';
 import { checkedChunks, type Content, toContent } from './content';
 import { encodeContent } from './encoders';

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isRecord } from '../../checks/option-checks';
 import { excerpt } from '../../errors';
-import { isRecord } from '../../option-checks';
 
 const MAX_ATTEMPTS = 5;
 const FIRST_BACKOFF = 250;

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { aFunction, checkOptions, expecting, required } from '../../option-checks';
+import { aFunction, checkOptions, expecting, required } from '../../checks/option-checks';
 import { chooseName, type FileCallback, randomName } from '../naming';
 import type { Storage } from '../storage';
 import { type AccessToken, DropboxApi } from './api';

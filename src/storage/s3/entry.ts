@@ -7,8 +7,8 @@ import {
 } from '@aws-sdk/client-s3';
 import { quote } from '../../errors';
 import { blocksOf } from '../blocks';
-import type { MemoryBudget } from '../memory-budget';
 import { randomName } from '../naming';
+import type { MemoryBudget } from '../request-allowance';
 import type { StorageEntry } from '../storage';
 import {
   addressOf,

@@ -9,9 +9,9 @@ import {
   hasMethods,
   isRecord,
   required,
-} from '../../option-checks';
-import { MemoryBudget } from '../memory-budget';
+} from '../../checks/option-checks';
 import { chooseName, type FileCallback, randomName, runCallback } from '../naming';
+import { MemoryBudget } from '../request-allowance';
 import type { Storage } from '../storage';
 import { s3Entry, type S3File } from './entry';
 import { partSize } from './multipart-upload';

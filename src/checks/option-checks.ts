@@ -1,0 +1,97 @@
+import { inspect } from 'node:util';
+import parseBytes from 'bytes';
+import { isMediaType } from '../parser/headers/content-type';
+import { leadingValue } from '../parser/headers/parameters';
+
+/** A number of bytes, or a string such as `'500kb'` or `'1.5gb'`. A kb is 1024 bytes. */
+export type Size = number | string;
+
+/** Returns an option's value in the form that is used inside, or throws a TypeError. */
+export type Check<Value> = (value: unknown, name: string) => Value;
+
+type Checks = Record<string, Check<unknown>>;
+export type Checked<Table extends Checks> = { [Name in keyof Table]?: ReturnType<Table[Name]> };
+
+export function wrongOption(name: string, expected: string, value: unknown): TypeError {
+  const actual = inspect(value, { depth: 0, breakLength: Infinity, maxStringLength: 60 });
+  return new TypeError(`The option "${name}" must be ${expected}, but it is ${actual}.`);
+}
+
+/** Checks every option by its entry in `table`. One that is undefined counts as not given. */
+export function checkOptions<Table extends Checks>(
+  options: unknown,
+  table: Table,
+  owner: string,
+  prefix = '',
+): Checked<Table> {
+  if (!isRecord(options)) throw new TypeError(`${owner} takes an object of options.`);
+  const checked: Record<string, unknown> = {};
+  for (const [name, value] of Object.entries(options)) {
+    const check = Object.hasOwn(table, name) ? table[name] : undefined;
+    if (!check) {
+      const known = Object.keys(table).join(', ');
+      throw new TypeError(`${owner} has no option "${prefix}${name}". Its options are ${known}.`);
+    }
+    if (value !== undefined) checked[name] = check(value, prefix + name);
+  }
+  return checked as Checked<Table>;
+}
+
+export function required<Value>(value: Value | undefined, name: string, owner: string): Value {
+  if (value === undefined) throw new TypeError(`${owner} needs the option "${name}".`);
+  return value;
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** A check for values that need no conversion. */
+export function expecting<Value>(
+  expected: string,
+  test: (value: unknown) => boolean,
+): Check<Value> {
+  return (value, name) => {
+    if (test(value)) return value as Value;
+    throw wrongOption(name, expected, value);
+  };
+}
+
+export function hasMethods(value: unknown, ...names: string[]): boolean {
+  return isRecord(value) && names.every((name) => typeof value[name] === 'function');
+}
+
+export function isCount(value: unknown): value is number {
+  return value === Infinity || (Number.isSafeInteger(value) && (value as number) >= 0);
+}
+
+export const aCount = expecting<number>('a whole number from 0 up, or Infinity', isCount);
+export const aBoolean = expecting<boolean>('true or false', (value) => typeof value === 'boolean');
+export const aString = expecting<string>(
+  'a string that is not empty',
+  (value) => typeof value === 'string' && value !== '',
+);
+
+export function aFunction<Fn>(): Check<Fn> {
+  return expecting<Fn>('a function', (value) => typeof value === 'function');
+}
+
+/** `bytes` would read '10M' or '10MiB' as 10 bytes, so the spelling is checked first. */
+const SIZE = /^(?:\d+b?|\d+(?:\.\d+)? ?[kmgtp]b|\d+ b)$/i;
+
+export const aSize: Check<number> = (value, name) => {
+  const size = typeof value === 'string' && SIZE.test(value) ? parseBytes(value) : value;
+  if (typeof size === 'number' && size >= 0) return Math.floor(size);
+  throw wrongOption(name, "a number of bytes or a size such as '500kb' or '10mb'", value);
+};
+
+export const aTypeList: Check<string[]> = (value, name) => {
+  const expected = "an array of media types such as ['image/*', 'application/pdf']";
+  if (!Array.isArray(value)) throw wrongOption(name, expected, value);
+  return value.map((entry: unknown) => {
+    const type = typeof entry === 'string' ? leadingValue(entry) : '';
+    const hasStrayStar = type !== '*/*' && type.replace(/\/\*$/, '').includes('*');
+    if (!isMediaType(type) || hasStrayStar) throw wrongOption(name, expected, value);
+    return type;
+  });
+};

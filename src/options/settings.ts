@@ -1,0 +1,156 @@
+import { createHash } from 'node:crypto';
+import {
+  aBoolean,
+  aCount,
+  aFunction,
+  aSize,
+  aTypeList,
+  type Checked,
+  checkOptions,
+  expecting,
+  hasMethods,
+  isCount,
+  wrongOption,
+} from '../checks/option-checks';
+import type { Decoder } from '../decoders/decoder';
+import type { Form } from '../form/form';
+import { detectType } from '../media-types/signatures';
+import type { Detector } from '../rules/content-check';
+import { DeclaredFiles } from '../rules/file-rules';
+import { isStandardSchema, type StandardSchema } from '../rules/schema';
+import type { FileContext, FileInfo, Storage } from '../storage/storage';
+import { findCharset } from '../text/charset';
+import type { Digester, Progress } from './options';
+
+const LIMITS = {
+  limit: aSize,
+  maxParts: aCount,
+  maxFiles: aCount,
+  maxFields: aCount,
+  maxFileSize: aSize,
+  minFileSize: aSize,
+  maxFieldSize: aSize,
+  maxTotalFieldSize: aSize,
+  maxHeaderSize: aSize,
+  allowedMimeTypes: aTypeList,
+};
+
+const COMMON = {
+  ...LIMITS,
+  strict: aBoolean,
+  fallbackCharset(value: unknown, name: string): string | false {
+    const charset = typeof value === 'string' ? findCharset(value) : undefined;
+    if (value === false || charset) return charset ?? false;
+    throw wrongOption(name, "false or a charset such as 'windows-1252'", value);
+  },
+  decodeFilenames: aBoolean,
+  files: (value: unknown) => DeclaredFiles.from(value),
+};
+
+const MAX_TIMER = 2 ** 31 - 1;
+
+const PARTS = {
+  ...COMMON,
+  limitsFor: aFunction<(req: unknown) => unknown>(),
+  onProgress: aFunction<(progress: Progress, req: unknown) => unknown>(),
+  discardTimeout: expecting<number>(
+    'a number of milliseconds, or Infinity',
+    (value) => value === Infinity || (isCount(value) && value <= MAX_TIMER),
+  ),
+};
+
+const BUFFER = {
+  ...COMMON,
+  schema: expecting<StandardSchema<unknown>>('a Standard Schema', isStandardSchema),
+  nested: aBoolean,
+  hash: expecting<string>("a hash algorithm such as 'sha256'", isHashAlgorithm),
+};
+
+const PARSE = {
+  ...BUFFER,
+  ...PARTS,
+  storage: expecting<Storage>(
+    'what a storage function returns, such as tempStorage() or multerStorage(engine)',
+    (value) => hasMethods(value, 'open'),
+  ),
+  verifyContent(value: unknown, name: string): Detector | undefined {
+    if (typeof value === 'boolean') return value ? detectType : undefined;
+    if (typeof value === 'function') return value as Detector;
+    throw wrongOption(name, 'true, false or a function', value);
+  },
+  filterFile: aFunction<(file: FileInfo, context: FileContext<unknown>) => unknown>(),
+  validateForm: aFunction<(form: Form<unknown, unknown>, req: unknown) => unknown>(),
+  bodyDigest: aFunction<(req: unknown) => Digester | Promise<Digester>>(),
+  keepRawBody: aBoolean,
+  decoders: expecting<readonly Decoder[]>(
+    'an array of decoders such as [urlencoded()]',
+    (value) => Array.isArray(value) && value.every((one) => hasMethods(one, 'matches', 'decode')),
+  ),
+};
+
+const OPTIONS_OF = {
+  'multipart()': { ...PARSE, setBody: aBoolean },
+  'parse()': PARSE,
+  'parseBuffer()': BUFFER,
+  'parts()': PARTS,
+};
+
+/** The options that were given, checked and converted. */
+export type GivenOptions = Checked<(typeof OPTIONS_OF)['multipart()']>;
+
+const MEGABYTE = 1024 * 1024;
+
+const DEFAULTS = {
+  limit: 10 * MEGABYTE,
+  maxParts: 1000,
+  maxFiles: 100,
+  maxFields: Infinity,
+  maxFileSize: Infinity,
+  minFileSize: 0,
+  maxFieldSize: Infinity,
+  maxTotalFieldSize: 10 * MEGABYTE,
+  maxHeaderSize: 16 * 1024,
+  strict: false,
+  fallbackCharset: 'windows-1252' as string | false,
+  decodeFilenames: false,
+  nested: false,
+  discardTimeout: 10_000,
+};
+
+/** Checked options with their defaults. */
+export type Settings = Readonly<GivenOptions & typeof DEFAULTS>;
+
+export function checkGivenOptions(options: unknown, owner: keyof typeof OPTIONS_OF): GivenOptions {
+  if (options === undefined) return {};
+  const isSize = typeof options === 'string' || typeof options === 'number';
+  return checkOptions(isSize ? { limit: options } : options, OPTIONS_OF[owner], owner);
+}
+
+export function withDefaults(given: GivenOptions): Settings {
+  const settings = { ...DEFAULTS, ...given };
+  if (settings.minFileSize > settings.maxFileSize) {
+    throw wrongOption('minFileSize', 'no more than maxFileSize', settings.minFileSize);
+  }
+  if (settings.nested && settings.files) settings.files = settings.files.withIndexes();
+  return settings;
+}
+
+export function resolveSettings(options: unknown, owner: keyof typeof OPTIONS_OF): Settings {
+  return options === undefined ? DEFAULTS : withDefaults(checkGivenOptions(options, owner));
+}
+
+/** The settings for one request, after `limitsFor` has had its say. */
+export async function settingsFor(req: unknown, settings: Settings): Promise<Settings> {
+  const limits = await settings.limitsFor?.(req);
+  if (limits === undefined) return settings;
+  return { ...settings, ...checkOptions(limits, LIMITS, 'The result of limitsFor()') };
+}
+
+function isHashAlgorithm(value: unknown): boolean {
+  try {
+    createHash(value as string);
+    return true;
+  } catch {
+    return false;
+  }
+}

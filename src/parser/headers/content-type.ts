@@ -1,0 +1,57 @@
+import { malformed, MultipartError } from '../../errors';
+import { isToken } from '../../text/ascii';
+import type { Warn } from '../context';
+import { leadingValue, parseParameters } from './parameters';
+
+export const FORM_DATA = 'multipart/form-data';
+export const OCTET_STREAM = 'application/octet-stream';
+
+const STANDARD_BOUNDARY_LENGTH = 70;
+const MAX_BOUNDARY_LENGTH = 256;
+
+const USUAL_PREFIX = `${FORM_DATA}; boundary=`;
+const USUAL_TYPE = /^multipart\/form-data;/;
+const USUAL_HEADER = /^multipart\/form-data; boundary=[\w-]+$/;
+
+/** The type in lower case, without parameters. Empty if there is no header. */
+export function mediaTypeOf(header: string | undefined = ''): string {
+  return USUAL_TYPE.test(header) ? FORM_DATA : leadingValue(header);
+}
+
+export function isMediaType(text: string): boolean {
+  const slash = text.indexOf('/');
+  return slash > 0 && isToken(text.slice(0, slash)) && isToken(text.slice(slash + 1));
+}
+
+/** Whether `type` is one of `patterns`, which may be `type/*`. All are in lower case. */
+export function matchesType(patterns: readonly string[], type: string): boolean {
+  return patterns.some((pattern) =>
+    pattern.endsWith('/*')
+      ? pattern === '*/*' || type.startsWith(pattern.slice(0, -1))
+      : pattern === type,
+  );
+}
+
+export function boundaryOf(header: string, warn: Warn): string {
+  const isShort = header.length <= USUAL_PREFIX.length + STANDARD_BOUNDARY_LENGTH;
+  if (isShort && USUAL_HEADER.test(header)) return header.slice(USUAL_PREFIX.length);
+
+  const boundary = parseParameters(header, warn).get('boundary');
+  if (!boundary) {
+    throw new MultipartError(
+      'MISSING_BOUNDARY',
+      'The Content-Type header has no boundary. Do not set that header by hand: let the browser ' +
+        'or client library set it, and it will add the boundary.',
+    );
+  }
+  if (boundary.length > MAX_BOUNDARY_LENGTH) {
+    throw malformed(`The boundary is longer than ${MAX_BOUNDARY_LENGTH} characters.`);
+  }
+  if (/[^\t\x20-\xff]/.test(boundary)) {
+    throw malformed('The boundary holds a character that a header cannot carry.');
+  }
+  if (boundary.length > STANDARD_BOUNDARY_LENGTH) {
+    warn('LONG_BOUNDARY', `The boundary is longer than ${STANDARD_BOUNDARY_LENGTH} characters.`);
+  }
+  return boundary;
+}

@@ -1,0 +1,85 @@
+import { EQUALS, PERCENT, unescapeHex } from '../../text/ascii';
+import { decodeAs, findCharset } from '../../text/charset';
+import type { Warn } from '../context';
+import type { Parameters } from './parameters';
+
+/** The field name in a Content-Disposition's parameters. */
+export function nameIn(parameters: Parameters, warn: Warn): string | undefined {
+  const plain = parameters.get('name');
+  if (plain !== undefined) return decodePlain(plain, warn);
+  const extended = extendedValue(parameters, 'name');
+  return extended === undefined ? undefined : (decodeExtended(extended, warn) ?? extended);
+}
+
+/** The filename in a Content-Disposition's parameters. */
+export function filenameIn(
+  parameters: Parameters,
+  percentDecode: boolean,
+  warn: Warn,
+): string | undefined {
+  const extended = extendedValue(parameters, 'filename');
+  const decoded = extended === undefined ? undefined : decodeExtended(extended, warn);
+  const plain = parameters.get('filename');
+  if (decoded || plain === undefined) return decoded ?? extended;
+  if (percentDecode && plain.includes('%')) {
+    return decodeAs(unescapeHex(Buffer.from(plain), PERCENT), 'utf-8') ?? decodePlain(plain, warn);
+  }
+  return decodePlain(plain, warn);
+}
+
+function decodePlain(value: string, warn: Warn): string {
+  const words = value.startsWith('=?') ? decodeWords(value) : undefined;
+  if (words !== undefined) {
+    warn('ENCODED_WORD', 'A name is written as an e-mail encoded word.');
+    return words;
+  }
+  // Browsers escape these three and nothing else, not even the percent sign.
+  return value.replace(/%(?:22|0D|0A)/g, decodeURIComponent);
+}
+
+/** `key*`, or the numbered pieces `key*0`, `key*1*`… of RFC 2231 joined into that form. */
+function extendedValue(parameters: Parameters, key: string): string | undefined {
+  const whole = parameters.get(`${key}*`);
+  if (whole !== undefined) return whole;
+  let joined: string | undefined;
+  for (let index = 0; ; index++) {
+    const encoded = parameters.get(`${key}*${index}*`);
+    const piece = encoded ?? parameters.get(`${key}*${index}`)?.replaceAll('%', '%25');
+    if (piece === undefined) return joined;
+    joined = (joined ?? (encoded === undefined ? "utf-8''" : '')) + piece;
+  }
+}
+
+/** RFC 8187: `charset'language'percent-encoded`. */
+function decodeExtended(value: string, warn: Warn): string | undefined {
+  const [label = '', , ...rest] = value.split("'");
+  const encoded = rest.join("'");
+  const charset = findCharset(label || 'utf-8');
+  const isWellFormed = charset && rest.length > 0 && !/%(?![\da-f]{2})/i.test(encoded);
+  const text = isWellFormed
+    ? decodeAs(unescapeHex(Buffer.from(encoded), PERCENT), charset)
+    : undefined;
+  if (text === undefined) warn('BROKEN_EXTENDED_VALUE', 'A name* or filename* cannot be decoded.');
+  return text;
+}
+
+/** RFC 2047. Undefined unless the value is made wholly of valid encoded words. */
+function decodeWords(value: string): string | undefined {
+  const word = /=\?([^?]+)\?([bq])\?([^?]*)\?=[ \t]*/iy;
+  // Neighbours in one charset are joined first, as some encoders split inside a character.
+  const runs: { charset: string; pieces: Buffer[] }[] = [];
+  while (word.lastIndex < value.length) {
+    const [, label = '', encoding = '', text = ''] = word.exec(value) ?? [];
+    const charset = findCharset(label);
+    const isBase64 = encoding.toLowerCase() === 'b';
+    if (!charset || (isBase64 && /[^a-z\d+/=]/i.test(text))) return undefined;
+    const bytes = isBase64
+      ? Buffer.from(text, 'base64')
+      : unescapeHex(Buffer.from(text.replaceAll('_', ' ')), EQUALS);
+    const run = runs.at(-1);
+    if (run?.charset === charset) run.pieces.push(bytes);
+    else runs.push({ charset, pieces: [bytes] });
+  }
+  const texts = runs.map(({ charset, pieces }) => decodeAs(Buffer.concat(pieces), charset));
+  return texts.includes(undefined) ? undefined : texts.join('');
+}

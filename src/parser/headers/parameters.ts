@@ -1,0 +1,86 @@
+import { malformed, quote } from '../../errors';
+import { BACKSLASH, EQUALS, isBlank, QUOTE, SEMICOLON, trimBlanks } from '../../text/ascii';
+import type { Warn } from '../context';
+
+/** Parameters by lower-case name. */
+export type Parameters = Map<string, string>;
+
+/** Two readers could each pick another of these, so a repeat is refused. */
+const UNIQUE = new Set(['boundary', 'name', 'name*', 'filename', 'filename*']);
+
+/** What stands before a header's parameters, in lower case. */
+export function leadingValue(header: string): string {
+  const end = header.indexOf(';');
+  return trimBlanks(end < 0 ? header : header.slice(0, end)).toLowerCase();
+}
+
+/** Reads the `; name=value` pairs of a header. Of other repeated names, the first counts. */
+export function parseParameters(header: string, warn: Warn): Parameters {
+  const parameters: Parameters = new Map();
+  let at = endOfParameter(header, 0);
+  while (at < header.length) {
+    const nameStart = ++at;
+    while (at < header.length && !endsName(header.charCodeAt(at))) at++;
+    if (header.charCodeAt(at) !== EQUALS) continue;
+    const name = trimBlanks(header.slice(nameStart, at)).toLowerCase();
+
+    const start = skipBlanks(header, at + 1);
+    let value: string;
+    if (header.charCodeAt(start) === QUOTE) {
+      const close = findClosingQuote(header, start + 1, warn);
+      value = header.slice(start + 1, close).replace(/\\([\\"])/g, '$1');
+      at = endOfParameter(header, close);
+    } else {
+      at = endOfParameter(header, start);
+      value = trimBlanks(header.slice(start, at));
+    }
+
+    if (!parameters.has(name)) parameters.set(name, value);
+    else if (UNIQUE.has(name)) throw malformed(`A header gives its ${quote(name)} twice.`);
+  }
+  return parameters;
+}
+
+/**
+ * Browsers do not escape backslashes, and some libraries do not escape quotes. So a quote closes
+ * only at the end of a parameter, and `\"` closes if the value would otherwise not end cleanly.
+ */
+function findClosingQuote(header: string, start: number, warn: Warn): number {
+  let escapedClose = -1;
+  let warned = false;
+  for (let at = start; at < header.length; at++) {
+    const code = header.charCodeAt(at);
+    if (code === BACKSLASH) {
+      const next = header.charCodeAt(at + 1);
+      if (next === QUOTE || next === BACKSLASH) at++;
+      if (next === QUOTE && endsParameter(header, at + 1)) escapedClose = at;
+    } else if (code === QUOTE) {
+      if (endsParameter(header, at + 1)) return at;
+      if (escapedClose >= 0) return escapedClose;
+      if (!warned) warn('UNESCAPED_QUOTE', 'A quoted value holds a quote that is not escaped.');
+      warned = true;
+    }
+  }
+  if (escapedClose >= 0) return escapedClose;
+  throw malformed(`A quoted value has no closing quote in ${quote(header)}.`);
+}
+
+function endsName(code: number): boolean {
+  return code === EQUALS || code === SEMICOLON;
+}
+
+function endsParameter(header: string, from: number): boolean {
+  const at = skipBlanks(header, from);
+  return at === header.length || header.charCodeAt(at) === SEMICOLON;
+}
+
+function endOfParameter(header: string, from: number): number {
+  const at = header.indexOf(';', from);
+  return at < 0 ? header.length : at;
+}
+
+function skipBlanks(header: string, from: number): number {
+  let at = from;
+  while (isBlank(header.charCodeAt(at))) at++;
+  return at;
+}

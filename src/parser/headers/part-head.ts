@@ -1,0 +1,142 @@
+import { malformed, quote } from '../../errors';
+import { isBlank, isToken, trimBlanks } from '../../text/ascii';
+import { type ParseContext, resolveCharset, type Warn, type Warning } from '../context';
+import { isMediaType, OCTET_STREAM } from './content-type';
+import { filenameIn, nameIn } from './names';
+import { leadingValue, parseParameters } from './parameters';
+
+/** A part's headers by lower-case name. Repeated headers are joined with a comma. */
+export type PartHeaders = Record<string, string | undefined>;
+
+/** What a part's headers say. */
+export interface PartHead {
+  isFile: boolean;
+  name: string;
+  /** The size of the name in UTF-8. */
+  nameSize: number;
+  filename: string | undefined;
+  type: string | undefined;
+  /** The standard name of the part's own charset. */
+  charset: string | undefined;
+  transferEncoding: string | undefined;
+  headers: PartHeaders;
+  /** The whole content as UTF-8, if it was decoded along with the headers. It still comes as data. */
+  text: string | undefined;
+}
+
+/** Inherits nothing, so any name is data. Unlike `Object.create(null)`, it is cheap to make. */
+const NO_MEMBERS = Object.freeze(Object.create(null) as object);
+
+export function createHeaders(): PartHeaders {
+  return Object.create(NO_MEMBERS) as PartHeaders;
+}
+
+/** The first of these decides; a second one is reported. */
+const SINGLE_HEADERS = new Set(['content-type', 'content-transfer-encoding']);
+
+/** Reads a header block, given as its lines in Latin-1. */
+export function parseHead(lines: string[], isForm: boolean, context: ParseContext): PartHead {
+  // Warnings wait until the name of their field is known.
+  const pending = new Map<Warning['code'], string>();
+  const warn: Warn = (code, message) => pending.set(code, message);
+
+  const headers = parseHeaders(unfold(lines, warn), context, warn);
+  const head = interpretHeaders(headers, isForm, context, warn);
+  if (!isForm) {
+    // Both are standard in mail.
+    pending.delete('FOLDED_HEADER');
+    pending.delete('ENCODED_WORD');
+  }
+  for (const [code, message] of pending) context.warn(code, message, head.name);
+  return head;
+}
+
+function unfold(lines: string[], warn: Warn): string[] {
+  const joined: string[] = [];
+  for (const line of lines) {
+    if (isBlank(line.charCodeAt(0)) && joined.length > 0) {
+      warn('FOLDED_HEADER', 'A header is folded over several lines.');
+      joined.push(`${joined.pop() ?? ''}${line}`);
+    } else {
+      joined.push(line);
+    }
+  }
+  return joined;
+}
+
+function parseHeaders(lines: string[], context: ParseContext, warn: Warn): PartHeaders {
+  const headers = createHeaders();
+  for (const line of lines) {
+    const colon = line.indexOf(':');
+    const name = line.slice(0, Math.max(colon, 0)).toLowerCase();
+    // A delimiter whose boundary holds a colon would otherwise pass for a header.
+    if (!isToken(name) || name.startsWith('--')) throw notAHeader(line);
+
+    // Decoded before it is scanned: in Shift_JIS, a backslash can be half of a character.
+    let value = trimBlanks(line.slice(colon + 1));
+    if (/[^ -~]/.test(value)) {
+      value = context.decodeText(
+        Buffer.from(value, 'latin1'),
+        context.formCharset,
+        undefined,
+        warn,
+      );
+    }
+
+    const earlier = headers[name];
+    if (earlier === undefined) headers[name] = value;
+    else if (name === 'content-disposition') {
+      throw malformed('A part has two Content-Dispositions.');
+    } else if (!SINGLE_HEADERS.has(name)) headers[name] = `${earlier}, ${value}`;
+    else warn('REPEATED_HEADER', `A part has a second ${name} header, ${quote(value)}.`);
+  }
+  return headers;
+}
+
+export function notAHeader(line: string): Error {
+  return malformed(
+    `The line ${quote(line)} is not a header. A blank line must follow a part's headers.`,
+  );
+}
+
+export function interpretHeaders(
+  headers: PartHeaders,
+  isForm: boolean,
+  context: ParseContext,
+  warn: Warn,
+): PartHead {
+  const disposition = headers['content-disposition'] ?? '';
+  if (isForm && leadingValue(disposition) !== 'form-data') {
+    throw malformed('A part has no "Content-Disposition: form-data" header.');
+  }
+  const parameters = parseParameters(disposition, warn);
+  const name = nameIn(parameters, warn);
+  if (isForm && name === undefined) {
+    throw malformed('A part has no name in its Content-Disposition.');
+  }
+  const filename = filenameIn(parameters, context.settings.decodeFilenames, warn);
+
+  const contentType = headers['content-type'] ?? '';
+  const type = declaredType(contentType, warn);
+  return {
+    isFile: isForm
+      ? filename !== undefined || type === OCTET_STREAM
+      : filename !== undefined || !type?.startsWith('multipart/'),
+    name: name ?? '',
+    nameSize: Buffer.byteLength(name ?? ''),
+    filename,
+    type,
+    charset: resolveCharset(parseParameters(contentType, warn).get('charset'), warn),
+    transferEncoding: headers['content-transfer-encoding']?.toLowerCase(),
+    headers,
+    text: undefined,
+  };
+}
+
+function declaredType(contentType: string, warn: Warn): string | undefined {
+  const type = leadingValue(contentType);
+  if (isMediaType(type)) return type;
+  // Kept as it is, "image/png,text/html" would pass for an image and be served as a page.
+  if (type !== '') warn('INVALID_TYPE', `${quote(type)} is not a media type.`);
+  return undefined;
+}

@@ -1,0 +1,86 @@
+import { createHash } from 'node:crypto';
+import { Field, takeValue } from '../form/field';
+import { describeFile } from '../form/file-info';
+import { type ReceivedContent, UploadedFile } from '../form/uploaded-file';
+import type { Settings } from '../options/settings';
+import type { ParseContext } from '../parser/context';
+import type { PartHead } from '../parser/headers/part-head';
+import type { NextChunk } from '../request/body-reader';
+import { collect, drain, peek } from '../request/chunks';
+import { checkContent, SAMPLE_SIZE, withDetectedType } from '../rules/content-check';
+import { Guard } from '../rules/limit-checker';
+import type { Fields, FileContext } from '../storage/storage';
+import { type FormPart, groupFields } from './assemble';
+import type { PartSupplier } from './part-queue';
+import type { Ledger } from './stored-files';
+
+/** Gathers parts one at a time, so that a hook, a storage or a decoder can be awaited for each. */
+export class TurnCollector {
+  private readonly parts: FormPart[] = [];
+  private readonly guard: Guard;
+  private readonly fileContext: FileContext<unknown>;
+
+  constructor(
+    req: unknown,
+    private readonly settings: Settings,
+    private readonly context: ParseContext,
+    private readonly ledger: Ledger,
+  ) {
+    const { parts } = this;
+    this.guard = new Guard(settings);
+    this.fileContext = {
+      req,
+      signal: ledger.signal,
+      get fields() {
+        return groupFields(parts, settings) as Fields;
+      },
+    };
+  }
+
+  async collect(supplier: PartSupplier): Promise<FormPart[]> {
+    for (let head = await supplier.nextHead(); head; head = await supplier.nextHead()) {
+      this.ledger.signal.throwIfAborted();
+      const part = head.isFile
+        ? await this.readFile(head, supplier.nextChunk)
+        : await this.readField(head, supplier.nextChunk);
+      if (part) this.parts.push(part);
+    }
+    this.guard.endForm();
+    return this.parts;
+  }
+
+  private async readField(head: PartHead, nextChunk: NextChunk): Promise<Field> {
+    this.guard.beginField(head.name, head.nameSize);
+    const content = await collect(this.guard.meter(nextChunk));
+    return new Field(head, takeValue(content, head, this.context));
+  }
+
+  private async readFile(head: PartHead, source: NextChunk): Promise<UploadedFile | undefined> {
+    const { verifyContent, filterFile, storage, hash: algorithm, fallbackCharset } = this.settings;
+    let info = describeFile(head);
+    const [sample, nextChunk] = verifyContent
+      ? await peek(source, SAMPLE_SIZE)
+      : [undefined, source];
+    if (sample && verifyContent) info = await withDetectedType(info, sample, verifyContent);
+
+    if (filterFile && (await filterFile(info, this.fileContext)) === false) {
+      await drain(nextChunk);
+      return undefined;
+    }
+    this.guard.beginFile(info);
+    if (sample) checkContent(info, sample);
+
+    const hash = algorithm === undefined ? undefined : createHash(algorithm);
+    const metered = this.guard.meter(nextChunk, hash);
+    const toFile = (content: ReceivedContent['content']): UploadedFile =>
+      new UploadedFile(info, {
+        content,
+        size: this.guard.size,
+        hash: hash?.digest('hex'),
+        charset: head.charset,
+        fallbackCharset,
+      });
+    if (storage) return this.ledger.store(storage, info, this.fileContext, metered, toFile);
+    return toFile((await collect(metered)).takePieces());
+  }
+}

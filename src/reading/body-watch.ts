@@ -1,0 +1,39 @@
+import { AsyncResource } from 'node:async_hooks';
+import { hasMethods } from '../checks/option-checks';
+import type { Settings } from '../options/settings';
+import { ByteCollector } from '../parser/byte-collector';
+import type { Body, Observer } from '../request/body';
+
+/** Serves `bodyDigest`, `keepRawBody` and `onProgress`, in the same pass as the parser. */
+export interface BodyWatch {
+  observe: Observer;
+  finish(): { digest: Buffer | undefined; rawBody: Buffer | undefined };
+}
+
+export function wantsWatch({ bodyDigest, keepRawBody, onProgress }: Settings): boolean {
+  return bodyDigest !== undefined || onProgress !== undefined || keepRawBody === true;
+}
+
+export async function watchBody(body: Body, req: unknown, settings: Settings): Promise<BodyWatch> {
+  const { bodyDigest, keepRawBody, onProgress } = settings;
+  const digester = await bodyDigest?.(req);
+  if (bodyDigest && !hasMethods(digester, 'update', 'digest')) {
+    throw new TypeError('bodyDigest() must return a Hash or an Hmac.');
+  }
+  const raw = keepRawBody ? new ByteCollector() : undefined;
+  // Chunks come from the socket's events, which are outside the caller's async context.
+  const report = onProgress && AsyncResource.bind(onProgress);
+  let received = 0;
+
+  return {
+    observe(chunk) {
+      digester?.update(chunk);
+      raw?.add(chunk);
+      received += chunk.length;
+      const result = report?.({ received, total: body.declaredLength }, req);
+      // An async callback is not awaited, but its failure must not go unhandled.
+      if (result) Promise.resolve(result).catch(body.fail.bind(body));
+    },
+    finish: () => ({ digest: digester?.digest(), rawBody: raw?.take() }),
+  };
+}

@@ -1,0 +1,116 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { isUint8Array } from 'node:util/types';
+import type { DecodedPart, Decoder, DecoderInput } from '../decoders/decoder';
+import type { Settings } from '../options/settings';
+import { type ParseContext, resolveCharset } from '../parser/context';
+import { isMediaType, mediaTypeOf } from '../parser/headers/content-type';
+import { parseParameters } from '../parser/headers/parameters';
+import { createHeaders, interpretHeaders, type PartHead } from '../parser/headers/part-head';
+import { iterate, type NextChunk } from '../request/body-reader';
+import { collect, drain, peek } from '../request/chunks';
+import { toBuffer } from '../request/sources/transport';
+import { fieldsTooLarge } from '../rules/refusals';
+import type { PartSupplier } from './part-queue';
+
+/** Supplies what a decoder yields as if the parser had found it, so that the same rules hold. */
+export class DecodedParts implements PartSupplier {
+  private readonly decoded: AsyncIterator<DecodedPart>;
+  nextChunk: NextChunk = chunksOf(Buffer.alloc(0));
+
+  constructor(
+    decoder: Decoder,
+    headers: IncomingHttpHeaders,
+    private readonly nextInput: NextChunk,
+    settings: Settings,
+    private readonly context: ParseContext,
+  ) {
+    const parts = decoder.decode(createInput(headers, nextInput, settings, context));
+    this.decoded = parts[Symbol.asyncIterator]();
+  }
+
+  async nextHead(): Promise<PartHead | undefined> {
+    for (;;) {
+      const result = await this.decoded.next();
+      if (result.done) break;
+      this.context.countPart();
+      const head = await this.open(result.value);
+      if (head) return head;
+    }
+    // The body must still end well, and within its limit, if the decoder stopped early.
+    await drain(this.nextInput);
+    return undefined;
+  }
+
+  /** Undefined for a blank file. */
+  private async open(part: DecodedPart): Promise<PartHead | undefined> {
+    const head = headOf(part, this.context);
+    this.nextChunk = chunksOf('value' in part ? Buffer.from(part.value) : part.content);
+    if (head.name === '_charset_' && 'value' in part) this.context.setFormCharset(part.value);
+    if (!head.isFile || head.filename) return head;
+    const [beginning, startOver] = await peek(this.nextChunk, 1);
+    this.nextChunk = startOver;
+    return beginning.length > 0 ? head : undefined;
+  }
+}
+
+function createInput(
+  headers: IncomingHttpHeaders,
+  nextInput: NextChunk,
+  { maxFieldSize, maxTotalFieldSize }: Settings,
+  context: ParseContext,
+): DecoderInput {
+  const label = parseParameters(headers['content-type'] ?? '', context.warn).get('charset');
+  const charset = resolveCharset(label, context.warn);
+  const decodeText = (bytes: Uint8Array, fieldName?: string): string =>
+    context.decodeText(toBuffer(bytes), charset ?? context.formCharset, fieldName);
+  return {
+    headers,
+    content: iterate(nextInput),
+    limits: { maxFieldSize, maxTotalFieldSize },
+    decodeText,
+    async text() {
+      let size = 0;
+      const content = await collect(async () => {
+        const chunk = await nextInput();
+        size += chunk?.length ?? 0;
+        if (size > maxTotalFieldSize) throw fieldsTooLarge(maxTotalFieldSize);
+        return chunk;
+      });
+      return decodeText(content.take());
+    },
+  };
+}
+
+function headOf(part: DecodedPart, context: ParseContext): PartHead {
+  const name: unknown = part.fieldName;
+  if (typeof name !== 'string' || ('value' in part && typeof part.value !== 'string')) {
+    throw new TypeError('A decoder must yield a fieldName and a value as strings, or content.');
+  }
+  const headers = createHeaders();
+  if ('content' in part) {
+    for (const [key, value] of Object.entries(part.headers ?? {})) {
+      if (value !== undefined) headers[key.toLowerCase()] = value;
+    }
+  }
+  const head = interpretHeaders(headers, false, context, context.warn);
+  head.name = name;
+  head.nameSize = Buffer.byteLength(name);
+  head.isFile = 'content' in part || (context.settings.files?.declares(name) ?? false);
+  if ('content' in part) {
+    const type = mediaTypeOf(part.type);
+    head.filename = part.filename ?? head.filename;
+    if (isMediaType(type)) head.type = type;
+  }
+  return head;
+}
+
+function chunksOf(content: Uint8Array | AsyncIterable<Uint8Array>): NextChunk {
+  const chunks = isUint8Array(content) ? [content].values() : content[Symbol.asyncIterator]();
+  return async () => {
+    for (;;) {
+      const result = await chunks.next();
+      if (result.done) return undefined;
+      if (result.value.length > 0) return toBuffer(result.value);
+    }
+  };
+}

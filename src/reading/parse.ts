@@ -1,0 +1,81 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { isUint8Array } from 'node:util/types';
+import type { Size } from '../checks/option-checks';
+import type { Decoder } from '../decoders/decoder';
+import type { BufferOptions, FormOf, ParseOptions } from '../options/options';
+import { resolveSettings, type Settings } from '../options/settings';
+import { ParseContext } from '../parser/context';
+import { FORM_DATA, mediaTypeOf } from '../parser/headers/content-type';
+import { createParser } from '../parser/parser';
+import { bodyTooLarge } from '../request/body';
+import { headersOf, type Source } from '../request/sources/source';
+import { toBuffer } from '../request/sources/transport';
+import type { FileRules } from '../rules/file-rules';
+import { notMultipart } from '../rules/refusals';
+import { assembleForm } from './assemble';
+import { readForm } from './read-form';
+import { MemoryCollector } from './sync-collector';
+
+/**
+ * Reads a form from a Node or Fetch request, a response, or `{ headers, body }`.
+ * Rejects with a `MultipartError`, or with what a hook threw.
+ */
+export async function parse<
+  Req extends Source,
+  const Rules extends FileRules | undefined = undefined,
+  Output = unknown,
+  Nested extends boolean = false,
+  Members extends object = object,
+>(
+  source: Req,
+  options?: Size | ParseOptions<Rules, Output, Nested, Members, Req>,
+): Promise<FormOf<Rules, Output, Nested, Members>> {
+  const settings = resolveSettings(options, 'parse()');
+  const headers = headersOf(source);
+  const type = mediaTypeOf(headers['content-type']);
+  const decoder = findDecoder(type, headers, settings);
+  if (type !== FORM_DATA && !decoder) throw notMultipart(type, FORM_DATA);
+  const { form } = await readForm(source, headers, settings, decoder);
+  return form as FormOf<Rules, Output, Nested, Members>;
+}
+
+/**
+ * Reads a form that is already in memory, without waiting. Throws a `MultipartError`.
+ * Each file's `data` is a view on `body`, not a copy.
+ */
+export function parseBuffer<
+  const Rules extends FileRules | undefined = undefined,
+  Output = unknown,
+  Nested extends boolean = false,
+>(
+  body: Uint8Array,
+  contentType: string | null | undefined,
+  options?: Size | BufferOptions<Rules, Output, Nested>,
+): FormOf<Rules, Output, Nested, object> {
+  const settings = resolveSettings(options, 'parseBuffer()');
+  if (!(body instanceof Uint8Array || isUint8Array(body))) {
+    throw new TypeError('parseBuffer() takes the body as a Buffer or a Uint8Array.');
+  }
+  const header = contentType ?? '';
+  const type = mediaTypeOf(header);
+  if (type !== FORM_DATA) throw notMultipart(type, FORM_DATA);
+  if (body.length > settings.limit) throw bodyTooLarge(settings.limit);
+
+  const context = new ParseContext(settings);
+  const collector = new MemoryCollector(settings, context);
+  const parser = createParser(header, 'form', context, collector);
+  parser.write(toBuffer(body));
+  parser.end();
+  const form = assembleForm({ parts: collector.finish(), warnings: context.warnings }, settings);
+  return form as FormOf<Rules, Output, Nested, object>;
+}
+
+/** The first decoder that matches. Form-data is always the parser's. */
+export function findDecoder(
+  type: string,
+  headers: IncomingHttpHeaders,
+  { decoders }: Settings,
+): Decoder | undefined {
+  if (type === FORM_DATA || type === '') return undefined;
+  return decoders?.find((decoder) => decoder.matches(type, headers));
+}

@@ -1,0 +1,79 @@
+import type { ParseContext } from '../parser/context';
+import type { Framer, PartListener } from '../parser/framer';
+import type { PartHead } from '../parser/headers/part-head';
+import { createParser, type Dialect } from '../parser/parser';
+import type { NextChunk } from '../request/body-reader';
+
+/** Parts on request, one after the other. Only one call may be pending. */
+export interface PartSupplier {
+  /** The next part's head, or undefined after the last. The part before must have been read out. */
+  nextHead(): Promise<PartHead | undefined>;
+  /** The current part's next bytes, or undefined, once, at its end. */
+  nextChunk: NextChunk;
+}
+
+type Event = PartHead | Buffer | 'end of part';
+
+export type Margins = Pick<PartListener, 'onPreamble' | 'onEpilogue'>;
+
+/** Runs the parser no further than its reader has asked. A fault comes after all that preceded it. */
+export class PartQueue implements PartSupplier {
+  readonly nextChunk: NextChunk = this.nextContent.bind(this);
+  private readonly parser: Framer;
+  /** Newest first, so that taking one is cheap. */
+  private events: Event[] = [];
+  private readonly fresh: Event[] = [];
+  private chunk: Buffer = Buffer.alloc(0);
+  private position = 0;
+  private outcome: { error: unknown } | 'ended' | undefined = undefined;
+
+  constructor(
+    contentType: string,
+    dialect: Dialect,
+    context: ParseContext,
+    private readonly nextInput: NextChunk,
+    margins?: Margins,
+  ) {
+    const { fresh } = this;
+    this.parser = createParser(contentType, dialect, context, {
+      onHead: (head) => fresh.push(head),
+      onData: (chunk, start, end) => fresh.push(chunk.subarray(start, end)),
+      onEnd: () => fresh.push('end of part'),
+      ...margins,
+    });
+  }
+
+  async nextHead(): Promise<PartHead | undefined> {
+    return (await this.nextEvent()) as PartHead | undefined;
+  }
+
+  private async nextContent(): Promise<Buffer | undefined> {
+    const event = await this.nextEvent();
+    return Buffer.isBuffer(event) ? event : undefined;
+  }
+
+  private async nextEvent(): Promise<Event | undefined> {
+    while (this.events.length === 0 && !this.outcome) {
+      try {
+        if (this.position < this.chunk.length) {
+          this.position = this.parser.step(this.chunk, this.position);
+        } else this.take(await this.nextInput());
+      } catch (error) {
+        this.outcome = { error };
+      }
+      if (this.fresh.length > 0) this.events = this.fresh.splice(0).reverse();
+    }
+    if (this.events.length === 0 && typeof this.outcome === 'object') throw this.outcome.error;
+    return this.events.pop();
+  }
+
+  private take(chunk: Buffer | undefined): void {
+    if (chunk) {
+      this.chunk = chunk;
+      this.position = 0;
+    } else {
+      this.parser.end();
+      this.outcome = 'ended';
+    }
+  }
+}

@@ -1,0 +1,42 @@
+import { Readable } from 'node:stream';
+import { ByteCollector } from '../parser/byte-collector';
+import type { NextChunk } from './body-reader';
+
+export async function collect(nextChunk: NextChunk): Promise<ByteCollector> {
+  const content = new ByteCollector();
+  for (let chunk = await nextChunk(); chunk; chunk = await nextChunk()) content.add(chunk);
+  return content;
+}
+
+export async function drain(nextChunk: NextChunk): Promise<void> {
+  while (await nextChunk());
+}
+
+/** Reads at least `size` bytes if there are as many, and gives a reader that starts over. */
+export async function peek(nextChunk: NextChunk, size: number): Promise<[Buffer, NextChunk]> {
+  const collector = new ByteCollector();
+  let hasEnded = false;
+  while (collector.size < size && !hasEnded) {
+    const chunk = await nextChunk();
+    if (chunk) collector.add(chunk);
+    else hasEnded = true;
+  }
+  const beginning = collector.take();
+  const unread = beginning.length > 0 ? [beginning] : [];
+  const startOver: NextChunk = async () => unread.pop() ?? (hasEnded ? undefined : nextChunk());
+  return [beginning.subarray(0, size), startOver];
+}
+
+export function streamOf(nextChunk: NextChunk): Readable {
+  const stream = new Readable({
+    highWaterMark: 64 * 1024,
+    read(): void {
+      nextChunk().then(
+        (chunk) => this.push(chunk ?? null),
+        (error: unknown) => this.destroy(error as Error),
+      );
+    },
+  });
+  // A client can cause this error, so a reader that does not listen must not crash the process.
+  return stream.on('error', () => undefined);
+}

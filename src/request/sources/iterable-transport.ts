@@ -1,0 +1,61 @@
+import { isUint8Array } from 'node:util/types';
+import { MultipartError } from '../../errors';
+import { type ByteSink, toBuffer, type Transport } from './transport';
+
+/** Gives chunks on request, as an iterator or a web stream's reader does. */
+export interface ChunkSupplier {
+  next(): IteratorResult<unknown> | Promise<{ done?: boolean; value?: unknown }>;
+  return?(): unknown;
+}
+
+export class IterableTransport implements Transport {
+  private state: 'flowing' | 'paused' | 'closed' = 'flowing';
+  private wake: (() => void) | undefined = undefined;
+
+  constructor(private readonly supplier: ChunkSupplier) {}
+
+  start(sink: ByteSink): void {
+    this.pump(sink).catch((cause: unknown) => {
+      if (this.state === 'closed') return;
+      const isOurs = cause instanceof MultipartError;
+      sink.fail(isOurs ? cause : new MultipartError('REQUEST_ABORTED', undefined, { cause }));
+    });
+  }
+
+  pause(): void {
+    if (this.state === 'flowing') this.state = 'paused';
+  }
+
+  resume(): void {
+    if (this.state === 'paused') this.state = 'flowing';
+    this.wake?.();
+  }
+
+  close(): void {
+    this.state = 'closed';
+    this.wake?.();
+    // A fault in letting go cannot change the outcome, which is already decided.
+    Promise.resolve()
+      .then(() => this.supplier.return?.())
+      .catch(() => undefined);
+  }
+
+  private async pump(sink: ByteSink): Promise<void> {
+    while (this.state !== 'closed') {
+      if (this.state === 'paused') {
+        await new Promise<void>((resolve) => (this.wake = resolve));
+      } else {
+        const result = await this.supplier.next();
+        this.deliver(result, sink);
+        if (result.done) return;
+      }
+    }
+  }
+
+  private deliver({ done, value }: { done?: boolean; value?: unknown }, sink: ByteSink): void {
+    if (this.state === 'closed') return;
+    if (done) sink.end();
+    else if (isUint8Array(value)) sink.data(toBuffer(value));
+    else sink.fail(new TypeError(`A body must yield bytes, but this one gave a ${typeof value}.`));
+  }
+}

@@ -1,0 +1,132 @@
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import type { Http2ServerRequest } from 'node:http2';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { isAnyArrayBuffer, isUint8Array } from 'node:util/types';
+import { MultipartError } from '../../errors';
+import { isStillCompressed } from './decompression';
+import { type ChunkSupplier, IterableTransport } from './iterable-transport';
+import { type BodyStream, StreamTransport } from './stream-transport';
+import { toBuffer, type Transport } from './transport';
+
+/** A body and its headers, from anywhere. Chunks are kept, so they must not be reused. */
+export interface PlainSource {
+  /** Header names may be in any case. */
+  headers: Headers | Record<string, string | string[] | undefined>;
+  /** The bytes, at once or in chunks. */
+  body: Uint8Array | ArrayBuffer | AsyncIterable<Uint8Array> | null;
+}
+
+/** What `parse` and `parts` read: a Node or Fetch request or response, or headers and a body. */
+export type Source = IncomingMessage | Http2ServerRequest | Request | Response | PlainSource;
+
+/** The parts of any source that matter here. */
+interface SourceLike {
+  headers?: unknown;
+  body?: unknown;
+  rawBody?: unknown;
+  bodyUsed?: boolean;
+  method?: unknown;
+  type?: unknown;
+}
+
+export interface OpenedSource {
+  transport: Transport;
+  /** The Content-Encoding that is still to be undone. */
+  encoding: string | undefined;
+  /** How many bytes the transport is said to bring. */
+  length: number | undefined;
+}
+
+/** The headers under lower-case names. */
+export function headersOf(source: Source): IncomingHttpHeaders {
+  const headers = (source as SourceLike | undefined)?.headers;
+  if (typeof headers !== 'object' || headers === null) {
+    throw new TypeError('The source must be a request, a response or { headers, body }.');
+  }
+  if (isStream(source)) return headers as IncomingHttpHeaders;
+  const entries: [string, unknown][] =
+    Symbol.iterator in headers ? [...(headers as Headers)] : Object.entries(headers);
+  return Object.fromEntries(
+    entries
+      .filter(([, value]) => value !== undefined)
+      .map(([name, value]) => [name.toLowerCase(), [value].flat().join(', ')]),
+  );
+}
+
+export function openSource(source: SourceLike, headers: IncomingHttpHeaders): OpenedSource {
+  const declaredEncoding = headers['content-encoding']?.trim().toLowerCase();
+  const encoding =
+    declaredEncoding && declaredEncoding !== 'identity' ? declaredEncoding : undefined;
+  const declaredLength = Number(headers['content-length'] ?? NaN);
+  const length = declaredLength >= 0 ? declaredLength : undefined;
+
+  if (isStream(source)) {
+    // Neither `complete` nor `body` proves a read: serverless-http sets both on an unread stream.
+    if (!wasRead(source)) return { transport: new StreamTransport(source), encoding, length };
+    const { rawBody, body } = source as SourceLike;
+    const kept = [rawBody, body].find(isUint8Array);
+    if (!kept) throw alreadyRead();
+    const bytes = toBuffer(kept);
+    return fromBytes(bytes, encoding && isStillCompressed(bytes, encoding) ? encoding : undefined);
+  }
+
+  const { body } = source;
+  if (body === null) return fromBytes(Buffer.alloc(0), undefined);
+  if (isUint8Array(body)) return fromBytes(toBuffer(body), encoding);
+  if (isAnyArrayBuffer(body)) return fromBytes(Buffer.from(body), encoding);
+  const transport = transportFor(source);
+  // fetch() decompresses a response, but leaves its headers as they came.
+  const wasFetched = source.type === 'basic' || source.type === 'cors';
+  if (wasFetched && encoding) return { transport, encoding: undefined, length: undefined };
+  return { transport, encoding, length };
+}
+
+function transportFor({ body, bodyUsed, method }: SourceLike): Transport {
+  if (isStream(body)) {
+    if (wasRead(body)) throw alreadyRead();
+    return new StreamTransport(body);
+  }
+  if (typeof body === 'object' && body !== null && 'getReader' in body) {
+    const stream = body as ReadableStream<unknown>;
+    if (bodyUsed || stream.locked) throw alreadyRead();
+    return new IterableTransport(webStreamSupplier(stream, method !== undefined));
+  }
+  if (typeof body === 'object' && body !== null && Symbol.asyncIterator in body) {
+    return new IterableTransport((body as AsyncIterable<unknown>)[Symbol.asyncIterator]());
+  }
+  throw new TypeError('The body must be bytes or an async iterable of bytes.');
+}
+
+/** A request's body is left to its server: cancelling it would close the way for the answer. */
+function webStreamSupplier(stream: ReadableStream<unknown>, isRequest: boolean): ChunkSupplier {
+  const reader = stream.getReader();
+  return {
+    next: () => reader.read(),
+    return: async () => {
+      // Node throws, uncatchably, if one of its own bodies is cancelled in the tick where it ends.
+      await nextTurn();
+      if (isRequest) reader.releaseLock();
+      else await reader.cancel();
+    },
+  };
+}
+
+function fromBytes(bytes: Buffer, encoding: string | undefined): OpenedSource {
+  return { transport: new IterableTransport([bytes].values()), encoding, length: bytes.length };
+}
+
+function isStream(value: unknown): value is BodyStream {
+  return typeof (value as Partial<BodyStream> | undefined)?.resume === 'function';
+}
+
+function wasRead(stream: BodyStream): boolean {
+  return stream.readableDidRead || (stream.readableEnded && !stream.aborted);
+}
+
+function alreadyRead(): MultipartError {
+  return new MultipartError(
+    'BODY_ALREADY_READ',
+    'Something else has already read the body. Put partwise before it, or have it keep the ' +
+      'bytes as a Buffer in req.rawBody.',
+  );
+}

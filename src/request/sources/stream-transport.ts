@@ -1,0 +1,67 @@
+import type { Readable } from 'node:stream';
+import { MultipartError } from '../../errors';
+import { discardRest } from './discard';
+import { type ByteSink, toBuffer, type Transport } from './transport';
+
+/** A Node request, response or plain stream. Only requests have a method. */
+export type BodyStream = Readable & { method?: string | null; aborted?: boolean };
+
+export class StreamTransport implements Transport {
+  private detach: (() => void) | undefined = undefined;
+  private ended = false;
+
+  constructor(private readonly stream: BodyStream) {}
+
+  start(sink: ByteSink): void {
+    const { stream } = this;
+    const onAbort = (cause?: unknown): void => {
+      sink.fail(new MultipartError('REQUEST_ABORTED', undefined, cause ? { cause } : {}));
+    };
+    const onData = (chunk: unknown): void => {
+      if (ArrayBuffer.isView(chunk)) sink.data(toBuffer(chunk as Uint8Array));
+      else sink.fail(notBytes());
+    };
+    const onEnd = (): void => {
+      this.ended = true;
+      // An HTTP/2 request that was reset ends as if it were whole.
+      if (stream.aborted) onAbort();
+      else sink.end();
+    };
+    const onClose = (): void => {
+      if (!this.ended) onAbort();
+    };
+
+    if (stream.destroyed || stream.aborted) {
+      onAbort();
+      return;
+    }
+    const detach = (): void => {
+      stream.off('data', onData).off('end', onEnd).off('error', onAbort).off('close', onClose);
+    };
+    this.detach = detach;
+    stream.on('data', onData).on('end', onEnd).on('error', onAbort).on('close', onClose);
+    stream.resume();
+  }
+
+  pause(): void {
+    this.stream.pause();
+  }
+
+  resume(): void {
+    this.stream.resume();
+  }
+
+  close(discardTimeout: number): void {
+    this.detach?.();
+    if (this.ended) return;
+    if (this.stream.method) discardRest(this.stream, discardTimeout);
+    else this.stream.destroy();
+  }
+}
+
+function notBytes(): MultipartError {
+  return new MultipartError(
+    'BODY_ALREADY_READ',
+    'The body arrives as text, which would corrupt files. Do not call setEncoding() on it.',
+  );
+}

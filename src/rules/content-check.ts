@@ -1,0 +1,83 @@
+import { formatOf, readsAsText } from '../media-types/formats';
+import { OCTET_STREAM } from '../parser/headers/content-type';
+import { leadingValue } from '../parser/headers/parameters';
+import type { FileInfo } from '../storage/storage';
+import { typeMismatch } from './refusals';
+
+export const SAMPLE_SIZE = 4100;
+
+/** Names the media type that a file's first 4100 bytes show, or gives undefined. */
+export type Detector = (
+  sample: Buffer,
+  file: FileInfo,
+) => string | undefined | Promise<string | undefined>;
+
+/** Adds `detectedType`, which also stands in for a type that says nothing. */
+export async function withDetectedType(
+  file: FileInfo,
+  sample: Buffer,
+  detect: Detector,
+): Promise<FileInfo> {
+  const answer: unknown = sample.length > 0 ? await detect(sample, file) : undefined;
+  if (!answer) return file;
+  if (typeof answer !== 'string') {
+    throw new TypeError('A detector must give a string or undefined.');
+  }
+  const detectedType = leadingValue(answer);
+  return { ...file, detectedType, type: file.type === OCTET_STREAM ? detectedType : file.type };
+}
+
+export function checkContent(file: FileInfo, sample: Buffer): void {
+  const { type, detectedType } = file;
+  if (sample.length === 0 || type === detectedType) return;
+  const fits =
+    detectedType === undefined ? mayLackSignature(type, sample) : agree(type, detectedType);
+  if (!fits) throw typeMismatch(file);
+}
+
+/** Windows declares every CSV as Excel, and "Word" exports are often HTML. */
+const SOMETIMES_TEXT = ['application/vnd.ms-excel', 'application/msword'];
+
+function mayLackSignature(type: string, sample: Buffer): boolean {
+  const format = formatOf(type);
+  if (!format) return true;
+  return readsAsText(sample) ? SOMETIMES_TEXT.includes(type) : format.isUnsigned === true;
+}
+
+/** Declared types, by their start, and another format that honest files of theirs can have. */
+const ALSO_HONEST: readonly (readonly [declared: string, detected: string])[] = [
+  // A password turns a docx or an xlsx into the older container.
+  ['application/vnd.openxmlformats-officedocument.', 'application/x-cfb'],
+  ['application/msword', 'application/rtf'],
+  ['image/svg+xml', 'application/gzip'],
+  ['image/avif', 'image/heif'],
+  // An ID3 tag in front.
+  ['audio/flac', 'audio/mpeg'],
+];
+
+function agree(declared: string, detected: string): boolean {
+  const found = formatOf(detected);
+  const isExcused = ALSO_HONEST.some(
+    ([start, other]) => declared.startsWith(start) && formatOf(other) === found,
+  );
+  if (isExcused) return true;
+  if (formatOf(declared)) return formatOf(declared) === found;
+  if (isTextual(declared)) return isTextual(detected);
+
+  // Of a type that is not listed, only the broad kind can be checked.
+  const kind = mediumOf(declared);
+  if (kind === undefined) return found?.isContainer === true;
+  // Camera raw files are built on TIFF or on the MP4 container.
+  const isRawImage =
+    kind === 'image' && declared.startsWith('image/x-') && detected === 'video/mp4';
+  return found !== undefined && (kind === mediumOf(detected) || isRawImage);
+}
+
+function isTextual(type: string): boolean {
+  return /^text\/|[/+](?:xml|json|javascript)$/.test(type);
+}
+
+function mediumOf(type: string): 'image' | 'recording' | undefined {
+  if (type.startsWith('image/')) return 'image';
+  return type.startsWith('audio/') || type.startsWith('video/') ? 'recording' : undefined;
+}

@@ -1,0 +1,106 @@
+import {
+  aBoolean,
+  aSize,
+  aTypeList,
+  checkOptions,
+  expecting,
+  isCount,
+  isRecord,
+  type Size,
+  wrongOption,
+} from '../checks/option-checks';
+import { bareName, createRecord, type Grouping } from '../form/grouping';
+
+/** What one file field takes. The form's own limits hold as well. */
+export interface FileRule {
+  /** At least one file must come. Default false. `MISSING_FILE`. */
+  required?: boolean;
+  /** How many files may come. Over 1, they are always an array. Default 1. `TOO_MANY_FILES`. */
+  maxCount?: number;
+  /** Each file. Default: no more than the form's limits. `FILE_TOO_LARGE`. */
+  maxSize?: Size;
+  /** Each file. Default 0. `FILE_TOO_SMALL`. */
+  minSize?: Size;
+  /** The types allowed, exact or as `image/*`. Default: any. `TYPE_NOT_ALLOWED`. */
+  types?: readonly string[];
+}
+
+/** The file fields of a form, by name. */
+export type FileRules = Readonly<Record<string, FileRule>>;
+
+export interface CheckedRule {
+  name: string;
+  required: boolean;
+  maxCount: number;
+  maxSize: number;
+  minSize: number;
+  types?: string[];
+}
+
+const RULE = {
+  required: aBoolean,
+  maxCount: expecting<number>('a whole number from 1 up', (value) => isCount(value) && value > 0),
+  maxSize: aSize,
+  minSize: aSize,
+  types: aTypeList,
+};
+
+/** The `files` option, checked. */
+export class DeclaredFiles {
+  private constructor(
+    readonly rules: ReadonlyMap<string, CheckedRule>,
+    private readonly allowsIndexes: boolean,
+  ) {}
+
+  static from(option: unknown): DeclaredFiles {
+    if (!isRecord(option)) throw wrongOption('files', 'an object such as { avatar: {} }', option);
+    const rules = Object.entries(option).map(
+      ([name, rule]) => [name, checkRule(name, rule)] as const,
+    );
+    return new DeclaredFiles(new Map(rules), false);
+  }
+
+  /** With `nested`, the rule for `photos` also covers `photos[0]`. */
+  withIndexes(): DeclaredFiles {
+    return new DeclaredFiles(this.rules, true);
+  }
+
+  declares(fieldName: string): boolean {
+    return this.ruleFor(fieldName) !== undefined;
+  }
+
+  ruleFor(fieldName: string): CheckedRule | undefined {
+    const rule = this.rules.get(bareName(fieldName));
+    if (rule || !this.allowsIndexes) return rule;
+    return this.rules.get(fieldName.replace(/\[\d{1,9}\]$/, ''));
+  }
+
+  /** Gives each field the shape that was declared, whatever came. */
+  createGrouping<File>(): Grouping<File> {
+    const files = createRecord<File | File[]>();
+    for (const { name, maxCount } of this.rules.values()) if (maxCount > 1) files[name] = [];
+    return {
+      add: (fieldName, file) => {
+        const name = this.ruleFor(fieldName)?.name ?? fieldName;
+        const earlier = files[name];
+        if (Array.isArray(earlier)) earlier.push(file);
+        else files[name] = file;
+      },
+      result: () => files,
+    };
+  }
+}
+
+function checkRule(name: string, option: unknown): CheckedRule {
+  const path = `files.${name}`;
+  if (bareName(name) !== name) {
+    throw new TypeError(`Declare "${path}" without its brackets. Clients may still send them.`);
+  }
+  if (!isRecord(option)) throw wrongOption(path, 'an object such as { required: true }', option);
+  const given = checkOptions(option, RULE, 'A file rule', `${path}.`);
+  const rule = { name, required: false, maxCount: 1, maxSize: Infinity, minSize: 0, ...given };
+  if (rule.minSize > rule.maxSize) {
+    throw wrongOption(`${path}.minSize`, 'no more than maxSize', rule.minSize);
+  }
+  return rule;
+}

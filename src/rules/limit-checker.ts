@@ -1,0 +1,100 @@
+import type { Hash } from 'node:crypto';
+import type { Settings } from '../options/settings';
+import { matchesType } from '../parser/headers/content-type';
+import type { NextChunk } from '../request/body-reader';
+import type { FileInfo } from '../storage/storage';
+import type { CheckedRule } from './file-rules';
+import * as refusals from './refusals';
+
+/** Holds the parts of one form to its counts, sizes and file rules, while their bytes arrive. */
+export class Guard {
+  /** Bytes of the current part so far. */
+  size = 0;
+  private maxSize = 0;
+  private minSize = 0;
+  private fieldName = '';
+  private file: FileInfo | undefined = undefined;
+  private fieldCount = 0;
+  private fileCount = 0;
+  private textSize = 0;
+  private countsByRule: Map<CheckedRule, number> | undefined = undefined;
+
+  constructor(private readonly settings: Settings) {}
+
+  beginField(fieldName: string, nameSize: number): void {
+    const { maxFields, maxFieldSize, maxTotalFieldSize } = this.settings;
+    if (++this.fieldCount > maxFields) throw refusals.tooManyFields(fieldName, maxFields);
+    this.textSize += nameSize;
+    this.fieldName = fieldName;
+    this.file = undefined;
+    this.size = 0;
+    this.maxSize = Math.min(maxFieldSize, maxTotalFieldSize - this.textSize);
+    if (this.maxSize < 0) throw this.tooLarge();
+  }
+
+  beginFile(file: FileInfo, isCounted = true): void {
+    const { maxFiles, maxFileSize, minFileSize, allowedMimeTypes } = this.settings;
+    const rule = this.admitByRule(file);
+    if (isCounted && ++this.fileCount > maxFiles) throw refusals.tooManyFiles(file, maxFiles);
+    checkType(file, rule?.types);
+    checkType(file, allowedMimeTypes);
+    this.file = file;
+    this.size = 0;
+    this.maxSize = Math.min(maxFileSize, rule?.maxSize ?? Infinity);
+    this.minSize = Math.max(minFileSize, rule?.minSize ?? 0);
+  }
+
+  count(bytes: number): void {
+    this.size += bytes;
+    if (this.size > this.maxSize) throw this.tooLarge();
+  }
+
+  endPart(): void {
+    if (!this.file) this.textSize += this.size;
+    else if (this.size < this.minSize) throw refusals.fileTooSmall(this.file, this.minSize);
+  }
+
+  /** The current part's content, counted and ended as it is read. */
+  meter(nextChunk: NextChunk, hash?: Hash): NextChunk {
+    return async () => {
+      const chunk = await nextChunk();
+      if (chunk) {
+        this.count(chunk.length);
+        hash?.update(chunk);
+      } else {
+        this.endPart();
+      }
+      return chunk;
+    };
+  }
+
+  endForm(): void {
+    if (!this.settings.files) return;
+    for (const rule of this.settings.files.rules.values()) {
+      if (rule.required && !this.countsByRule?.has(rule)) throw refusals.missingFile(rule.name);
+    }
+  }
+
+  private admitByRule(file: FileInfo): CheckedRule | undefined {
+    const { files } = this.settings;
+    if (!files) return undefined;
+    const rule = files.ruleFor(file.fieldName);
+    if (!rule) throw refusals.unexpectedFile(file, [...files.rules.keys()]);
+    this.countsByRule ??= new Map();
+    const count = (this.countsByRule.get(rule) ?? 0) + 1;
+    if (count > rule.maxCount) throw refusals.tooManyFilesInField(file, rule.maxCount);
+    this.countsByRule.set(rule, count);
+    return rule;
+  }
+
+  private tooLarge(): Error {
+    const { maxFieldSize, maxTotalFieldSize } = this.settings;
+    if (this.file) return refusals.fileTooLarge(this.file, this.maxSize);
+    if (this.maxSize === maxFieldSize) return refusals.fieldTooLarge(this.fieldName, maxFieldSize);
+    return refusals.fieldsTooLarge(maxTotalFieldSize, this.fieldName);
+  }
+}
+
+function checkType(file: FileInfo, allowed: readonly string[] | undefined): void {
+  if (allowed && !matchesType(allowed, file.type)) throw refusals.typeNotAllowed(file, allowed);
+}

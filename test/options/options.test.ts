@@ -1,0 +1,79 @@
+import multipart, {
+  diskStorage,
+  multerStorage,
+  parseBuffer,
+  parts,
+  rawFile,
+  tempStorage,
+} from 'partwise';
+import { dropboxStorage } from 'partwise/dropbox';
+import { s3Storage } from 'partwise/s3';
+import { body, failure, source, TYPE } from '../support/bodies';
+
+test.each([
+  ...['10M', '10MiB', '10mb ', '1,000kb', '-1kb', '', '1.5', -1, NaN, null].map((limit) => [
+    { limit },
+    'limit',
+  ]),
+  [{ limits: {} }, 'limits'],
+  [{ toString: 1 }, 'toString'],
+  [{ maxFiles: '3' }, 'maxFiles'],
+  [{ maxParts: 1.5 }, 'maxParts'],
+  [{ minFileSize: 2, maxFileSize: 1 }, 'minFileSize'],
+  [{ allowedMimeTypes: 'image/png' }, 'allowedMimeTypes'],
+  [{ allowedMimeTypes: ['png'] }, 'allowedMimeTypes'],
+  [{ allowedMimeTypes: ['image/p*'] }, 'allowedMimeTypes'],
+  [{ strict: 'yes' }, 'strict'],
+  [{ fallbackCharset: 'klingon' }, 'fallbackCharset'],
+  [{ hash: 'sha257' }, 'hash'],
+  [{ storage: {} }, 'storage'],
+  [{ schema: {} }, 'schema'],
+  [{ verifyContent: 1 }, 'verifyContent'],
+  [{ decoders: [rawFile] }, 'decoders'],
+  [{ discardTimeout: 2 ** 31 }, 'discardTimeout'],
+  [{ files: ['a'] }, 'files'],
+  [{ files: { a: true } }, 'files.a'],
+  [{ files: { 'a[]': {} } }, 'files.a[]'],
+  [{ files: { a: { maxCount: 0 } } }, 'files.a.maxCount'],
+  [{ files: { a: { size: 1 } } }, 'files.a.size'],
+  [{ files: { a: { minSize: 2, maxSize: 1 } } }, 'files.a.minSize'],
+])('%j is a TypeError that names %s', (options, name) => {
+  expect(() => multipart(options)).toThrow(TypeError);
+  expect(() => multipart(options)).toThrow(JSON.stringify(name));
+});
+
+test.each([
+  ['1kb', 1024],
+  ['1.5 KB', 1536],
+  ['100', 100],
+  ['100b', 100],
+  [100, 100],
+  [undefined, 10 * 1024 * 1024],
+  [{ limit: undefined }, 10 * 1024 * 1024],
+])('%j is a limit of %d bytes', async (options, limit) => {
+  expect(await failure(() => parseBuffer(Buffer.alloc(limit + 1), TYPE, options))).toMatchObject({
+    limit,
+  });
+});
+
+test('an entry point refuses the options that it cannot honour', () => {
+  expect(() => parseBuffer(body(), TYPE, { storage: tempStorage() })).toThrow(
+    'has no option "storage"',
+  );
+  expect(() => parts(source(body()), { nested: true })).toThrow('has no option "nested"');
+});
+
+test('mounting the factory itself says to call it', () => {
+  expect(() => multipart({}, {}, jest.fn())).toThrow('app.use(multipart())');
+});
+
+test.each([
+  [() => diskStorage({}), '"directory"'],
+  [() => diskStorage('uploads'), 'an object of options'],
+  [() => tempStorage({ threshold: '1M' }), '"threshold"'],
+  [() => multerStorage({}), '_handleFile'],
+  [() => s3Storage({ bucket: 'b' }), '"client"'],
+  [() => dropboxStorage({}), '"accessToken"'],
+])('storages check their options too (%#)', (make, text) => {
+  expect(make).toThrow(text);
+});
