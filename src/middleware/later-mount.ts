@@ -5,7 +5,7 @@ import { headerTooLarge } from '../parser/headers/head-reader';
 import { type AnyForm, assembleValidForm } from '../reading/assemble';
 import type { Reading } from '../reading/read-form';
 import { bodyTooLarge } from '../request/body';
-import { Guard } from '../rules/limit-checker';
+import { LimitChecker } from '../rules/limit-checker';
 
 /** These act while the bytes arrive, so they cannot be applied afterwards. */
 const STREAMING_OPTIONS = [
@@ -60,20 +60,20 @@ function checkBody({ bodySize, context }: Reading, settings: Settings): void {
 }
 
 function checkParts({ content }: Reading, settings: Settings): void {
-  const guard = new Guard(settings);
+  const limits = new LimitChecker(settings);
   for (const part of content.parts) {
     if (part.kind === 'file') {
-      guard.beginFile(part);
-      guard.count(part.size);
+      limits.beginFile(part);
+      limits.count(part.size);
     } else if (settings.files?.declares(part.fieldName)) {
       throw tooLate(`the rule that ${quote(part.fieldName)} is a file even without a filename`);
     } else {
-      guard.beginField(part.fieldName, Buffer.byteLength(part.fieldName));
-      guard.count(Buffer.byteLength(part.value));
+      limits.beginField(part.fieldName, Buffer.byteLength(part.fieldName));
+      limits.count(Buffer.byteLength(part.value));
     }
-    guard.endPart();
+    limits.endPart();
   }
-  guard.endForm();
+  limits.endForm();
 }
 
 function tooLate(what: string): MultipartError {

@@ -8,26 +8,26 @@ import type { PartHead } from '../parser/headers/part-head';
 import type { NextChunk } from '../request/body-reader';
 import { collect, drain, peek } from '../request/chunks';
 import { checkContent, SAMPLE_SIZE, withDetectedType } from '../rules/content-check';
-import { Guard } from '../rules/limit-checker';
+import { LimitChecker } from '../rules/limit-checker';
 import type { Fields, FileContext } from '../storage/storage';
 import { type FormPart, groupFields } from './assemble';
 import type { PartSupplier } from './part-queue';
-import type { Ledger } from './stored-files';
+import type { StoredFiles } from './stored-files';
 
 /** Gathers parts one at a time, so that a hook, a storage or a decoder can be awaited for each. */
-export class TurnCollector {
+export class AsyncCollector {
   private readonly parts: FormPart[] = [];
-  private readonly guard: Guard;
+  private readonly limits: LimitChecker;
   private readonly fileContext: FileContext<unknown>;
 
   constructor(
     req: unknown,
     private readonly settings: Settings,
     private readonly context: ParseContext,
-    private readonly ledger: Ledger,
+    private readonly ledger: StoredFiles,
   ) {
     const { parts } = this;
-    this.guard = new Guard(settings);
+    this.limits = new LimitChecker(settings);
     this.fileContext = {
       req,
       signal: ledger.signal,
@@ -45,13 +45,13 @@ export class TurnCollector {
         : await this.readField(head, supplier.nextChunk);
       if (part) this.parts.push(part);
     }
-    this.guard.endForm();
+    this.limits.endForm();
     return this.parts;
   }
 
   private async readField(head: PartHead, nextChunk: NextChunk): Promise<Field> {
-    this.guard.beginField(head.name, head.nameSize);
-    const content = await collect(this.guard.meter(nextChunk));
+    this.limits.beginField(head.name, head.nameSize);
+    const content = await collect(this.limits.meter(nextChunk));
     return new Field(head, takeValue(content, head, this.context));
   }
 
@@ -67,15 +67,15 @@ export class TurnCollector {
       await drain(nextChunk);
       return undefined;
     }
-    this.guard.beginFile(info);
+    this.limits.beginFile(info);
     if (sample) checkContent(info, sample);
 
     const hash = algorithm === undefined ? undefined : createHash(algorithm);
-    const metered = this.guard.meter(nextChunk, hash);
+    const metered = this.limits.meter(nextChunk, hash);
     const toFile = (content: ReceivedContent['content']): UploadedFile =>
       new UploadedFile(info, {
         content,
-        size: this.guard.size,
+        size: this.limits.size,
         hash: hash?.digest('hex'),
         charset: head.charset,
         fallbackCharset,

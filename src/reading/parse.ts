@@ -14,7 +14,7 @@ import type { FileRules } from '../rules/file-rules';
 import { notMultipart } from '../rules/refusals';
 import { assembleForm } from './assemble';
 import { readForm } from './read-form';
-import { MemoryCollector } from './sync-collector';
+import { SyncCollector } from './sync-collector';
 
 /**
  * Reads a form from a Node or Fetch request, a response, or `{ headers, body }`.
@@ -62,7 +62,7 @@ export function parseBuffer<
   if (body.length > settings.limit) throw bodyTooLarge(settings.limit);
 
   const context = new ParseContext(settings);
-  const collector = new MemoryCollector(settings, context);
+  const collector = new SyncCollector(settings, context);
   const parser = createParser(header, 'form', context, collector);
   parser.write(toBuffer(body));
   parser.end();

@@ -14,7 +14,7 @@ export interface PartSupplier {
 
 type Event = PartHead | Buffer | 'end of part';
 
-export type Margins = Pick<PartListener, 'onPreamble' | 'onEpilogue'>;
+export type OuterTextListener = Pick<PartListener, 'onPreamble' | 'onEpilogue'>;
 
 /** Runs the parser no further than its reader has asked. A fault comes after all that preceded it. */
 export class PartQueue implements PartSupplier {
@@ -32,14 +32,14 @@ export class PartQueue implements PartSupplier {
     dialect: Dialect,
     context: ParseContext,
     private readonly nextInput: NextChunk,
-    margins?: Margins,
+    outerText?: OuterTextListener,
   ) {
     const { fresh } = this;
     this.parser = createParser(contentType, dialect, context, {
       onHead: (head) => fresh.push(head),
       onData: (chunk, start, end) => fresh.push(chunk.subarray(start, end)),
       onEnd: () => fresh.push('end of part'),
-      ...margins,
+      ...outerText,
     });
   }
 

@@ -9,12 +9,12 @@ import { Body } from '../request/body';
 import { type NextChunk, pullFrom } from '../request/body-reader';
 import { openSource, type Source } from '../request/sources/source';
 import { type AnyForm, assembleValidForm, type FormPart } from './assemble';
-import { TurnCollector } from './async-collector';
+import { AsyncCollector } from './async-collector';
 import { wantsWatch, watchBody } from './body-watch';
 import { DecodedParts } from './decoded-parts';
 import { PartQueue } from './part-queue';
-import { Ledger } from './stored-files';
-import { MemoryCollector } from './sync-collector';
+import { StoredFiles } from './stored-files';
+import { SyncCollector } from './sync-collector';
 
 /** A form, and what a later mount of the middleware needs in order to hold it to other rules. */
 export interface Reading {
@@ -22,7 +22,7 @@ export interface Reading {
   content: FormContent;
   context: ParseContext;
   bodySize: number;
-  ledger: Ledger | undefined;
+  ledger: StoredFiles | undefined;
 }
 
 /** Reads a whole form. Either all its files are published, or it throws and none is left. */
@@ -34,7 +34,8 @@ export async function readForm(
 ): Promise<Reading> {
   const body = new Body(openSource(req, headers), baseSettings.discardTimeout);
   const { storage, filterFile, verifyContent, limitsFor } = baseSettings;
-  const ledger = (storage ?? filterFile ?? verifyContent ?? decoder) ? new Ledger() : undefined;
+  const ledger =
+    (storage ?? filterFile ?? verifyContent ?? decoder) ? new StoredFiles() : undefined;
   try {
     const settings = limitsFor ? await settingsFor(req, baseSettings) : baseSettings;
     const watch = wantsWatch(settings) ? await watchBody(body, req, settings) : undefined;
@@ -63,7 +64,7 @@ interface Job {
 }
 
 function collectAtOnce({ headers, body, settings, context }: Job): Promise<FormPart[]> {
-  const collector = new MemoryCollector(settings, context);
+  const collector = new SyncCollector(settings, context);
   const parser = createParser(headers['content-type'] ?? '', 'form', context, collector);
   return new Promise((resolve, reject) => {
     body.start({
@@ -79,7 +80,7 @@ function collectAtOnce({ headers, body, settings, context }: Job): Promise<FormP
   });
 }
 
-function collectInTurn(job: Job, ledger: Ledger, decoder?: Decoder): Promise<FormPart[]> {
+function collectInTurn(job: Job, ledger: StoredFiles, decoder?: Decoder): Promise<FormPart[]> {
   const { req, headers, body, settings, context } = job;
   // Other faults wait for their place in the body, but nothing is worth doing for a client that left.
   const nextInput: NextChunk = pullFrom(body, (error) => {
@@ -88,5 +89,5 @@ function collectInTurn(job: Job, ledger: Ledger, decoder?: Decoder): Promise<For
   const supplier = decoder
     ? new DecodedParts(decoder, headers, nextInput, settings, context)
     : new PartQueue(headers['content-type'] ?? '', 'form', context, nextInput);
-  return ledger.unlessAborted(new TurnCollector(req, settings, context, ledger).collect(supplier));
+  return ledger.unlessAborted(new AsyncCollector(req, settings, context, ledger).collect(supplier));
 }

@@ -18,7 +18,7 @@ interface Stored {
 }
 
 /** Owns the stored files of one request. Nothing else publishes or removes them. */
-export class Ledger {
+export class StoredFiles {
   private readonly controller = new AbortController();
   readonly signal: AbortSignal = this.controller.signal;
   private readonly stored: Stored[] = [];

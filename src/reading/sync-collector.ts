@@ -7,15 +7,15 @@ import { ByteCollector } from '../parser/byte-collector';
 import type { ParseContext } from '../parser/context';
 import type { PartListener } from '../parser/framer';
 import type { PartHead } from '../parser/headers/part-head';
-import { Guard } from '../rules/limit-checker';
+import { LimitChecker } from '../rules/limit-checker';
 import type { FileInfo } from '../storage/storage';
 import type { FormPart } from './assemble';
 
 /** The default path: gathers parts as the parser finds them, with no stream and no promise. */
-export class MemoryCollector implements PartListener {
+export class SyncCollector implements PartListener {
   private readonly parts: FormPart[] = [];
   private readonly content = new ByteCollector();
-  private readonly guard: Guard;
+  private readonly limits: LimitChecker;
   private head: PartHead | undefined = undefined;
   private file: FileInfo | undefined = undefined;
   private hash: Hash | undefined = undefined;
@@ -24,22 +24,22 @@ export class MemoryCollector implements PartListener {
     private readonly settings: Settings,
     private readonly context: ParseContext,
   ) {
-    this.guard = new Guard(settings);
+    this.limits = new LimitChecker(settings);
   }
 
   onHead(head: PartHead): void {
     this.head = head;
     if (head.isFile) {
       this.file = describeFile(head);
-      this.guard.beginFile(this.file);
+      this.limits.beginFile(this.file);
       if (this.settings.hash !== undefined) this.hash = createHash(this.settings.hash);
     } else {
-      this.guard.beginField(head.name, head.nameSize);
+      this.limits.beginField(head.name, head.nameSize);
     }
   }
 
   onData(chunk: Buffer, start: number, end: number): void {
-    this.guard.count(end - start);
+    this.limits.count(end - start);
     this.content.add(chunk, start, end);
     this.hash?.update(chunk.subarray(start, end));
   }
@@ -47,13 +47,13 @@ export class MemoryCollector implements PartListener {
   onEnd(): void {
     const { head, file } = this;
     if (!head) return;
-    this.guard.endPart();
+    this.limits.endPart();
     if (file) this.parts.push(this.takeFile(head, file));
     else this.parts.push(new Field(head, takeValue(this.content, head, this.context)));
   }
 
   finish(): FormPart[] {
-    this.guard.endForm();
+    this.limits.endForm();
     return this.parts;
   }
 

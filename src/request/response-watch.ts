@@ -1,13 +1,13 @@
 import type { ServerResponse } from 'node:http';
 import type { Http2ServerResponse } from 'node:http2';
-import type { Ledger } from '../reading/stored-files';
+import type { StoredFiles } from '../reading/stored-files';
 
 /**
  * Removes temporary files when the response is over. If the client leaves first, the handler may
  * still need them: they lose their names at once, and their content when it ends the response.
  */
 export function disposeWithResponse(
-  ledger: Ledger,
+  ledger: StoredFiles,
   res: ServerResponse | Http2ServerResponse,
 ): void {
   const onOver = (): void => {

@@ -7,7 +7,7 @@ import type { CheckedRule } from './file-rules';
 import * as refusals from './refusals';
 
 /** Holds the parts of one form to its counts, sizes and file rules, while their bytes arrive. */
-export class Guard {
+export class LimitChecker {
   /** Bytes of the current part so far. */
   size = 0;
   private maxSize = 0;

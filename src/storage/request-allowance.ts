@@ -1,5 +1,5 @@
 /** How many bytes of its files each request may keep in memory. A request is known by its signal. */
-export class MemoryBudget {
+export class RequestAllowance {
   private readonly spent = new WeakMap<AbortSignal, number>();
 
   constructor(private readonly size: number) {}

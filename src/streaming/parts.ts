@@ -14,11 +14,11 @@ import { PartQueue } from '../reading/part-queue';
 import { Body } from '../request/body';
 import { type NextChunk, pullFrom } from '../request/body-reader';
 import { headersOf, openSource, type Source } from '../request/sources/source';
-import { Guard } from '../rules/limit-checker';
+import { LimitChecker } from '../rules/limit-checker';
 import { notMultipart } from '../rules/refusals';
 import { Part } from './part';
 import { PartContent, passedOver } from './part-content';
-import { Margin, MAX_MARGIN_SIZE } from './preamble-or-epilogue';
+import { MAX_KEPT_SIZE, PreambleOrEpilogue } from './preamble-or-epilogue';
 
 const MAX_DEPTH = 10;
 
@@ -40,7 +40,7 @@ export function parts<Req extends Source>(source: Req, options?: Size | PartsOpt
       return {
         nextInput: pullFrom(body),
         context: new ParseContext(settings, warnings),
-        guard: new Guard(settings),
+        limits: new LimitChecker(settings),
         depth: 0,
         close() {
           body.fail(passedOver());
@@ -57,7 +57,7 @@ export function parts<Req extends Source>(source: Req, options?: Size | PartsOpt
 interface Scope {
   nextInput: NextChunk;
   context: ParseContext;
-  guard: Guard;
+  limits: LimitChecker;
   depth: number;
   /** The name of the form field that this multipart is nested in. */
   outerName?: string;
@@ -72,7 +72,10 @@ export class Parts implements AsyncIterable<Part> {
   readonly warnings: readonly Warning[];
 
   readonly #contentType: string;
-  readonly #margins = { preamble: Buffer.alloc(0) as Buffer, epilogue: Buffer.alloc(0) as Buffer };
+  readonly #outerText = {
+    preamble: Buffer.alloc(0) as Buffer,
+    epilogue: Buffer.alloc(0) as Buffer,
+  };
   #open: (() => Promise<Scope>) | undefined;
 
   /** @internal */
@@ -91,12 +94,12 @@ export class Parts implements AsyncIterable<Part> {
 
   /** The first 16 kB of what stood before the first part. Known once that part has come. */
   get preamble(): Buffer {
-    return this.#margins.preamble;
+    return this.#outerText.preamble;
   }
 
   /** The first 16 kB of what stood after the last part. Known once the loop has ended. */
   get epilogue(): Buffer {
-    return this.#margins.epilogue;
+    return this.#outerText.epilogue;
   }
 
   /** Moving on discards what is unread of a part. Leaving the loop discards the rest of the body. */
@@ -109,8 +112,8 @@ export class Parts implements AsyncIterable<Part> {
     const scope = await open();
     let content: PartContent | undefined;
     try {
-      const preamble = new Margin('preamble');
-      const epilogue = new Margin('epilogue');
+      const preamble = new PreambleOrEpilogue('preamble');
+      const epilogue = new PreambleOrEpilogue('epilogue');
       const dialect = this.type === FORM_DATA ? 'form-parts' : 'mime';
       const queue = new PartQueue(this.#contentType, dialect, scope.context, scope.nextInput, {
         onPreamble: preamble.add.bind(preamble),
@@ -121,12 +124,12 @@ export class Parts implements AsyncIterable<Part> {
       this.#keep('preamble', preamble, scope);
       for (let index = 0; head; index++, head = await queue.nextHead()) {
         const { nextChunk } = queue;
-        content = new PartContent(scope.guard.meter(nextChunk), nextChunk);
+        content = new PartContent(scope.limits.meter(nextChunk), nextChunk);
         yield this.#admit(index, head, content, scope);
         await content.finish();
       }
       this.#keep('epilogue', epilogue, scope);
-      if (scope.depth === 0) scope.guard.endForm();
+      if (scope.depth === 0) scope.limits.endForm();
     } finally {
       content?.abandon();
       scope.close?.();
@@ -134,19 +137,19 @@ export class Parts implements AsyncIterable<Part> {
   }
 
   #admit(index: number, sent: PartHead, content: PartContent, scope: Scope): Part {
-    const { context, guard, depth, outerName } = scope;
+    const { context, limits, depth, outerName } = scope;
     const isForm = this.type === FORM_DATA;
     const head = outerName && !isForm ? { ...sent, name: outerName } : sent;
     const info = describeFile(head, isForm && head.isFile ? OCTET_STREAM : 'text/plain');
-    if (head.isFile) guard.beginFile(info, head.name !== '' || head.filename !== undefined);
-    else guard.beginField(head.name, head.nameSize);
+    if (head.isFile) limits.beginFile(info, head.name !== '' || head.filename !== undefined);
+    else limits.beginField(head.name, head.nameSize);
 
     const openNested = (nextInput: NextChunk): Parts => {
       if (depth === MAX_DEPTH) {
         const message = `Multiparts are nested deeper than the limit of ${MAX_DEPTH} levels.`;
         throw malformed(message, { limit: MAX_DEPTH });
       }
-      const inner = { nextInput, context, guard, depth: depth + 1, outerName: head.name };
+      const inner = { nextInput, context, limits, depth: depth + 1, outerName: head.name };
       return new Parts(nestedContentType(head, context), this.warnings, () =>
         Promise.resolve(inner),
       );
@@ -154,12 +157,12 @@ export class Parts implements AsyncIterable<Part> {
     return new Part(index, info, { head, content, context, openNested });
   }
 
-  #keep(side: 'preamble' | 'epilogue', margin: Margin, { context }: Scope): void {
-    const { bytes, isCut } = margin.take();
-    this.#margins[side] = bytes;
+  #keep(side: 'preamble' | 'epilogue', text: PreambleOrEpilogue, { context }: Scope): void {
+    const { bytes, isCut } = text.take();
+    this.#outerText[side] = bytes;
     // The body is standard, so `strict` has no say.
     if (isCut) {
-      const message = `Only the first ${describeSize(MAX_MARGIN_SIZE)} of the ${side} were kept.`;
+      const message = `Only the first ${describeSize(MAX_KEPT_SIZE)} of the ${side} were kept.`;
       context.warnings.push({ code: 'TEXT_TRUNCATED', message });
     }
   }

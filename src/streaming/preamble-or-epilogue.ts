@@ -1,27 +1,27 @@
 import { ByteCollector } from '../parser/byte-collector';
 import { CR, isBlank, LF } from '../text/ascii';
 
-export const MAX_MARGIN_SIZE = 16 * 1024;
+export const MAX_KEPT_SIZE = 16 * 1024;
 
 /** Room for what belongs to the delimiter line and is trimmed off. */
 const SLACK = 128;
 
 /** The beginning of a preamble or an epilogue. */
-export class Margin {
+export class PreambleOrEpilogue {
   private readonly kept = new ByteCollector();
 
   constructor(private readonly side: 'preamble' | 'epilogue') {}
 
   add(bytes: Buffer): void {
-    const room = MAX_MARGIN_SIZE + SLACK - this.kept.size;
+    const room = MAX_KEPT_SIZE + SLACK - this.kept.size;
     if (room > 0) this.kept.add(bytes, 0, Math.min(bytes.length, room));
   }
 
   take(): { bytes: Buffer; isCut: boolean } {
     const kept = this.kept.take();
     const bytes = this.side === 'preamble' ? withoutLastCr(kept) : afterDelimiterLine(kept);
-    const isCut = bytes.length > MAX_MARGIN_SIZE || kept.length === MAX_MARGIN_SIZE + SLACK;
-    return { bytes: bytes.subarray(0, MAX_MARGIN_SIZE), isCut };
+    const isCut = bytes.length > MAX_KEPT_SIZE || kept.length === MAX_KEPT_SIZE + SLACK;
+    return { bytes: bytes.subarray(0, MAX_KEPT_SIZE), isCut };
   }
 }
 

@@ -8,7 +8,7 @@ import {
 import { quote } from '../../errors';
 import { blocksOf } from '../blocks';
 import { randomName } from '../naming';
-import type { MemoryBudget } from '../request-allowance';
+import type { RequestAllowance } from '../request-allowance';
 import type { StorageEntry } from '../storage';
 import {
   addressOf,
@@ -35,7 +35,7 @@ export interface EntrySettings {
   overwrite: boolean;
   /** A random key cannot be taken, so nobody needs to look. */
   isKeyRandom: boolean;
-  budget: MemoryBudget;
+  budget: RequestAllowance;
 }
 
 /** Metadata that tells our object from another's when the answer to a write was lost. */

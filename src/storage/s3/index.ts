@@ -11,7 +11,7 @@ import {
   required,
 } from '../../checks/option-checks';
 import { chooseName, type FileCallback, randomName, runCallback } from '../naming';
-import { MemoryBudget } from '../request-allowance';
+import { RequestAllowance } from '../request-allowance';
 import type { Storage } from '../storage';
 import { s3Entry, type S3File } from './entry';
 import { partSize } from './multipart-upload';
@@ -54,7 +54,7 @@ export function s3Storage<Req = IncomingMessage>(options: S3Options<Req>): Stora
     client: required(given.client, 'client', 's3Storage()'),
     overwrite,
     isKeyRandom: key === randomName,
-    budget: new MemoryBudget(partSize(0)),
+    budget: new RequestAllowance(partSize(0)),
   };
 
   return {

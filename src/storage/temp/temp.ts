@@ -2,7 +2,7 @@ import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import { aSize, aString, checkOptions } from '../../checks/option-checks';
 import { ByteCollector } from '../../parser/byte-collector';
-import { MemoryBudget } from '../request-allowance';
+import { RequestAllowance } from '../request-allowance';
 import type { Storage, StorageEntry } from '../storage';
 import { TempFile } from './temp-file';
 
@@ -21,7 +21,7 @@ export interface TempOptions {
 export function tempStorage(options: TempOptions = {}): Storage {
   const given = checkOptions(options, { directory: aString, threshold: aSize }, 'tempStorage()');
   const directory = resolve(given.directory ?? tmpdir());
-  const budget = new MemoryBudget(given.threshold ?? 1024 * 1024);
+  const budget = new RequestAllowance(given.threshold ?? 1024 * 1024);
 
   return {
     open(_file, { signal }): StorageEntry {
