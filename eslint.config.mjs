@@ -2,6 +2,36 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
+/** The folders of src/, from the top. Each imports only from the rows below its own. */
+const LAYERS = [
+  ['middleware', 'streaming', 'writer'],
+  ['reading'],
+  ['options'],
+  ['decoders'],
+  ['rules'],
+  ['form'],
+  ['storage'],
+  ['request'],
+  ['parser'],
+  ['checks'],
+  ['media-types'],
+  ['text'],
+];
+
+const importDirection = LAYERS.flatMap((row, index) =>
+  row.map((folder) => {
+    const above = LAYERS.slice(0, index + 1)
+      .flat()
+      .filter((other) => other !== folder);
+    const regex = `^(\\.\\./)+((${above.join('|')})/|(core|index)$)`;
+    const message = `${folder}/ may import only from the folders below it in LAYERS.`;
+    return {
+      files: [`src/${folder}/**`],
+      rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
+    };
+  }),
+);
+
 export default defineConfig(
   { ignores: ['dist', 'build', 'coverage'] },
   js.configs.recommended,
@@ -23,9 +53,10 @@ export default defineConfig(
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
     },
   },
+  importDirection,
   {
-    files: ['src/{parser,form,streaming}/**', 'src/request/*-transport.ts', 'src/request/body*.ts'],
-    ignores: ['src/form/response-lifetime.ts'],
+    files: ['src/{parser,form,reading,request,rules,streaming}/**'],
+    ignores: ['src/request/sources/discard.ts'],
     rules: {
       'no-restricted-syntax': [
         'error',

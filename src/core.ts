@@ -31,5 +31,4 @@ export { type DiskFile, type DiskOptions, diskStorage } from './storage/disk/dis
 export { type MulterEngine, type MulterFile, multerStorage } from './storage/multer';
 export type { Fields, FileContext, FileInfo, Storage, StorageEntry } from './storage/storage';
 export { type TempOptions, tempStorage } from './storage/temp/temp';
-export type { Part } from './streaming/part';
-export { type Parts, parts } from './streaming/parts';
+export { type Part, type Parts, parts } from './streaming/parts';

@@ -117,3 +117,15 @@ export function malformed(message: string, details?: ErrorDetails): MultipartErr
 export function codeOf(error: unknown): unknown {
   return (error as { code?: unknown } | null | undefined)?.code;
 }
+
+/** For a fault that comes when there is no request left to fail. */
+export function warnOfLateFault(message: string, cause: unknown): void {
+  const detail = (cause as Partial<Error> | undefined)?.message;
+  process.emitWarning(
+    Object.assign(new Error(message, { cause }), { name: 'PartwiseWarning', detail }),
+  );
+}
+
+export function warnOfLeftover(cause: unknown): void {
+  warnOfLateFault('An uploaded file could not be cleaned up.', cause);
+}

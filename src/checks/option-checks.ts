@@ -1,7 +1,6 @@
 import { inspect } from 'node:util';
 import parseBytes from 'bytes';
-import { isMediaType } from '../parser/headers/content-type';
-import { leadingValue } from '../parser/headers/parameters';
+import { isMediaType, leadingValue } from '../media-types/media-type';
 
 /** A number of bytes, or a string such as `'500kb'` or `'1.5gb'`. A kb is 1024 bytes. */
 export type Size = number | string;

@@ -1,5 +1,5 @@
 import { aString, aTypeList, checkOptions } from '../checks/option-checks';
-import { matchesType } from '../parser/headers/content-type';
+import { matchesType } from '../media-types/media-type';
 import { decodeAs } from '../text/charset';
 import type { Decoder } from './decoder';
 

@@ -1,4 +1,4 @@
-import { OCTET_STREAM } from '../parser/headers/content-type';
+import { OCTET_STREAM } from '../media-types/media-type';
 import type { PartHead } from '../parser/headers/part-head';
 import type { FileInfo } from '../storage/storage';
 

@@ -25,7 +25,7 @@ export class Form<
   /** With `keepRawBody`: the body as received. */
   declare readonly rawBody?: Buffer;
 
-  readonly #owner: Disposer | undefined;
+  readonly #owner: FileOwner | undefined;
   #partsByName: Map<string, (Field | FormFile)[]> | undefined;
 
   /** @internal */
@@ -77,6 +77,14 @@ export class Form<
     await this.#owner?.dispose();
   }
 
+  /**
+   * Takes back every file that the request stored, as when your database write fails. It is safe
+   * to call twice. Rejects with `STORAGE_FAILED` if a file could not be removed.
+   */
+  async discard(): Promise<void> {
+    await this.#owner?.discard();
+  }
+
   #named(name: string): (Field | FormFile)[] {
     if (!this.#partsByName) {
       this.#partsByName = new Map();
@@ -91,8 +99,9 @@ export class Form<
   }
 }
 
-interface Disposer {
+interface FileOwner {
   dispose(): Promise<void>;
+  discard(): Promise<void>;
 }
 
 /** @internal All of a form but the arrangement of its fields and files. */
@@ -101,5 +110,5 @@ export interface FormContent<FormFile = UploadedFile> {
   warnings: readonly Warning[];
   digest?: Buffer | undefined;
   rawBody?: Buffer | undefined;
-  owner?: Disposer | undefined;
+  owner?: FileOwner | undefined;
 }

@@ -30,7 +30,7 @@ export class UploadedFile implements FileInfo {
   declare readonly hash?: string;
 
   /** In memory, the pieces as they arrived. They are joined only if someone asks for one buffer. */
-  #content: Buffer[] | StorageEntry;
+  #content: Buffer[] | StoredContent;
   readonly #charset: string | undefined;
   readonly #fallbackCharset: string | false;
 
@@ -110,8 +110,11 @@ export class UploadedFile implements FileInfo {
 }
 
 /** @internal */
+export type StoredContent = Pick<StorageEntry, 'read' | 'temporary'>;
+
+/** @internal */
 export interface ReceivedContent {
-  content: Buffer[] | StorageEntry;
+  content: Buffer[] | StoredContent;
   size: number;
   hash: string | undefined;
   charset: string | undefined;

@@ -1,5 +1,4 @@
 import type * as MagicBytes from 'magic-bytes.js';
-import type { FileInfo } from '../storage/storage';
 import { type Format, formatOf, FORMATS, readsAsText } from './formats';
 
 /** What the library misses, or would call a video. */
@@ -11,7 +10,10 @@ const GAPS: readonly (readonly [RegExp, string])[] = [
 ];
 
 /** The detector behind `verifyContent: true`. */
-export function detectType(sample: Buffer, file: FileInfo): string | undefined {
+export function detectType(
+  sample: Buffer,
+  file: { type: string; extension: string },
+): string | undefined {
   const format = findFormat(sample);
   if (!format) {
     // Readers let a PDF's header come anywhere in the first kilobyte, and some writers rely on it.

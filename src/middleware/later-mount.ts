@@ -1,11 +1,14 @@
+import { isRecord } from '../checks/option-checks';
 import { MultipartError, quote } from '../errors';
+import { NestedGrouping } from '../form/nesting';
 import { type GivenOptions, type Settings, settingsFor, withDefaults } from '../options/settings';
 import { refusalOf, tooManyParts } from '../parser/context';
 import { headerTooLarge } from '../parser/headers/head-reader';
-import { type AnyForm, assembleValidForm } from '../reading/assemble';
+import { type AnyForm, assembleValidForm, groupFields, groupFiles } from '../reading/assemble';
 import type { Reading } from '../reading/read-form';
 import { bodyTooLarge } from '../request/body';
 import { LimitChecker } from '../rules/limit-checker';
+import { acceptedForm, type FormRequest, type RequestState } from './request-state';
 
 /** These act while the bytes arrive, so they cannot be applied afterwards. */
 const STREAMING_OPTIONS = [
@@ -29,26 +32,64 @@ const NO_LIMITS = {
   maxHeaderSize: Infinity,
 };
 
-/** Holds a form that an earlier mount has read to a later mount's options. */
-export async function recheckForm(
-  req: unknown,
-  reading: Reading,
-  readWith: Settings,
+/** Applies a later mount to the result of those before it. Undefined if it has run already. */
+export function mountAgain(
+  req: FormRequest,
+  state: RequestState,
   given: GivenOptions,
-): Promise<AnyForm> {
-  try {
-    for (const name of STREAMING_OPTIONS) {
-      const isWanted = name === 'fallbackCharset' ? name in given : Boolean(given[name]);
-      if (isWanted && given[name] !== readWith[name]) throw tooLate(`the option "${name}"`);
-    }
-    const settings = await settingsFor(req, withDefaults({ ...NO_LIMITS, ...given }));
-    checkBody(reading, settings);
-    checkParts(reading, settings);
-    return await assembleValidForm(reading.content, settings, req);
-  } catch (error) {
-    await reading.ledger?.rollBack(error);
-    throw error;
+  identity: Settings,
+): Promise<void> | undefined {
+  if (acceptedForm(req, identity)) return undefined;
+  return recheck(req, state, given).then(
+    (form) => {
+      state.mounts.push({ settings: identity, form });
+      if (given.schema ?? given.nested) req.fields = form.fields;
+      if (given.files ?? given.nested) req.files = form.files;
+      if (given.schema ?? given.files ?? given.nested) req.form = form;
+      if (given.setBody ?? anySets(state, 'setBody')) req.body = req.fields;
+    },
+    async (error: unknown) => {
+      await state.lifetime.refuse(error);
+      throw error;
+    },
+  );
+}
+
+async function recheck(req: unknown, state: RequestState, given: GivenOptions): Promise<AnyForm> {
+  const { reading, mounts } = state;
+  for (const name of STREAMING_OPTIONS) {
+    const isWanted = name === 'fallbackCharset' ? name in given : Boolean(given[name]);
+    if (isWanted && given[name] !== mounts[0].settings[name]) throw tooLate(`the option "${name}"`);
   }
+  const nested = given.nested === true || anySets(state, 'nested');
+  const settings = await settingsFor(req, withDefaults({ ...NO_LIMITS, ...given, nested }));
+  checkBody(reading, settings);
+  checkParts(reading, settings);
+  return assembleValidForm(reading.content, settings, req, earlierResult(state, settings));
+}
+
+/** The fields and files so far, rearranged where this mount asks for it. */
+function earlierResult(state: RequestState, settings: Settings): Pick<AnyForm, 'fields' | 'files'> {
+  const { parts } = state.reading.content;
+  let { fields, files } = (state.mounts.at(-1) ?? state.mounts[0]).form;
+  const startsNesting = settings.nested && !anySets(state, 'nested');
+  if (startsNesting)
+    fields = anySets(state, 'schema') ? nestKeys(fields) : groupFields(parts, settings);
+  if (settings.files ?? (startsNesting && !anySets(state, 'files')))
+    files = groupFiles(parts, settings);
+  return { fields, files };
+}
+
+/** Going back to the parts would undo the work of the schema that gave this output. */
+function nestKeys(output: unknown): unknown {
+  if (!isRecord(output) || !Object.keys(output).some((key) => key.endsWith(']'))) return output;
+  const nested = new NestedGrouping();
+  for (const [name, value] of Object.entries(output)) nested.add(name, value);
+  return nested.result();
+}
+
+function anySets({ mounts }: RequestState, option: keyof Settings): boolean {
+  return mounts.some(({ settings }) => settings[option]);
 }
 
 function checkBody({ bodySize, context }: Reading, settings: Settings): void {

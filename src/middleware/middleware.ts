@@ -1,26 +1,26 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import type { Size } from '../checks/option-checks';
-import { Form } from '../form/form';
-import { createRecord } from '../form/grouping';
-import type { FormOf, Options } from '../options/options';
-import {
-  checkGivenOptions,
-  type GivenOptions,
-  type Settings,
-  withDefaults,
-} from '../options/settings';
-import { FORM_DATA, mediaTypeOf } from '../parser/headers/content-type';
-import type { AnyForm } from '../reading/assemble';
-import { findDecoder } from '../reading/parse';
-import { readForm, type Reading } from '../reading/read-form';
-import { disposeWithResponse } from '../request/response-watch';
+import { findDecoder } from '../decoders/decoder';
+import type { Form } from '../form/form';
+import { FORM_DATA } from '../media-types/media-type';
+import type { FormOf } from '../options/inference';
+import type { Options } from '../options/options';
+import { checkGivenOptions, type Settings, withDefaults } from '../options/settings';
+import { mediaTypeOf } from '../parser/headers/content-type';
+import { readForm } from '../reading/read-form';
+import { RequestLifetime } from '../request/lifetime';
+import type { NodeResponse } from '../request/response-watch';
 import type { FileRules } from '../rules/file-rules';
 import { notMultipart } from '../rules/refusals';
-import { recheckForm } from './later-mount';
-
-type NodeRequest = IncomingMessage | Http2ServerRequest;
-type NodeResponse = ServerResponse | Http2ServerResponse;
+import { mountAgain } from './later-mount';
+import {
+  acceptedForm,
+  type FormRequest,
+  type NodeRequest,
+  setEmptyForm,
+  setForm,
+  STATE,
+  useDictionaryMode,
+} from './request-state';
 
 /** A middleware for Express or Connect, which also gives typed access to what it has read. */
 export interface Middleware<Result = Form> {
@@ -31,24 +31,6 @@ export interface Middleware<Result = Form> {
    */
   read(req: NodeRequest): Result;
 }
-
-const STATE = Symbol('partwise');
-
-interface RequestState {
-  reading: Reading;
-  readWith: Settings;
-  /** The form as each later mount has accepted it. */
-  rechecked?: Map<Settings, AnyForm>;
-}
-
-type FormRequest = NodeRequest & {
-  [STATE]?: RequestState;
-  fields?: unknown;
-  files?: unknown;
-  form?: unknown;
-  body?: unknown;
-  _body?: boolean;
-};
 
 /**
  * Makes a middleware that parses multipart/form-data into `req.fields`, `req.files` and `req.form`,
@@ -72,18 +54,14 @@ export function multipart<
   const settings = withDefaults(given);
 
   function middleware(req: FormRequest, res: NodeResponse, next: (error?: unknown) => void): void {
-    const work = start(req, res, given, settings);
-    if (!work) next();
-    else {
+    const state = req[STATE];
+    const work = state ? mountAgain(req, state, given, settings) : mountFirst(req, res, settings);
+    if (work)
       work.then(
-        () => {
-          next();
-        },
-        (error: unknown) => {
-          next(asFailure(error));
-        },
+        () => next(),
+        (error: unknown) => next(asFailure(error)),
       );
-    }
+    else next();
   }
 
   function read(req: FormRequest): FormOf<Rules, Output, Nested, Members> {
@@ -100,82 +78,38 @@ export function multipart<
 }
 
 /** Undefined if there is nothing to wait for. */
-function start(
+function mountFirst(
   req: FormRequest,
   res: NodeResponse,
-  given: GivenOptions,
   settings: Settings,
 ): Promise<void> | undefined {
-  const state = req[STATE];
-  if (state) return acceptedForm(req, settings) ? undefined : recheck(req, state, given, settings);
   if ('app' in req) useDictionaryMode(req);
   const type = mediaTypeOf(req.headers['content-type']);
-  if (type === FORM_DATA || settings.decoders) return readRequest(req, res, type, settings);
+  if (type === FORM_DATA || settings.decoders) return fillRequest(req, res, type, settings);
   setEmptyForm(req);
   return undefined;
 }
 
-async function readRequest(
+async function fillRequest(
   req: FormRequest,
   res: NodeResponse,
   type: string,
   settings: Settings,
 ): Promise<void> {
-  let reading: Reading | undefined;
   try {
-    const decoder = findDecoder(type, req.headers, settings);
-    if (type === FORM_DATA || decoder) {
-      reading = await readForm(req, req.headers, settings, decoder);
-    }
+    const decoder = findDecoder(type, req.headers, settings.decoders);
+    if (type !== FORM_DATA && !decoder) return;
+    const lifetime = new RequestLifetime(req, res);
+    const reading = await readForm(lifetime, req.headers, settings, decoder);
+    req[STATE] = { lifetime, reading, mounts: [{ settings, form: reading.form }] };
+    setForm(req, reading.form);
+    if (settings.setBody) req.body = req.fields;
+    // Tells the body parsers of Express 4 that the stream is spent.
+    req._body = true;
+    lifetime.holdUntilResponseIsOver();
   } finally {
-    if (!reading) setEmptyForm(req);
+    if (!req[STATE]) setEmptyForm(req);
   }
-  if (!reading) return;
-
-  const { form, ledger } = reading;
-  req[STATE] = { reading, readWith: settings };
-  req.fields = form.fields;
-  req.files = form.files;
-  req.form = form;
-  if (settings.setBody) req.body = form.fields;
-  // Tells the body parsers of Express 4 that the stream is spent.
-  req._body = true;
-  if (ledger?.hasTemporaryFiles) disposeWithResponse(ledger, res);
-}
-
-async function recheck(
-  req: FormRequest,
-  state: RequestState,
-  given: GivenOptions,
-  settings: Settings,
-): Promise<void> {
-  const form = await recheckForm(req, state.reading, state.readWith, given);
-  (state.rechecked ??= new Map()).set(settings, form);
-  if (given.schema ?? given.nested) req.fields = form.fields;
-  if (given.files ?? given.nested) req.files = form.files;
-  if (given.schema ?? given.files ?? given.nested) req.form = form;
-  if (given.setBody ?? state.readWith.setBody) req.body = req.fields;
-}
-
-function acceptedForm({ [STATE]: state }: FormRequest, settings: Settings): AnyForm | undefined {
-  return state?.readWith === settings ? state.reading.form : state?.rechecked?.get(settings);
-}
-
-/**
- * Express swaps each request's prototype, after which V8 builds a new hidden class for every
- * property that is added, and misses its caches on each. Deleting one makes it a plain hash table.
- */
-function useDictionaryMode(req: FormRequest): void {
-  const { url } = req;
-  Reflect.deleteProperty(req, 'url');
-  req.url = url;
-}
-
-function setEmptyForm(req: FormRequest): void {
-  const form = new Form(createRecord(), createRecord(), { parts: [], warnings: [] });
-  req.fields ??= form.fields;
-  req.files ??= form.files;
-  req.form ??= form;
 }
 
 /** `next` takes a falsy value for success, which would let a refused request through. */

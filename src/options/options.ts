@@ -1,13 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import type { Size } from '../checks/option-checks';
 import type { Decoder } from '../decoders/decoder';
-import type { Form } from '../form/form';
-import type { FieldsOf, FilesOf } from '../form/shapes';
-import type { UploadedFile } from '../form/uploaded-file';
 import type { Detector } from '../rules/content-check';
 import type { FileRule, FileRules } from '../rules/file-rules';
 import type { StandardSchema } from '../rules/schema';
 import type { FileContext, FileInfo, Storage } from '../storage/storage';
+import type { FormOf } from './inference';
 
 /** Limits are inclusive, and `Infinity` lifts one. */
 export interface Limits {
@@ -137,10 +135,3 @@ export interface Options<
   /** Also give the fields as `req.body`. Default false. Raises no error. */
   setBody?: boolean;
 }
-
-/** The form that a set of options gives. */
-export type FormOf<Rules, Output, Nested, Members> = Form<
-  FieldsOf<Output, Nested>,
-  FilesOf<Rules, Nested, UploadedFile & Members>,
-  UploadedFile & Members
->;

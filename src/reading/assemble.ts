@@ -15,7 +15,7 @@ export function groupFields(parts: readonly FormPart[], { nested }: Settings): o
   return fields.result();
 }
 
-function groupFiles(parts: readonly FormPart[], settings: Settings): object {
+export function groupFiles(parts: readonly FormPart[], settings: Settings): object {
   const files = settings.files?.createGrouping() ?? createGrouping(settings.nested);
   for (const part of parts) if (part.kind === 'file') files.add(part.fieldName, part);
   return files.result();
@@ -39,16 +39,20 @@ export function assembleForm(content: FormContent, settings: Settings): AnyForm 
   return new Form(fields, groupFiles(content.parts, settings), content);
 }
 
-/** Makes the form, and has `schema` and `validateForm` pass it. */
+/**
+ * Makes the form, and has `schema` and `validateForm` pass it. A later mount gives the `fields` and
+ * `files` that it builds on.
+ */
 export async function assembleValidForm(
   content: FormContent,
   settings: Settings,
   req: unknown,
+  earlier?: { fields: unknown; files: unknown },
 ): Promise<AnyForm> {
   const { schema, validateForm } = settings;
-  let fields: unknown = groupFields(content.parts, settings);
-  if (schema) fields = outputOf(await schema['~standard'].validate(fields));
-  const form = new Form(fields, groupFiles(content.parts, settings), content);
+  const given = earlier ? earlier.fields : groupFields(content.parts, settings);
+  const fields = schema ? outputOf(await schema['~standard'].validate(given)) : given;
+  const form = new Form(fields, earlier?.files ?? groupFiles(content.parts, settings), content);
   if (validateForm) await validateForm(form, req);
   return form;
 }

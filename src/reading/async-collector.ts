@@ -7,6 +7,7 @@ import type { ParseContext } from '../parser/context';
 import type { PartHead } from '../parser/headers/part-head';
 import type { NextChunk } from '../request/body-reader';
 import { collect, drain, peek } from '../request/chunks';
+import type { RequestLifetime } from '../request/lifetime';
 import { checkContent, SAMPLE_SIZE, withDetectedType } from '../rules/content-check';
 import { LimitChecker } from '../rules/limit-checker';
 import type { Fields, FileContext } from '../storage/storage';
@@ -21,16 +22,18 @@ export class AsyncCollector {
   private readonly fileContext: FileContext<unknown>;
 
   constructor(
-    req: unknown,
+    private readonly lifetime: RequestLifetime,
     private readonly settings: Settings,
     private readonly context: ParseContext,
-    private readonly ledger: StoredFiles,
+    private readonly stored: StoredFiles | undefined,
   ) {
     const { parts } = this;
     this.limits = new LimitChecker(settings);
     this.fileContext = {
-      req,
-      signal: ledger.signal,
+      req: lifetime.req,
+      get signal() {
+        return lifetime.signal;
+      },
       get fields() {
         return groupFields(parts, settings) as Fields;
       },
@@ -39,7 +42,7 @@ export class AsyncCollector {
 
   async collect(supplier: PartSupplier): Promise<FormPart[]> {
     for (let head = await supplier.nextHead(); head; head = await supplier.nextHead()) {
-      this.ledger.signal.throwIfAborted();
+      this.lifetime.throwIfFailed();
       const part = head.isFile
         ? await this.readFile(head, supplier.nextChunk)
         : await this.readField(head, supplier.nextChunk);
@@ -56,7 +59,7 @@ export class AsyncCollector {
   }
 
   private async readFile(head: PartHead, source: NextChunk): Promise<UploadedFile | undefined> {
-    const { verifyContent, filterFile, storage, hash: algorithm, fallbackCharset } = this.settings;
+    const { verifyContent, filterFile, hash: algorithm, fallbackCharset } = this.settings;
     let info = describeFile(head);
     const [sample, nextChunk] = verifyContent
       ? await peek(source, SAMPLE_SIZE)
@@ -80,7 +83,7 @@ export class AsyncCollector {
         charset: head.charset,
         fallbackCharset,
       });
-    if (storage) return this.ledger.store(storage, info, this.fileContext, metered, toFile);
+    if (this.stored) return this.stored.store(info, this.fileContext, metered, toFile);
     return toFile((await collect(metered)).takePieces());
   }
 }

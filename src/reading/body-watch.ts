@@ -1,8 +1,10 @@
 import { AsyncResource } from 'node:async_hooks';
 import { hasMethods } from '../checks/option-checks';
+import { warnOfLateFault } from '../errors';
 import type { Settings } from '../options/settings';
 import { ByteCollector } from '../parser/byte-collector';
 import type { Body, Observer } from '../request/body';
+import type { RequestLifetime } from '../request/lifetime';
 
 /** Serves `bodyDigest`, `keepRawBody` and `onProgress`, in the same pass as the parser. */
 export interface BodyWatch {
@@ -14,7 +16,12 @@ export function wantsWatch({ bodyDigest, keepRawBody, onProgress }: Settings): b
   return bodyDigest !== undefined || onProgress !== undefined || keepRawBody === true;
 }
 
-export async function watchBody(body: Body, req: unknown, settings: Settings): Promise<BodyWatch> {
+export async function watchBody(
+  body: Body,
+  lifetime: RequestLifetime,
+  settings: Settings,
+): Promise<BodyWatch> {
+  const { req } = lifetime;
   const { bodyDigest, keepRawBody, onProgress } = settings;
   const digester = await bodyDigest?.(req);
   if (bodyDigest && !hasMethods(digester, 'update', 'digest')) {
@@ -24,6 +31,13 @@ export async function watchBody(body: Body, req: unknown, settings: Settings): P
   // Chunks come from the socket's events, which are outside the caller's async context.
   const report = onProgress && AsyncResource.bind(onProgress);
   let received = 0;
+  let hasRejected = false;
+  const onRejection = (error: unknown): void => {
+    if (hasRejected) return;
+    hasRejected = true;
+    if (lifetime.isUndecided) lifetime.fail(error);
+    else warnOfLateFault('onProgress() rejected too late to refuse the request.', error);
+  };
 
   return {
     observe(chunk) {
@@ -32,7 +46,7 @@ export async function watchBody(body: Body, req: unknown, settings: Settings): P
       received += chunk.length;
       const result = report?.({ received, total: body.declaredLength }, req);
       // An async callback is not awaited, but its failure must not go unhandled.
-      if (result) Promise.resolve(result).catch(body.fail.bind(body));
+      if (result) Promise.resolve(result).catch(onRejection);
     },
     finish: () => ({ digest: digester?.digest(), rawBody: raw?.take() }),
   };

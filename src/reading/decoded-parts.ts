@@ -1,21 +1,31 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { isUint8Array } from 'node:util/types';
 import type { DecodedPart, Decoder, DecoderInput } from '../decoders/decoder';
+import { warnOfLateFault } from '../errors';
+import { isMediaType } from '../media-types/media-type';
 import type { Settings } from '../options/settings';
 import { type ParseContext, resolveCharset } from '../parser/context';
-import { isMediaType, mediaTypeOf } from '../parser/headers/content-type';
+import { mediaTypeOf } from '../parser/headers/content-type';
 import { parseParameters } from '../parser/headers/parameters';
 import { createHeaders, interpretHeaders, type PartHead } from '../parser/headers/part-head';
 import { iterate, type NextChunk } from '../request/body-reader';
 import { collect, drain, peek } from '../request/chunks';
+import type { Holding } from '../request/lifetime';
 import { toBuffer } from '../request/sources/transport';
+import { settlesWithin } from '../request/waiting';
 import { fieldsTooLarge } from '../rules/refusals';
 import type { PartSupplier } from './part-queue';
 
+type Chunks = Iterator<Uint8Array> | AsyncIterator<Uint8Array>;
+
+/** A decoder that is stuck in an await of its own holds a refusal up for this many milliseconds. */
+const CLOSING_WAIT = 1000;
+
 /** Supplies what a decoder yields as if the parser had found it, so that the same rules hold. */
-export class DecodedParts implements PartSupplier {
+export class DecodedParts implements PartSupplier, Holding {
   private readonly decoded: AsyncIterator<DecodedPart>;
-  nextChunk: NextChunk = chunksOf(Buffer.alloc(0));
+  private content: Chunks = [].values();
+  nextChunk: NextChunk = chunksOf(this.content);
 
   constructor(
     decoder: Decoder,
@@ -41,10 +51,23 @@ export class DecodedParts implements PartSupplier {
     return undefined;
   }
 
+  /** Lets the `finally` blocks of the decoder run. */
+  async cleanUp(): Promise<unknown[]> {
+    for (const iterator of [this.content, this.decoded]) {
+      const closing = (async () => iterator.return?.())().catch((error: unknown) => {
+        warnOfLateFault('A decoder failed while it was being closed.', error);
+      });
+      await settlesWithin(CLOSING_WAIT, closing);
+    }
+    return [];
+  }
+
   /** Undefined for a blank file. */
   private async open(part: DecodedPart): Promise<PartHead | undefined> {
     const head = headOf(part, this.context);
-    this.nextChunk = chunksOf('value' in part ? Buffer.from(part.value) : part.content);
+    const content = 'value' in part ? Buffer.from(part.value) : part.content;
+    this.content = isUint8Array(content) ? [content].values() : content[Symbol.asyncIterator]();
+    this.nextChunk = chunksOf(this.content);
     if (head.name === '_charset_' && 'value' in part) this.context.setFormCharset(part.value);
     if (!head.isFile || head.filename) return head;
     const [beginning, startOver] = await peek(this.nextChunk, 1);
@@ -104,8 +127,7 @@ function headOf(part: DecodedPart, context: ParseContext): PartHead {
   return head;
 }
 
-function chunksOf(content: Uint8Array | AsyncIterable<Uint8Array>): NextChunk {
-  const chunks = isUint8Array(content) ? [content].values() : content[Symbol.asyncIterator]();
+function chunksOf(chunks: Chunks): NextChunk {
   return async () => {
     for (;;) {
       const result = await chunks.next();

@@ -1,13 +1,16 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { isUint8Array } from 'node:util/types';
 import type { Size } from '../checks/option-checks';
-import type { Decoder } from '../decoders/decoder';
-import type { BufferOptions, FormOf, ParseOptions } from '../options/options';
-import { resolveSettings, type Settings } from '../options/settings';
+import { findDecoder } from '../decoders/decoder';
+import { FORM_DATA } from '../media-types/media-type';
+import type { FormOf } from '../options/inference';
+import type { BufferOptions, ParseOptions } from '../options/options';
+import { resolveSettings } from '../options/settings';
 import { ParseContext } from '../parser/context';
-import { FORM_DATA, mediaTypeOf } from '../parser/headers/content-type';
+import { mediaTypeOf } from '../parser/headers/content-type';
 import { createParser } from '../parser/parser';
 import { bodyTooLarge } from '../request/body';
+import { RequestLifetime } from '../request/lifetime';
 import { headersOf, type Source } from '../request/sources/source';
 import { toBuffer } from '../request/sources/transport';
 import type { FileRules } from '../rules/file-rules';
@@ -33,9 +36,9 @@ export async function parse<
   const settings = resolveSettings(options, 'parse()');
   const headers = headersOf(source);
   const type = mediaTypeOf(headers['content-type']);
-  const decoder = findDecoder(type, headers, settings);
+  const decoder = findDecoder(type, headers, settings.decoders);
   if (type !== FORM_DATA && !decoder) throw notMultipart(type, FORM_DATA);
-  const { form } = await readForm(source, headers, settings, decoder);
+  const { form } = await readForm(new RequestLifetime(source), headers, settings, decoder);
   return form as FormOf<Rules, Output, Nested, Members>;
 }
 
@@ -68,14 +71,4 @@ export function parseBuffer<
   parser.end();
   const form = assembleForm({ parts: collector.finish(), warnings: context.warnings }, settings);
   return form as FormOf<Rules, Output, Nested, object>;
-}
-
-/** The first decoder that matches. Form-data is always the parser's. */
-export function findDecoder(
-  type: string,
-  headers: IncomingHttpHeaders,
-  { decoders }: Settings,
-): Decoder | undefined {
-  if (type === FORM_DATA || type === '') return undefined;
-  return decoders?.find((decoder) => decoder.matches(type, headers));
 }

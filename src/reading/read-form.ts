@@ -1,17 +1,15 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Decoder } from '../decoders/decoder';
-import { codeOf } from '../errors';
 import type { FormContent } from '../form/form';
-import { type Settings, settingsFor } from '../options/settings';
-import { ParseContext } from '../parser/context';
+import type { Settings } from '../options/settings';
+import type { ParseContext } from '../parser/context';
 import { createParser } from '../parser/parser';
-import { Body } from '../request/body';
-import { type NextChunk, pullFrom } from '../request/body-reader';
-import { openSource, type Source } from '../request/sources/source';
+import { pullFrom } from '../request/body-reader';
+import type { RequestLifetime } from '../request/lifetime';
 import { type AnyForm, assembleValidForm, type FormPart } from './assemble';
 import { AsyncCollector } from './async-collector';
-import { wantsWatch, watchBody } from './body-watch';
 import { DecodedParts } from './decoded-parts';
+import { openBody, type OpenBody } from './open-body';
 import { PartQueue } from './part-queue';
 import { StoredFiles } from './stored-files';
 import { SyncCollector } from './sync-collector';
@@ -22,48 +20,42 @@ export interface Reading {
   content: FormContent;
   context: ParseContext;
   bodySize: number;
-  ledger: StoredFiles | undefined;
 }
 
 /** Reads a whole form. Either all its files are published, or it throws and none is left. */
 export async function readForm(
-  req: Source,
+  lifetime: RequestLifetime,
   headers: IncomingHttpHeaders,
   baseSettings: Settings,
   decoder: Decoder | undefined,
 ): Promise<Reading> {
-  const body = new Body(openSource(req, headers), baseSettings.discardTimeout);
-  const { storage, filterFile, verifyContent, limitsFor } = baseSettings;
-  const ledger =
-    (storage ?? filterFile ?? verifyContent ?? decoder) ? new StoredFiles() : undefined;
   try {
-    const settings = limitsFor ? await settingsFor(req, baseSettings) : baseSettings;
-    const watch = wantsWatch(settings) ? await watchBody(body, req, settings) : undefined;
-    body.prepare(settings.limit, watch?.observe);
+    const opening = openBody(lifetime, headers, baseSettings);
+    const opened = opening instanceof Promise ? await opening : opening;
+    const { body, settings, context, watch } = opened;
+    lifetime.throwIfFailed();
 
-    const context = new ParseContext(settings);
-    const job = { req, headers, body, settings, context };
-    const parts = await (ledger ? collectInTurn(job, ledger, decoder) : collectAtOnce(job));
-    const content = { parts, warnings: context.warnings, owner: ledger, ...watch?.finish() };
-    const form = await assembleValidForm(content, settings, req);
-    if (ledger) await ledger.publish();
-    return { form, content, context, bodySize: body.size, ledger };
+    const { storage, filterFile, verifyContent } = settings;
+    const owner = storage && lifetime.hold(new StoredFiles(storage, lifetime));
+    const parts = await ((storage ?? filterFile ?? verifyContent ?? decoder)
+      ? lifetime.unlessFailed(collectAsync(opened, headers, lifetime, owner, decoder))
+      : collectSync(opened, headers));
+
+    const content = { parts, warnings: context.warnings, owner, ...watch?.finish() };
+    const form = await lifetime.unlessFailed(assembleValidForm(content, settings, lifetime.req));
+    lifetime.accept();
+    if (owner) await owner.publish();
+    return { form, content, context, bodySize: body.size };
   } catch (error) {
-    body.close();
-    await ledger?.rollBack(error);
+    await lifetime.refuse(error);
     throw error;
   }
 }
 
-interface Job {
-  req: Source;
-  headers: IncomingHttpHeaders;
-  body: Body;
-  settings: Settings;
-  context: ParseContext;
-}
-
-function collectAtOnce({ headers, body, settings, context }: Job): Promise<FormPart[]> {
+function collectSync(
+  { body, settings, context }: OpenBody,
+  headers: IncomingHttpHeaders,
+): Promise<FormPart[]> {
   const collector = new SyncCollector(settings, context);
   const parser = createParser(headers['content-type'] ?? '', 'form', context, collector);
   return new Promise((resolve, reject) => {
@@ -80,14 +72,16 @@ function collectAtOnce({ headers, body, settings, context }: Job): Promise<FormP
   });
 }
 
-function collectInTurn(job: Job, ledger: StoredFiles, decoder?: Decoder): Promise<FormPart[]> {
-  const { req, headers, body, settings, context } = job;
-  // Other faults wait for their place in the body, but nothing is worth doing for a client that left.
-  const nextInput: NextChunk = pullFrom(body, (error) => {
-    if (codeOf(error) === 'REQUEST_ABORTED') ledger.abort(error);
-  });
+function collectAsync(
+  { body, settings, context }: OpenBody,
+  headers: IncomingHttpHeaders,
+  lifetime: RequestLifetime,
+  stored: StoredFiles | undefined,
+  decoder: Decoder | undefined,
+): Promise<FormPart[]> {
+  const nextInput = pullFrom(body);
   const supplier = decoder
-    ? new DecodedParts(decoder, headers, nextInput, settings, context)
+    ? lifetime.hold(new DecodedParts(decoder, headers, nextInput, settings, context))
     : new PartQueue(headers['content-type'] ?? '', 'form', context, nextInput);
-  return ledger.unlessAborted(new AsyncCollector(req, settings, context, ledger).collect(supplier));
+  return new AsyncCollector(lifetime, settings, context, stored).collect(supplier);
 }

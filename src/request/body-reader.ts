@@ -8,9 +8,9 @@ const READ_AHEAD_CHUNKS = 64;
 
 /**
  * Starts a body and lets it be pulled, pausing it when the reader falls behind. A failure reaches
- * the reader after the chunks before it, and `onFailure` at once.
+ * the reader after the chunks before it.
  */
-export function pullFrom(body: Body, onFailure?: (error: unknown) => void): NextChunk {
+export function pullFrom(body: Body): NextChunk {
   const waiting: Buffer[] = [];
   let waitingBytes = 0;
   let outcome: { error: unknown } | 'ended' | undefined;
@@ -29,7 +29,6 @@ export function pullFrom(body: Body, onFailure?: (error: unknown) => void): Next
     },
     fail(error) {
       outcome = { error };
-      onFailure?.(error);
       wake?.();
     },
   });

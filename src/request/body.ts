@@ -1,10 +1,17 @@
-import { describeSize, MultipartError } from '../errors';
+import { codeOf, describeSize, MultipartError } from '../errors';
 import { DecompressingTransport } from './sources/decompression';
+import { HeldTransport } from './sources/held-transport';
 import type { OpenedSource } from './sources/source';
+import { StreamTransport } from './sources/stream-transport';
 import type { ByteSink, Transport } from './sources/transport';
 
 /** Sees the bytes as they were received, before any decompression. May throw. */
 export type Observer = (chunk: Buffer) => void;
+
+export interface BodyOwner {
+  /** The source has failed, so nothing that came before is worth reading. */
+  fail(error: unknown): void;
+}
 
 /** One body as a bounded flow of decompressed bytes. Its consumer hears of one outcome, once. */
 export class Body implements ByteSink {
@@ -19,6 +26,7 @@ export class Body implements ByteSink {
   constructor(
     private readonly source: OpenedSource,
     private readonly discardTimeout: number,
+    private readonly owner?: BodyOwner,
   ) {
     this.transport = source.transport;
   }
@@ -30,6 +38,13 @@ export class Body implements ByteSink {
   /** What counted against the limit. */
   get size(): number {
     return Math.max(this.received, this.delivered);
+  }
+
+  /** To be called before any wait, so that no byte flows past in the meantime. */
+  hold(): void {
+    if (this.transport instanceof StreamTransport) {
+      this.transport = new HeldTransport(this.transport, this);
+    }
   }
 
   /** Refuses what the headers alone rule out. To be called before `start`. */
@@ -93,11 +108,14 @@ export class Body implements ByteSink {
     if (this.isClosed) return;
     this.close();
     this.consumer?.fail(error);
+    // Other faults wait for their place in the body, so that the first one wins.
+    if (!this.consumer || codeOf(error) === 'REQUEST_ABORTED') this.owner?.fail(error);
   }
 
   /** The compressed bytes, as a body of their own under the same limit. */
   private metered(observer: Observer | undefined): Body {
-    const compressed = new Body({ ...this.source, encoding: undefined }, this.discardTimeout);
+    const source = { ...this.source, transport: this.transport, encoding: undefined };
+    const compressed = new Body(source, this.discardTimeout);
     compressed.prepare(this.limit, (chunk) => {
       this.received += chunk.length;
       observer?.(chunk);

@@ -1,35 +1,86 @@
 import type { ServerResponse } from 'node:http';
 import type { Http2ServerResponse } from 'node:http2';
-import type { StoredFiles } from '../reading/stored-files';
+import type { Socket } from 'node:net';
+import type { Readable } from 'node:stream';
+import { hasMethods } from '../checks/option-checks';
+import { type SocketWatcher, unwatchSocket, watchSocket } from './sources/connection';
 
-/**
- * Removes temporary files when the response is over. If the client leaves first, the handler may
- * still need them: they lose their names at once, and their content when it ends the response.
- */
-export function disposeWithResponse(
-  ledger: StoredFiles,
-  res: ServerResponse | Http2ServerResponse,
-): void {
-  const onOver = (): void => {
-    res.off('finish', onOver).off('close', onOver);
-    if (res.writableEnded && !wasReset(res)) {
-      void ledger.dispose();
-      return;
-    }
-    void ledger.unlist();
-    // No event tells of `end` on a response that has closed.
-    const end = res.end.bind(res) as (...parameters: unknown[]) => never;
-    res.end = (...parameters: unknown[]) => {
-      void ledger.dispose();
-      return end(...parameters);
-    };
-  };
-  const hasClosed = 'stream' in res ? res.stream.destroyed : res.destroyed;
-  if (hasClosed || res.writableEnded) onOver();
-  else res.once('finish', onOver).once('close', onOver);
+export type NodeResponse = ServerResponse | Http2ServerResponse;
+
+/** A response that takes no more, and the streams that were piped into it. */
+export type DeadEnds = ReadonlySet<unknown>;
+
+export interface ResponseListener {
+  /** The client has left, but the handler may still be at work. */
+  onClientGone(): void;
+  /** The handler is done with the response. */
+  onResponseOver(deadEnds: DeadEnds): void;
 }
 
-/** Node ends an HTTP/2 response itself when the client resets the stream. */
-function wasReset(res: ServerResponse | Http2ServerResponse): boolean {
-  return 'stream' in res && res.stream.aborted;
+export function watchResponse(
+  res: NodeResponse,
+  socket: Socket | undefined,
+  listener: ResponseListener,
+): void {
+  // A mock in a unit test tells of nothing.
+  if (!hasMethods(res, 'on', 'off', 'end')) return;
+  const watch = new ResponseWatch(res, socket, listener);
+  const hasClosed = 'stream' in res ? res.stream.destroyed : res.destroyed || socket?.destroyed;
+  if (hasClosed || res.writableEnded) watch.onSocketClose();
+}
+
+class ResponseWatch implements SocketWatcher {
+  private state: 'open' | 'client gone' | 'over' = 'open';
+  private readonly piped: Readable[] = [];
+  private readonly onClose = this.onSocketClose.bind(this);
+  private readonly onPipe = this.notePipe.bind(this);
+
+  constructor(
+    private readonly res: NodeResponse,
+    private readonly socket: Socket | undefined,
+    private readonly listener: ResponseListener,
+  ) {
+    res.on('finish', this.onClose).on('close', this.onClose).on('pipe', this.onPipe);
+    if (socket) watchSocket(socket, this);
+  }
+
+  onSocketClose(): void {
+    const { res, socket } = this;
+    if (this.state !== 'open') return;
+    res.off('finish', this.onClose).off('close', this.onClose);
+    if (socket) unwatchSocket(socket, this);
+    // Node ends an HTTP/2 response itself when the client resets the stream.
+    const wasReset = 'stream' in res && res.stream.aborted;
+    if (res.writableEnded && !wasReset) {
+      this.finish();
+      return;
+    }
+    this.state = 'client gone';
+    this.listener.onClientGone();
+    // A pipe to a closed response stops, and never calls `end`.
+    if (this.piped.some((source) => !source.readableEnded)) this.finish();
+    else this.finishOnEnd();
+  }
+
+  private notePipe(source: Readable): void {
+    this.piped.push(source);
+    if (this.state === 'client gone') setImmediate(this.finish.bind(this));
+  }
+
+  /** No event tells of `end` on a response that has closed. */
+  private finishOnEnd(): void {
+    const end = this.res.end.bind(this.res) as (...parameters: unknown[]) => never;
+    const finishAndEnd = (...parameters: unknown[]): never => {
+      this.finish();
+      return end(...parameters);
+    };
+    this.res.end = finishAndEnd;
+  }
+
+  private finish(): void {
+    if (this.state === 'over') return;
+    this.state = 'over';
+    this.res.off('pipe', this.onPipe);
+    this.listener.onResponseOver(new Set([this.res, ...this.piped]));
+  }
 }

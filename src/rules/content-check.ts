@@ -1,6 +1,5 @@
 import { formatOf, readsAsText } from '../media-types/formats';
-import { OCTET_STREAM } from '../parser/headers/content-type';
-import { leadingValue } from '../parser/headers/parameters';
+import { leadingValue, OCTET_STREAM } from '../media-types/media-type';
 import type { FileInfo } from '../storage/storage';
 import { typeMismatch } from './refusals';
 

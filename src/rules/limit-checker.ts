@@ -1,6 +1,6 @@
 import type { Hash } from 'node:crypto';
+import { matchesType } from '../media-types/media-type';
 import type { Settings } from '../options/settings';
-import { matchesType } from '../parser/headers/content-type';
 import type { NextChunk } from '../request/body-reader';
 import type { FileInfo } from '../storage/storage';
 import type { CheckedRule } from './file-rules';

@@ -50,10 +50,12 @@ export interface StorageEntry<Members extends object = object> {
   publish?(): Promise<Partial<Members>> | Promise<void>;
   /** Every file is published: drops whatever was kept in order to undo that. */
   commit?(): Promise<void>;
-  /** Undoes all that the other calls did, also when one of them failed halfway. */
+  /** Undoes all that the other calls did, also halfway. After `commit`, it serves `discard()`. */
   remove(): Promise<void>;
   /** The content, for `file.stream()`, `file.bytes()` and the like. */
   read?(): Readable;
+  /** @internal Lets `remove` delete the file even if the one that it replaced cannot come back. */
+  forgetReplaced?(): void;
   /** @internal For files that last only as long as the response. */
   temporary?: TemporaryContent;
 }

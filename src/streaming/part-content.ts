@@ -2,6 +2,7 @@ import type { Readable } from 'node:stream';
 import { MultipartError } from '../errors';
 import type { NextChunk } from '../request/body-reader';
 import { drain } from '../request/chunks';
+import type { RequestLifetime } from '../request/lifetime';
 
 type State = 'open' | 'ended' | { error: unknown };
 
@@ -14,12 +15,14 @@ export class PartContent {
   private lastRead: Promise<unknown> = Promise.resolve();
   private wholeRead: Promise<unknown> | undefined = undefined;
   private stream: Readable | undefined = undefined;
+  private stopWatching: (() => void) | undefined = undefined;
   private source: NextChunk;
 
   constructor(
     metered: NextChunk,
     /** For a part that holds other parts, which are metered themselves. */
     private readonly unmetered: NextChunk,
+    private readonly lifetime: RequestLifetime,
   ) {
     this.source = metered;
   }
@@ -49,6 +52,12 @@ export class PartContent {
 
   attach(stream: Readable): Readable {
     this.stream = stream;
+    // A stream whose pipe has stalled reads no more, so it would never hear of a failure.
+    const { signal } = this.lifetime;
+    const onAbort = (): void => void stream.destroy(signal.reason as Error);
+    if (signal.aborted) onAbort();
+    else signal.addEventListener('abort', onAbort);
+    this.stopWatching = signal.removeEventListener.bind(signal, 'abort', onAbort);
     return stream;
   }
 
@@ -56,6 +65,7 @@ export class PartContent {
   async finish(): Promise<void> {
     if (this.wholeRead) await Promise.allSettled([this.wholeRead]);
     if (this.stream) await whileConsumed(this.stream);
+    this.stopWatching?.();
     if (this.state === 'ended') return;
     const cutOff: { error: unknown } = { error: passedOver() };
     this.cutOff = cutOff;
@@ -71,6 +81,7 @@ export class PartContent {
 
   /** The loop was left, and the body is about to be closed. */
   abandon(): void {
+    this.stopWatching?.();
     if (this.state === 'ended') return;
     this.cutOff ??= this.state === 'open' ? { error: passedOver() } : this.state;
     this.stream?.destroy(this.cutOff.error as Error);

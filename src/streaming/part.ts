@@ -8,10 +8,9 @@ import { collect, streamOf } from '../request/chunks';
 import type { FileInfo } from '../storage/storage';
 import { decodeFileText } from '../text/file-text';
 import type { PartContent } from './part-content';
-import type { Parts } from './parts';
 
-/** One part of a body that is being streamed. Its content can be read once, in one way. */
-export class Part implements FileInfo, AsyncIterable<Buffer> {
+/** The class behind `Part`. `Nested` is what the loop makes of a nested multipart. */
+export class StreamedPart<Nested> implements FileInfo, AsyncIterable<Buffer> {
   /** In a form, as for `form.parts`. Elsewhere every part is a file, except a nested multipart. */
   readonly kind: 'field' | 'file';
   /** The part's place in its body, from 0. */
@@ -29,10 +28,10 @@ export class Part implements FileInfo, AsyncIterable<Buffer> {
   /** The part's headers, by lower-case name. */
   readonly headers: PartHeaders;
 
-  readonly #origin: PartOrigin;
+  readonly #origin: PartOrigin<Nested>;
 
   /** @internal */
-  constructor(index: number, info: FileInfo, origin: PartOrigin) {
+  constructor(index: number, info: FileInfo, origin: PartOrigin<Nested>) {
     this.kind = origin.head.isFile ? 'file' : 'field';
     this.index = index;
     this.fieldName = info.fieldName;
@@ -77,7 +76,7 @@ export class Part implements FileInfo, AsyncIterable<Buffer> {
   }
 
   /** The parts of a nested multipart, under the limits of the whole body. */
-  parts(): Parts {
+  parts(): Nested {
     if (!this.type.startsWith('multipart/')) {
       const message = `Part ${this.index} is ${quote(this.type)}, so it has no parts of its own.`;
       throw new MultipartError('NOT_MULTIPART', message, { fieldName: this.fieldName });
@@ -86,9 +85,9 @@ export class Part implements FileInfo, AsyncIterable<Buffer> {
   }
 }
 
-interface PartOrigin {
+interface PartOrigin<Nested> {
   head: PartHead;
   content: PartContent;
   context: ParseContext;
-  openNested(nextChunk: NextChunk): Parts;
+  openNested(nextChunk: NextChunk): Nested;
 }

@@ -2,25 +2,29 @@ import type { Size } from '../checks/option-checks';
 import { describeSize, malformed, MultipartError } from '../errors';
 import { describeFile } from '../form/file-info';
 import { createRecord } from '../form/grouping';
+import { FORM_DATA, OCTET_STREAM } from '../media-types/media-type';
 import type { PartsOptions } from '../options/options';
-import { resolveSettings, settingsFor } from '../options/settings';
-import { ParseContext, type Warning } from '../parser/context';
-import { FORM_DATA, mediaTypeOf, OCTET_STREAM } from '../parser/headers/content-type';
+import { resolveSettings } from '../options/settings';
+import type { ParseContext, Warning } from '../parser/context';
+import { mediaTypeOf } from '../parser/headers/content-type';
 import { parseParameters } from '../parser/headers/parameters';
 import type { PartHead } from '../parser/headers/part-head';
 import { nestedContentType } from '../parser/parser';
-import { wantsWatch, watchBody } from '../reading/body-watch';
+import { openBody } from '../reading/open-body';
 import { PartQueue } from '../reading/part-queue';
-import { Body } from '../request/body';
 import { type NextChunk, pullFrom } from '../request/body-reader';
-import { headersOf, openSource, type Source } from '../request/sources/source';
+import { RequestLifetime } from '../request/lifetime';
+import { headersOf, type Source } from '../request/sources/source';
 import { LimitChecker } from '../rules/limit-checker';
 import { notMultipart } from '../rules/refusals';
-import { Part } from './part';
+import { StreamedPart } from './part';
 import { PartContent, passedOver } from './part-content';
 import { MAX_KEPT_SIZE, PreambleOrEpilogue } from './preamble-or-epilogue';
 
 const MAX_DEPTH = 10;
+
+/** One part of a body that is being streamed. Its content can be read once, in one way. */
+export type Part = StreamedPart<Parts>;
 
 /**
  * Streams the parts of any multipart body, each as soon as its headers have arrived.
@@ -32,22 +36,15 @@ export function parts<Req extends Source>(source: Req, options?: Size | PartsOpt
   const warnings: Warning[] = [];
 
   return new Parts(headers['content-type'] ?? '', warnings, async () => {
-    const body = new Body(openSource(source, headers), baseSettings.discardTimeout);
+    const lifetime = new RequestLifetime(source);
     try {
-      const settings = await settingsFor(source, baseSettings);
-      const watch = wantsWatch(settings) ? await watchBody(body, source, settings) : undefined;
-      body.prepare(settings.limit, watch?.observe);
-      return {
-        nextInput: pullFrom(body),
-        context: new ParseContext(settings, warnings),
-        limits: new LimitChecker(settings),
-        depth: 0,
-        close() {
-          body.fail(passedOver());
-        },
-      };
+      const opening = openBody(lifetime, headers, baseSettings, warnings);
+      const { body, settings, context } = opening instanceof Promise ? await opening : opening;
+      lifetime.throwIfFailed();
+      const limits = new LimitChecker(settings);
+      return { lifetime, nextInput: pullFrom(body), context, limits, depth: 0 };
     } catch (error) {
-      body.close();
+      lifetime.fail(error);
       throw error;
     }
   });
@@ -55,13 +52,13 @@ export function parts<Req extends Source>(source: Req, options?: Size | PartsOpt
 
 /** A multipart's bytes, and what it shares with those around it. */
 interface Scope {
+  lifetime: RequestLifetime;
   nextInput: NextChunk;
   context: ParseContext;
   limits: LimitChecker;
   depth: number;
   /** The name of the form field that this multipart is nested in. */
   outerName?: string;
-  close?(): void;
 }
 
 /** The parts of one multipart body, to be looped over once with `for await`. */
@@ -110,6 +107,7 @@ export class Parts implements AsyncIterable<Part> {
     this.#open = undefined;
 
     const scope = await open();
+    const { lifetime } = scope;
     let content: PartContent | undefined;
     try {
       const preamble = new PreambleOrEpilogue('preamble');
@@ -124,15 +122,17 @@ export class Parts implements AsyncIterable<Part> {
       this.#keep('preamble', preamble, scope);
       for (let index = 0; head; index++, head = await queue.nextHead()) {
         const { nextChunk } = queue;
-        content = new PartContent(scope.limits.meter(nextChunk), nextChunk);
+        content = new PartContent(scope.limits.meter(nextChunk), nextChunk, lifetime);
         yield this.#admit(index, head, content, scope);
         await content.finish();
       }
       this.#keep('epilogue', epilogue, scope);
-      if (scope.depth === 0) scope.limits.endForm();
+      if (scope.depth > 0) return;
+      scope.limits.endForm();
+      lifetime.accept();
     } finally {
       content?.abandon();
-      scope.close?.();
+      if (scope.depth === 0 && lifetime.isUndecided) lifetime.fail(passedOver());
     }
   }
 
@@ -149,12 +149,12 @@ export class Parts implements AsyncIterable<Part> {
         const message = `Multiparts are nested deeper than the limit of ${MAX_DEPTH} levels.`;
         throw malformed(message, { limit: MAX_DEPTH });
       }
-      const inner = { nextInput, context, limits, depth: depth + 1, outerName: head.name };
+      const inner = { ...scope, nextInput, depth: depth + 1, outerName: head.name };
       return new Parts(nestedContentType(head, context), this.warnings, () =>
         Promise.resolve(inner),
       );
     };
-    return new Part(index, info, { head, content, context, openNested });
+    return new StreamedPart(index, info, { head, content, context, openNested });
   }
 
   #keep(side: 'preamble' | 'epilogue', text: PreambleOrEpilogue, { context }: Scope): void {

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { checkOptions, expecting, isCount, isRecord } from '../checks/option-checks';
 import { quote } from '../errors';
 import type { UploadedFile } from '../form/uploaded-file';
-import { OCTET_STREAM } from '../parser/headers/content-type';
+import { OCTET_STREAM } from '../media-types/media-type';
 import { isToken } from '../text/ascii';
 import { isBoundary, randomBoundary, refuseBoundary } from './boundary';
 import { checkedChunks, type Content, toContent } from './content';

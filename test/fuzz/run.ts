@@ -1,19 +1,24 @@
-// npm run fuzz -- [seconds] [first seed]
+// npm run fuzz -- bodies|meetings [seconds] [first seed]
 import { fuzz } from './fuzzer';
+import { meet } from './meetings';
+
+const FUZZERS = { bodies: fuzz, meetings: meet };
 
 async function main() {
-  const [seconds = 60, firstSeed = Date.now() % 1e9] = process.argv.slice(2).map(Number);
+  const [name = 'bodies', ...numbers] = process.argv.slice(2);
+  const [seconds = 60, firstSeed = Date.now() % 1e9] = numbers.map(Number);
+  if (!(name in FUZZERS)) throw new Error(`The fuzzers are ${Object.keys(FUZZERS).join(', ')}.`);
   const deadline = Date.now() + seconds * 1000;
   const counts: Record<string, number> = {};
   let seed = firstSeed;
   try {
     for (; Date.now() < deadline; seed++) {
-      const outcome = await fuzz(seed);
+      const outcome = await FUZZERS[name](seed);
       counts[outcome] = (counts[outcome] ?? 0) + 1;
     }
-    console.log(`${seed - firstSeed} bodies from seed ${firstSeed}, and no fault.`, counts);
+    console.log(`${seed - firstSeed} ${name} from seed ${firstSeed}, and no fault.`, counts);
   } catch (error) {
-    console.error(`Repeat with: npm run fuzz -- 1 ${seed}\n`, error);
+    console.error(`Repeat with: npm run fuzz -- ${name} 1 ${seed}\n`, error);
     process.exitCode = 1;
   }
 }

@@ -100,3 +100,29 @@ test('a saveTo that fails loses nothing, and one under way outlasts the response
   await Promise.all([form.file('f').saveTo(join(folder, 'kept')), form.dispose()]);
   expect(readFileSync(join(folder, 'kept'), 'utf8')).toBe(CONTENT);
 });
+
+test("a second saveTo never gives another request's bytes", async () => {
+  const folder = tempFolder();
+  const [latest, archive] = [join(folder, 'latest'), join(folder, 'archive')];
+  const ours = await read([file('f', CONTENT)], { storage });
+  const theirs = await read([file('f', `${CONTENT}, by another`)], { storage });
+  await ours.file('f').saveTo(latest);
+  await theirs.file('f').saveTo(latest);
+  await ours.file('f').saveTo(archive);
+  expect([readFileSync(archive, 'utf8'), await ours.file('f').text()]).toEqual([CONTENT, CONTENT]);
+
+  await theirs.file('f').saveTo(archive);
+  await Promise.all([ours.dispose(), theirs.dispose()]);
+  expect(openFilesIn(folder)).toEqual([]);
+  expect(await theirs.file('f').text()).toBe(`${CONTENT}, by another`);
+  expect((await failure(ours.file('f').text())).message).toContain('replaced');
+});
+
+test('a saved file that was written over in place is not read back', async () => {
+  const path = join(tempFolder(), 'kept');
+  const form = await read([file('f', CONTENT)], { storage });
+  await form.file('f').saveTo(path);
+  writeFileSync(path, 'other');
+  expect((await failure(form.file('f').saveTo(`${path}2`))).message).toContain('replaced');
+  await form.dispose();
+});

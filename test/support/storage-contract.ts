@@ -74,6 +74,13 @@ export function describeStorage(
       expect(await subject.leftovers()).toEqual([]);
     });
 
+    test('takes every file back on discard, which can be called twice', async () => {
+      const form = await upload(body(...THREE));
+      await form.discard();
+      await expectNothing();
+      await form.discard();
+    });
+
     const refuse = () => Promise.reject(Object.assign(new Error('no'), { code: 'MINE' }));
     test.each([
       ['FILE_TOO_LARGE', body(...THREE), { maxFileSize: LARGE.length - 1 }],

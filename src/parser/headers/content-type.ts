@@ -1,10 +1,7 @@
 import { malformed, MultipartError } from '../../errors';
-import { isToken } from '../../text/ascii';
+import { FORM_DATA, leadingValue } from '../../media-types/media-type';
 import type { Warn } from '../context';
-import { leadingValue, parseParameters } from './parameters';
-
-export const FORM_DATA = 'multipart/form-data';
-export const OCTET_STREAM = 'application/octet-stream';
+import { parseParameters } from './parameters';
 
 const STANDARD_BOUNDARY_LENGTH = 70;
 const MAX_BOUNDARY_LENGTH = 256;
@@ -16,20 +13,6 @@ const USUAL_HEADER = /^multipart\/form-data; boundary=[\w-]+$/;
 /** The type in lower case, without parameters. Empty if there is no header. */
 export function mediaTypeOf(header: string | undefined = ''): string {
   return USUAL_TYPE.test(header) ? FORM_DATA : leadingValue(header);
-}
-
-export function isMediaType(text: string): boolean {
-  const slash = text.indexOf('/');
-  return slash > 0 && isToken(text.slice(0, slash)) && isToken(text.slice(slash + 1));
-}
-
-/** Whether `type` is one of `patterns`, which may be `type/*`. All are in lower case. */
-export function matchesType(patterns: readonly string[], type: string): boolean {
-  return patterns.some((pattern) =>
-    pattern.endsWith('/*')
-      ? pattern === '*/*' || type.startsWith(pattern.slice(0, -1))
-      : pattern === type,
-  );
 }
 
 export function boundaryOf(header: string, warn: Warn): string {

@@ -1,10 +1,10 @@
 import { EQUALS, PERCENT, unescapeHex } from '../../text/ascii';
 import { decodeAs, findCharset } from '../../text/charset';
 import type { Warn } from '../context';
-import type { Parameters } from './parameters';
+import type { HeaderParameters } from './parameters';
 
 /** The field name in a Content-Disposition's parameters. */
-export function nameIn(parameters: Parameters, warn: Warn): string | undefined {
+export function nameIn(parameters: HeaderParameters, warn: Warn): string | undefined {
   const plain = parameters.get('name');
   if (plain !== undefined) return decodePlain(plain, warn);
   const extended = extendedValue(parameters, 'name');
@@ -13,7 +13,7 @@ export function nameIn(parameters: Parameters, warn: Warn): string | undefined {
 
 /** The filename in a Content-Disposition's parameters. */
 export function filenameIn(
-  parameters: Parameters,
+  parameters: HeaderParameters,
   percentDecode: boolean,
   warn: Warn,
 ): string | undefined {
@@ -38,7 +38,7 @@ function decodePlain(value: string, warn: Warn): string {
 }
 
 /** `key*`, or the numbered pieces `key*0`, `key*1*`… of RFC 2231 joined into that form. */
-function extendedValue(parameters: Parameters, key: string): string | undefined {
+function extendedValue(parameters: HeaderParameters, key: string): string | undefined {
   const whole = parameters.get(`${key}*`);
   if (whole !== undefined) return whole;
   let joined: string | undefined;

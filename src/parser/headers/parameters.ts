@@ -3,20 +3,14 @@ import { BACKSLASH, EQUALS, isBlank, QUOTE, SEMICOLON, trimBlanks } from '../../
 import type { Warn } from '../context';
 
 /** Parameters by lower-case name. */
-export type Parameters = Map<string, string>;
+export type HeaderParameters = Map<string, string>;
 
 /** Two readers could each pick another of these, so a repeat is refused. */
 const UNIQUE = new Set(['boundary', 'name', 'name*', 'filename', 'filename*']);
 
-/** What stands before a header's parameters, in lower case. */
-export function leadingValue(header: string): string {
-  const end = header.indexOf(';');
-  return trimBlanks(end < 0 ? header : header.slice(0, end)).toLowerCase();
-}
-
 /** Reads the `; name=value` pairs of a header. Of other repeated names, the first counts. */
-export function parseParameters(header: string, warn: Warn): Parameters {
-  const parameters: Parameters = new Map();
+export function parseParameters(header: string, warn: Warn): HeaderParameters {
+  const parameters: HeaderParameters = new Map();
   let at = endOfParameter(header, 0);
   while (at < header.length) {
     const nameStart = ++at;

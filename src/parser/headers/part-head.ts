@@ -1,9 +1,9 @@
 import { malformed, quote } from '../../errors';
+import { isMediaType, leadingValue, OCTET_STREAM } from '../../media-types/media-type';
 import { isBlank, isToken, trimBlanks } from '../../text/ascii';
 import { type ParseContext, resolveCharset, type Warn, type Warning } from '../context';
-import { isMediaType, OCTET_STREAM } from './content-type';
 import { filenameIn, nameIn } from './names';
-import { leadingValue, parseParameters } from './parameters';
+import { parseParameters } from './parameters';
 
 /** A part's headers by lower-case name. Repeated headers are joined with a comma. */
 export type PartHeaders = Record<string, string | undefined>;

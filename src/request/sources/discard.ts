@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
-import type { Http2ServerRequest } from 'node:http2';
-import { Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
+import { http2StreamOf, socketOf } from './connection';
 
 /** RFC 9113, section 7. Spelt out so that node:http2 need not be loaded. */
 const HTTP2_NO_ERROR = 0;
@@ -36,17 +36,17 @@ interface Connection {
   holdOpen?: () => () => void;
 }
 
-/** Undefined for the stand-in requests of serverless platforms. */
 function connectionOf(request: Readable): Connection | undefined {
-  const { httpVersionMajor, socket } = request as Partial<IncomingMessage>;
-  const { stream } = request as Partial<Http2ServerRequest>;
-  if (httpVersionMajor === 2 && stream) {
+  const stream = http2StreamOf(request);
+  if (stream) {
     const cut = (): void => {
       stream.close(stream.headersSent ? HTTP2_NO_ERROR : HTTP2_CANCEL);
     };
     return { events: stream, cut };
   }
-  if (!(socket instanceof Socket)) return undefined;
+  const socket = socketOf(request);
+  // A request that has arrived whole needs no deadline, and may share its socket with later ones.
+  if (!socket || (request as IncomingMessage).complete) return undefined;
   return { events: socket, cut: () => socket.destroy(), holdOpen: () => postponeClose(socket) };
 }
 

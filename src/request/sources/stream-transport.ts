@@ -1,10 +1,16 @@
 import type { Readable } from 'node:stream';
 import { MultipartError } from '../../errors';
+import { http2StreamOf } from './connection';
 import { discardRest } from './discard';
 import { type ByteSink, toBuffer, type Transport } from './transport';
 
 /** A Node request, response or plain stream. Only requests have a method. */
-export type BodyStream = Readable & { method?: string | null; aborted?: boolean };
+export type BodyStream = Readable & {
+  method?: string | null;
+  aborted?: boolean;
+  /** Set once Node throws the body away, because its response ended before anyone read it. */
+  _dumped?: boolean;
+};
 
 export class StreamTransport implements Transport {
   private detach: (() => void) | undefined = undefined;
@@ -24,7 +30,8 @@ export class StreamTransport implements Transport {
     const onEnd = (): void => {
       this.ended = true;
       // An HTTP/2 request that was reset ends as if it were whole.
-      if (stream.aborted) onAbort();
+      if (stream.aborted || http2StreamOf(stream)?.rstCode) onAbort();
+      else if (stream._dumped) sink.fail(thrownAway());
       else sink.end();
     };
     const onClose = (): void => {
@@ -44,7 +51,8 @@ export class StreamTransport implements Transport {
   }
 
   pause(): void {
-    this.stream.pause();
+    // Reading nothing tells Node that the body has a reader, and is not to be thrown away.
+    this.stream.pause().read(0);
   }
 
   resume(): void {
@@ -63,5 +71,12 @@ function notBytes(): MultipartError {
   return new MultipartError(
     'BODY_ALREADY_READ',
     'The body arrives as text, which would corrupt files. Do not call setEncoding() on it.',
+  );
+}
+
+function thrownAway(): MultipartError {
+  return new MultipartError(
+    'BODY_ALREADY_READ',
+    'The response ended before the body was read, so Node threw the body away. Answer later.',
   );
 }

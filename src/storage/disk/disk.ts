@@ -1,4 +1,4 @@
-import { createReadStream } from 'node:fs';
+import { type BigIntStats, createReadStream } from 'node:fs';
 import { copyFile, link, lstat, mkdir, open, realpath, rename, rmdir } from 'node:fs/promises';
 import type { IncomingMessage } from 'node:http';
 import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
@@ -6,6 +6,7 @@ import { aBoolean, aFunction, aString, checkOptions, required } from '../../chec
 import { codeOf, quote } from '../../errors';
 import { hiddenPathIn, removeFile, unlessMissing, writeNewFile } from '../file-system';
 import { chooseName, type FileCallback, randomName } from '../naming';
+import { isSameFile, readOwnFile } from '../own-file';
 import type { Storage, StorageEntry } from '../storage';
 
 /** The options of {@link diskStorage}. */
@@ -59,7 +60,7 @@ function diskEntry(
   const folder = dirname(path);
   let firstNewFolder: string | undefined;
   /** Set once the file stands under its name. */
-  let inode: bigint | undefined;
+  let published: BigIntStats | undefined;
   /** A second name for the file that was replaced, or `lost` once that has been dropped. */
   let replaced: { backupPath: string } | 'lost' | undefined;
 
@@ -73,7 +74,7 @@ function diskEntry(
 
     async publish() {
       if (folder !== directory) firstNewFolder = await makeFolderWithin(directory, folder);
-      const { ino } = await lstat(partialPath, { bigint: true });
+      const stats = await lstat(partialPath, { bigint: true });
       if (overwrite) {
         replaced = { backupPath: hiddenPathIn(directory, 'replaced') };
         if (!(await unlessMissing(backUp(path, replaced.backupPath)))) replaced = undefined;
@@ -81,7 +82,7 @@ function diskEntry(
       } else {
         await addName(partialPath, path);
       }
-      inode = ino;
+      published = stats;
       await removeFile(partialPath);
       // Windows cannot open a folder, and needs no such sync.
       if (flush && process.platform !== 'win32') await syncToDisk(folder, 'r');
@@ -98,7 +99,7 @@ function diskEntry(
     async remove() {
       await removeFile(partialPath);
       // Another request may have put its own file there since.
-      const isOurs = inode !== undefined && inode === (await inodeAt(path));
+      const isOurs = published && isSameFile(published, await statsAt(path));
       if (typeof replaced === 'object') {
         await (isOurs ? rename(replaced.backupPath, path) : removeFile(replaced.backupPath));
       } else if (isOurs && replaced === undefined) {
@@ -107,7 +108,15 @@ function diskEntry(
       if (firstNewFolder !== undefined) await removeEmptyFolders(folder, firstNewFolder);
     },
 
-    read: () => createReadStream(inode === undefined ? partialPath : path),
+    forgetReplaced() {
+      if (replaced === 'lost') replaced = undefined;
+    },
+
+    read() {
+      const ours = published;
+      if (!ours) return createReadStream(partialPath);
+      return readOwnFile(path, (found) => isSameFile(ours, found));
+    },
   };
 }
 
@@ -116,8 +125,8 @@ function isWithin(directory: string, path: string): boolean {
   return route.split(sep)[0] !== '..' && !isAbsolute(route);
 }
 
-async function inodeAt(path: string): Promise<bigint | undefined> {
-  return (await unlessMissing(lstat(path, { bigint: true })))?.ino;
+function statsAt(path: string): Promise<BigIntStats | undefined> {
+  return unlessMissing(lstat(path, { bigint: true }));
 }
 
 /** Returns the first folder that it had to make. Follows no symbolic link out of `directory`. */
@@ -150,7 +159,7 @@ async function addName(from: string, to: string): Promise<void> {
   try {
     await link(from, to);
   } catch (error) {
-    if (!NO_HARD_LINKS.has(codeOf(error)) || (await inodeAt(to)) !== undefined) throw error;
+    if (!NO_HARD_LINKS.has(codeOf(error)) || (await statsAt(to)) !== undefined) throw error;
     await rename(from, to);
   }
 }

@@ -108,6 +108,10 @@ export function s3Entry(
       return { etag: described?.ETag ?? '' };
     },
 
+    forgetReplaced() {
+      if (publication) publication.mayHaveReplaced = false;
+    },
+
     async remove() {
       if (waiting instanceof MultipartUpload) await waiting.abort();
       const ours = publication && (await findOurs());

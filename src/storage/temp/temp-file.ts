@@ -1,35 +1,20 @@
-import { createReadStream, openSync } from 'node:fs';
-import {
-  chmod,
-  type FileHandle,
-  link,
-  mkdir,
-  open,
-  stat,
-  unlink,
-  writeFile,
-} from 'node:fs/promises';
+import type { BigIntStats } from 'node:fs';
+import { chmod, link, mkdir, stat, unlink, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { removeFile, replaceFile, writeNewFile } from '../file-system';
 import { randomName } from '../naming';
+import { isUnchanged, OpenFile, readOwnFile } from '../own-file';
 import type { TemporaryContent } from '../storage';
 
-type Place =
-  | { is: 'nowhere' }
-  | { is: 'listed'; path: string }
-  | { is: 'unlisted'; handle: FileHandle }
-  | { is: 'saved'; path: string };
-
-/** A handler that never answers never lets go, so its descriptors close once it is collected. */
-const abandoned = new FinalizationRegistry<FileHandle>((handle) => {
-  handle.close().catch(() => undefined);
-});
+type Place = { is: 'nowhere' } | { is: 'listed'; path: string } | { is: 'open'; file: OpenFile };
 
 /** The content of one file in `tempStorage`, wherever it is at the moment. */
 export class TempFile implements TemporaryContent {
   data: Buffer | undefined = undefined;
   private place: Place = { is: 'nowhere' };
+  /** Where `saveTo` put it, to read it from once the temporary file is gone. */
+  private saved: { path: string; stats: BigIntStats } | undefined = undefined;
   private lastChange: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly directory: string) {}
@@ -42,51 +27,47 @@ export class TempFile implements TemporaryContent {
   }
 
   read(): Readable {
-    const { place } = this;
+    const { place, saved } = this;
     if (this.data) return Readable.from([this.data], { objectMode: false });
-    if (place.is === 'unlisted') {
-      return Readable.from(this.chunks(place.handle), { objectMode: false });
+    if (place.is === 'open') return place.file.stream();
+    if (place.is === 'listed') {
+      // Opened at once, so that the stream outlives the file's name.
+      const file = new OpenFile(place.path);
+      const stream = file.stream();
+      void file.release();
+      return stream;
     }
-    // Opened at once, so that the stream outlives the file's name.
-    if (place.is !== 'nowhere') return createReadStream('', { fd: openSync(place.path, 'r') });
+    if (saved) return readOwnFile(saved.path, (found) => isUnchanged(saved.stats, found));
     throw new Error(
       'This temporary file was removed when the response ended. Await saveTo() before you respond.',
     );
   }
 
+  /** The content stays open, since anyone may put another file under the name that it gets. */
   moveTo(path: string): Promise<void> {
     return this.inTurn(async () => {
       const { place } = this;
+      let stats: BigIntStats | undefined;
       await replaceFile(path, async (partialPath) => {
-        if (place.is === 'listed' && (await tryLink(place.path, partialPath))) return;
-        await writeNewFile(partialPath, this.read());
+        const isLinked = place.is === 'listed' && (await tryLink(place.path, partialPath));
+        if (!isLinked) await writeNewFile(partialPath, this.read());
+        stats = await stat(partialPath, { bigint: true });
       });
-      if (this.data || place.is === 'saved') return;
-      this.place = { is: 'saved', path: resolve(path) };
-      await this.release(place);
+      this.saved = stats && { path: resolve(path), stats };
+      await this.dropName();
     });
   }
 
   unlist(): Promise<void> {
-    return this.inTurn(async () => {
-      const { place } = this;
-      if (place.is !== 'listed') return;
-      try {
-        const handle = await open(place.path, 'r');
-        abandoned.register(this, handle, this);
-        this.place = { is: 'unlisted', handle };
-      } finally {
-        await removeFile(place.path);
-      }
-    });
+    return this.inTurn(() => this.dropName());
   }
 
   remove(): Promise<void> {
     return this.inTurn(async () => {
       const { place } = this;
-      if (place.is === 'saved') return;
+      if (place.is === 'listed') await removeFile(place.path);
       this.place = { is: 'nowhere' };
-      await this.release(place);
+      if (place.is === 'open') await place.file.release();
     });
   }
 
@@ -97,21 +78,13 @@ export class TempFile implements TemporaryContent {
     return result;
   }
 
-  private async release(place: Place): Promise<void> {
-    if (place.is === 'listed') await removeFile(place.path);
-    if (place.is === 'unlisted') {
-      abandoned.unregister(this);
-      await place.handle.close();
-    }
-  }
-
-  /** Reads by position, as several readers may share the handle. */
-  private async *chunks(handle: FileHandle): AsyncGenerator<Buffer> {
-    for (let position = 0; ;) {
-      const { buffer, bytesRead } = await handle.read({ buffer: Buffer.alloc(65536), position });
-      if (bytesRead === 0) return;
-      position += bytesRead;
-      yield buffer.subarray(0, bytesRead);
+  private async dropName(): Promise<void> {
+    const { place } = this;
+    if (place.is !== 'listed') return;
+    try {
+      this.place = { is: 'open', file: new OpenFile(place.path) };
+    } finally {
+      await removeFile(place.path);
     }
   }
 }
@@ -121,6 +94,8 @@ export class TempFile implements TemporaryContent {
  * be done, as across devices. The file gets the permissions of any new file in that folder.
  */
 async function tryLink(from: string, to: string): Promise<boolean> {
+  // There, a file that is open cannot be replaced.
+  if (process.platform === 'win32') return false;
   await writeFile(to, '', { flag: 'wx' });
   const { mode } = await stat(to);
   await unlink(to);

@@ -1,0 +1,63 @@
+import type { IncomingMessage } from 'node:http';
+import type { Http2ServerRequest } from 'node:http2';
+import { Form } from '../form/form';
+import { createRecord } from '../form/grouping';
+import type { Settings } from '../options/settings';
+import type { AnyForm } from '../reading/assemble';
+import type { Reading } from '../reading/read-form';
+import type { RequestLifetime } from '../request/lifetime';
+
+export type NodeRequest = IncomingMessage | Http2ServerRequest;
+
+export const STATE = Symbol('partwise');
+const SCRATCH = Symbol('partwise.scratch');
+
+/** One `multipart()` that a request has passed, and the form as that one accepted it. */
+export interface Mount {
+  settings: Settings;
+  form: AnyForm;
+}
+
+export interface RequestState {
+  lifetime: RequestLifetime;
+  reading: Reading;
+  mounts: [first: Mount, ...later: Mount[]];
+}
+
+export type FormRequest = NodeRequest & {
+  [STATE]?: RequestState | undefined;
+  [SCRATCH]?: undefined;
+  fields?: unknown;
+  files?: unknown;
+  form?: unknown;
+  body?: unknown;
+  _body?: boolean;
+};
+
+export function acceptedForm(req: FormRequest, settings: Settings): AnyForm | undefined {
+  return req[STATE]?.mounts.find((mount) => mount.settings === settings)?.form;
+}
+
+export function setForm(req: FormRequest, form: AnyForm): void {
+  req.fields = form.fields;
+  req.files = form.files;
+  req.form = form;
+}
+
+export function setEmptyForm(req: FormRequest): void {
+  const form = new Form(createRecord(), createRecord(), { parts: [], warnings: [] });
+  req.fields ??= form.fields;
+  req.files ??= form.files;
+  req.form ??= form;
+}
+
+/**
+ * Express swaps each request's prototype, after which V8 builds a new hidden class for every
+ * property that is added, and misses its caches on each. Deleting a property that is not the
+ * newest makes it a plain hash table.
+ */
+export function useDictionaryMode(req: FormRequest): void {
+  req[SCRATCH] = undefined;
+  req[STATE] = undefined;
+  Reflect.deleteProperty(req, SCRATCH);
+}

@@ -1,0 +1,40 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { type Settings, settingsFor } from '../options/settings';
+import { ParseContext, type Warning } from '../parser/context';
+import type { Body } from '../request/body';
+import type { RequestLifetime } from '../request/lifetime';
+import { openSource } from '../request/sources/source';
+import { type BodyWatch, wantsWatch, watchBody } from './body-watch';
+
+/** A body that is ready to start, and the settings that hold for it. */
+export interface OpenBody {
+  body: Body;
+  settings: Settings;
+  context: ParseContext;
+  watch: BodyWatch | undefined;
+}
+
+/** The one opening sequence. It waits only if a hook needs it to. */
+export function openBody(
+  lifetime: RequestLifetime,
+  headers: IncomingHttpHeaders,
+  settings: Settings,
+  warnings?: Warning[],
+): OpenBody | Promise<OpenBody> {
+  const body = lifetime.open(openSource(lifetime.req, headers), settings.discardTimeout);
+  lifetime.throwIfFailed();
+
+  const prepare = (own: Settings, watch?: BodyWatch): OpenBody => {
+    lifetime.throwIfFailed();
+    body.prepare(own.limit, watch?.observe);
+    return { body, settings: own, context: new ParseContext(own, warnings), watch };
+  };
+  if (!settings.limitsFor && !wantsWatch(settings)) return prepare(settings);
+
+  const askHooks = async (): Promise<OpenBody> => {
+    const own = await settingsFor(lifetime.req, settings);
+    return prepare(own, wantsWatch(own) ? await watchBody(body, lifetime, own) : undefined);
+  };
+  body.hold();
+  return lifetime.unlessFailed(askHooks());
+}

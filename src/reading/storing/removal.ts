@@ -1,0 +1,47 @@
+import { quote, warnOfLeftover } from '../../errors';
+import { settlesWithin } from '../../request/waiting';
+import type { StoredFile } from './stored-file';
+
+/** After this many milliseconds the answer goes out, and the removals go on behind it. */
+const TOTAL_WAIT = 5000;
+/** A removal that takes this long no longer holds up the next. */
+const PATIENCE = 1000;
+
+/** Removes the files, and gives a fault for each one that failed or is still under way. */
+export async function removeAll(files: readonly StoredFile[]): Promise<unknown[]> {
+  const faults: unknown[] = [];
+  const remaining = new Set(files);
+  let isAwaited = true;
+  const remove = async (file: StoredFile): Promise<void> => {
+    try {
+      await file.remove();
+    } catch (fault) {
+      if (isAwaited) faults.push(fault);
+      else warnOfLeftover(fault);
+    }
+    remaining.delete(file);
+  };
+  await settlesWithin(TOTAL_WAIT, lastFirst(files, remove));
+  isAwaited = false;
+  return [...faults, ...Array.from(remaining, notRemovedYet)];
+}
+
+/** Last first, since a file may have replaced an earlier one of the same request. */
+async function lastFirst(
+  files: readonly StoredFile[],
+  remove: (file: StoredFile) => Promise<void>,
+): Promise<void> {
+  const removals: Promise<void>[] = [];
+  let patience = PATIENCE;
+  for (const file of files.toReversed()) {
+    const removal = remove(file);
+    removals.push(removal);
+    if (!(await settlesWithin(patience, removal))) patience /= 2;
+  }
+  await Promise.all(removals);
+}
+
+function notRemovedYet({ info }: StoredFile): Error {
+  const file = `${quote(info.filename)} in ${quote(info.fieldName)}`;
+  return new Error(`The storage had not removed ${file} after ${TOTAL_WAIT / 1000} seconds.`);
+}

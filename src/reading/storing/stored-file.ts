@@ -1,0 +1,85 @@
+import type { Readable } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import { MultipartError } from '../../errors';
+import type { UploadedFile } from '../../form/uploaded-file';
+import { CallbackFailure } from '../../storage/naming';
+import type { FileInfo, StorageEntry } from '../../storage/storage';
+
+/** One file on its way through a storage. No call to its entry starts before the last has settled. */
+export class StoredFile {
+  /** What the handler gets, once the content is whole. */
+  file: UploadedFile | undefined = undefined;
+  /** The members that the storage added to the file, which it alone may change. */
+  private readonly added = new Set<string>();
+  private content: Readable | undefined = undefined;
+  private writing: Promise<unknown> | undefined = undefined;
+  private removal: Promise<void> | undefined = undefined;
+
+  constructor(
+    readonly info: FileInfo,
+    readonly entry: StorageEntry,
+  ) {}
+
+  /** Gives the members to add to the file. */
+  write(content: Readable): Promise<object> {
+    this.content = content;
+    return (this.writing = asStorage(this.info, () => writeWhole(this.entry, content)));
+  }
+
+  cutOff(error: unknown): void {
+    this.content?.destroy(error as Error);
+  }
+
+  async publish(): Promise<void> {
+    this.addMembers(await asStorage(this.info, async () => this.entry.publish?.()));
+  }
+
+  addMembers(members: unknown): void {
+    const { file, added } = this;
+    for (const [name, value] of Object.entries(members ?? {})) {
+      if (!file || (name in file && !added.has(name))) continue;
+      added.add(name);
+      Reflect.set(file, name, value);
+    }
+  }
+
+  /** Removes it once. Only after a failure does another call try again. */
+  remove(): Promise<void> {
+    return (this.removal ??= this.removeWhenWritten());
+  }
+
+  /** A write can finish after the request has failed. */
+  private async removeWhenWritten(): Promise<void> {
+    await Promise.allSettled([this.writing]);
+    try {
+      await this.entry.remove();
+    } catch (error) {
+      this.removal = undefined;
+      throw error;
+    }
+  }
+}
+
+async function writeWhole(entry: StorageEntry, content: Readable): Promise<object> {
+  const members = await entry.write(content);
+  if (content.readableEnded) return members;
+  if (!content.readableFlowing) throw new Error('write() resolved before it had read its content.');
+  await finished(content);
+  return members;
+}
+
+/** Turns a storage's fault into `STORAGE_FAILED`, and lets a deliberate refusal through. */
+export async function asStorage<Result>(
+  file: FileInfo,
+  work: () => Promise<Result>,
+): Promise<Result> {
+  try {
+    return await work();
+  } catch (cause) {
+    if (cause instanceof CallbackFailure) throw cause.cause;
+    if (cause instanceof MultipartError) throw cause;
+    const { fieldName, filename } = file;
+    const message = 'A file could not be stored. The cause of this error says why.';
+    throw new MultipartError('STORAGE_FAILED', message, { fieldName, filename, cause });
+  }
+}

@@ -1,0 +1,130 @@
+import type { IncomingMessage } from 'node:http';
+import type { Socket } from 'node:net';
+import { MultipartError, warnOfLeftover } from '../errors';
+import { Body, type BodyOwner } from './body';
+import {
+  type DeadEnds,
+  type NodeResponse,
+  type ResponseListener,
+  watchResponse,
+} from './response-watch';
+import { socketOf, type SocketWatcher, unwatchSocket, watchSocket } from './sources/connection';
+import type { OpenedSource, Source } from './sources/source';
+
+/** Something that a request holds, and what it does at each way in which the request can end. */
+export interface Holding extends Partial<ResponseListener> {
+  /** The request has failed. Called at once. */
+  onFailure?(error: unknown): void;
+  /** Awaited before the error goes out. Gives what went wrong on the way, and never rejects. */
+  cleanUp?(): Promise<unknown[]>;
+}
+
+/**
+ * The one owner of a request, from its first byte to the end of its response. It alone knows how
+ * the request ends, and tells all that the request holds.
+ *
+ *     undecided -> accepted -> (client gone) -> response over
+ *          |          | a later mount refuses
+ *          +-> failed <+
+ */
+export class RequestLifetime implements BodyOwner, SocketWatcher, ResponseListener {
+  private state: 'undecided' | 'accepted' | { error: unknown } = 'undecided';
+  private readonly holdings: Holding[] = [];
+  private readonly socket: Socket | undefined;
+  private body: Body | undefined = undefined;
+  private controller: AbortController | undefined = undefined;
+  private interruptWait: ((error: unknown) => void) | undefined = undefined;
+
+  constructor(
+    readonly req: Source,
+    private readonly res?: NodeResponse,
+  ) {
+    this.socket = socketOf(req);
+  }
+
+  /** Aborted when the request fails. Made on demand, as the default path needs none. */
+  get signal(): AbortSignal {
+    this.controller ??= new AbortController();
+    if (typeof this.state === 'object') this.controller.abort(this.state.error);
+    return this.controller.signal;
+  }
+
+  get isUndecided(): boolean {
+    return this.state === 'undecided';
+  }
+
+  open(source: OpenedSource, discardTimeout: number): Body {
+    this.body = new Body(source, discardTimeout, this);
+    if (this.socket?.destroyed) this.onSocketClose();
+    else if (this.socket) watchSocket(this.socket, this);
+    return this.body;
+  }
+
+  hold<Held extends Holding>(holding: Held): Held {
+    this.holdings.push(holding);
+    return holding;
+  }
+
+  throwIfFailed(): void {
+    if (typeof this.state === 'object') throw this.state.error;
+  }
+
+  /** Settles as `work` does, or sooner if the request fails: a hook or a storage may be stuck. */
+  unlessFailed<Result>(work: Promise<Result>): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      work.then(resolve, reject);
+      this.interruptWait = reject;
+      this.throwIfFailed();
+    });
+  }
+
+  /** From here on, only the one who reads the request can fail it, with `refuse`. */
+  accept(): void {
+    this.throwIfFailed();
+    this.state = 'accepted';
+    if (this.socket) unwatchSocket(this.socket, this);
+  }
+
+  /** The handler is about to run. What is held stays until its response is over. */
+  holdUntilResponseIsOver(): void {
+    if (this.res && this.holdings.some((holding) => 'onResponseOver' in holding)) {
+      watchResponse(this.res, this.socket, this);
+    }
+  }
+
+  /** Stops all work on a request that is undecided. The first reason stands. */
+  fail(error: unknown): void {
+    if (this.state !== 'undecided') return;
+    this.state = { error };
+    if (this.socket) unwatchSocket(this.socket, this);
+    this.body?.fail(error);
+    this.controller?.abort(error);
+    this.interruptWait?.(error);
+    for (const holding of this.holdings) holding.onFailure?.(error);
+  }
+
+  /** Fails the request and releases all. What cannot be is added to `error` as `cleanupErrors`. */
+  async refuse(error: unknown): Promise<void> {
+    if (this.state === 'accepted') this.state = 'undecided';
+    this.fail(error);
+    const results = await Promise.all(this.holdings.map(async (one) => one.cleanUp?.() ?? []));
+    const faults = results.flat();
+    if (faults.length === 0) return;
+    const isAttached =
+      Object(error) === error && Reflect.set(error as object, 'cleanupErrors', faults);
+    if (!isAttached) faults.forEach(warnOfLeftover);
+  }
+
+  /** A request whose last byte has arrived counts as sent, if Node still lets it be read. */
+  onSocketClose(): void {
+    if (!(this.req as IncomingMessage).complete) this.fail(new MultipartError('REQUEST_ABORTED'));
+  }
+
+  onClientGone(): void {
+    for (const holding of this.holdings) holding.onClientGone?.();
+  }
+
+  onResponseOver(deadEnds: DeadEnds): void {
+    for (const holding of this.holdings) holding.onResponseOver?.(deadEnds);
+  }
+}

@@ -1,0 +1,46 @@
+import type { IncomingMessage } from 'node:http';
+import type { Http2ServerRequest, ServerHttp2Stream } from 'node:http2';
+import type { Socket } from 'node:net';
+
+/** Undefined for HTTP/2, for responses, and for the stand-in requests of serverless platforms. */
+export function socketOf(request: unknown): Socket | undefined {
+  const { method, httpVersionMajor, socket } = request as Partial<IncomingMessage>;
+  return method && httpVersionMajor !== 2 && socket?.destroySoon ? socket : undefined;
+}
+
+export function http2StreamOf(request: unknown): ServerHttp2Stream | undefined {
+  const { httpVersionMajor, stream } = request as Partial<Http2ServerRequest>;
+  return httpVersionMajor === 2 ? stream : undefined;
+}
+
+export interface SocketWatcher {
+  onSocketClose(): void;
+}
+
+/** Pipelined requests share one listener, since Node warns of more than ten. */
+const watchersOf = new WeakMap<Socket, SocketWatcher[]>();
+
+/**
+ * Only the socket tells for sure that a client has left. Node says nothing to a request whose
+ * response has finished, nor to a response that is queued behind another.
+ */
+export function watchSocket(socket: Socket, watcher: SocketWatcher): void {
+  let watchers = watchersOf.get(socket);
+  if (!watchers) watchersOf.set(socket, (watchers = []));
+  if (watchers.push(watcher) === 1) socket.on('close', tellWatchers);
+}
+
+export function unwatchSocket(socket: Socket, watcher: SocketWatcher): void {
+  const watchers = watchersOf.get(socket) ?? [];
+  const index = watchers.indexOf(watcher);
+  if (index < 0) return;
+  watchers.splice(index, 1);
+  if (watchers.length === 0) socket.off('close', tellWatchers);
+}
+
+function tellWatchers(this: Socket): void {
+  for (const watcher of watchersOf.get(this)?.slice() ?? []) {
+    unwatchSocket(this, watcher);
+    watcher.onSocketClose();
+  }
+}
