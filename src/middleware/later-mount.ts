@@ -73,10 +73,12 @@ function earlierResult(state: RequestState, settings: Settings): Pick<AnyForm, '
   const { parts } = state.reading.content;
   let { fields, files } = (state.mounts.at(-1) ?? state.mounts[0]).form;
   const startsNesting = settings.nested && !anySets(state, 'nested');
-  if (startsNesting)
+  if (startsNesting) {
     fields = anySets(state, 'schema') ? nestKeys(fields) : groupFields(parts, settings);
-  if (settings.files ?? (startsNesting && !anySets(state, 'files')))
+  }
+  if (settings.files ?? (startsNesting && !anySets(state, 'files'))) {
     files = groupFiles(parts, settings);
+  }
   return { fields, files };
 }
 

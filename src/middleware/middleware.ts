@@ -56,12 +56,14 @@ export function multipart<
   function middleware(req: FormRequest, res: NodeResponse, next: (error?: unknown) => void): void {
     const state = req[STATE];
     const work = state ? mountAgain(req, state, given, settings) : mountFirst(req, res, settings);
-    if (work)
-      work.then(
-        () => next(),
-        (error: unknown) => next(asFailure(error)),
-      );
-    else next();
+    if (!work) {
+      next();
+      return;
+    }
+    work.then(
+      () => next(),
+      (error: unknown) => next(asFailure(error)),
+    );
   }
 
   function read(req: FormRequest): FormOf<Rules, Output, Nested, Members> {

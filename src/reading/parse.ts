@@ -1,4 +1,3 @@
-import type { IncomingHttpHeaders } from 'node:http';
 import { isUint8Array } from 'node:util/types';
 import type { Size } from '../checks/option-checks';
 import { findDecoder } from '../decoders/decoder';

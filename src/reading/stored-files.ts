@@ -64,7 +64,7 @@ export class StoredFiles implements Holding {
   }
 
   /** Removes the temporary files. */
-  async dispose(deadEnds: DeadEnds = new Set()): Promise<void> {
+  async dispose(deadEnds?: DeadEnds): Promise<void> {
     this.streams.closeAbandoned(deadEnds);
     const temporary = this.files.filter(({ entry }) => entry.temporary);
     await Promise.all(temporary.map((file) => reportOnly(() => file.remove())));

@@ -1,10 +1,20 @@
 import type { Hash } from 'node:crypto';
 import { matchesType } from '../media-types/media-type';
-import type { Settings } from '../options/settings';
 import type { NextChunk } from '../request/body-reader';
 import type { FileInfo } from '../storage/storage';
-import type { CheckedRule } from './file-rules';
+import type { CheckedRule, DeclaredFiles } from './file-rules';
 import * as refusals from './refusals';
+
+export interface FormLimits {
+  readonly maxFiles: number;
+  readonly maxFields: number;
+  readonly maxFileSize: number;
+  readonly minFileSize: number;
+  readonly maxFieldSize: number;
+  readonly maxTotalFieldSize: number;
+  readonly allowedMimeTypes?: readonly string[];
+  readonly files?: DeclaredFiles;
+}
 
 /** Holds the parts of one form to its counts, sizes and file rules, while their bytes arrive. */
 export class LimitChecker {
@@ -19,7 +29,7 @@ export class LimitChecker {
   private textSize = 0;
   private countsByRule: Map<CheckedRule, number> | undefined = undefined;
 
-  constructor(private readonly settings: Settings) {}
+  constructor(private readonly settings: FormLimits) {}
 
   beginField(fieldName: string, nameSize: number): void {
     const { maxFields, maxFieldSize, maxTotalFieldSize } = this.settings;

@@ -158,6 +158,14 @@ describe.each([
     await expectClosed();
   });
 
+  test('is closed by dispose() after parse(), once its pipe has broken', async () => {
+    const form = await parse(source(sent), { limit: Infinity, storage: createStorage() });
+    const target = form.file('f').stream().pipe(new PassThrough());
+    await once(target.destroy(), 'close');
+    await form.dispose();
+    await expectClosed();
+  });
+
   test('is closed when it is piped to a client that has left', async () => {
     const piped = deferred();
     const socket = await serve(async (one, res) => {
@@ -258,4 +266,23 @@ test.each([TYPE, 'text/plain'])('a request of %s keeps its own members', async (
   const upload = multipart({ storage: inTemp() });
   expect(await new Promise((resolve) => upload(req, {}, resolve))).toBeUndefined();
   expect(Object.getOwnPropertyDescriptor(req, 'url')).toEqual(before);
+});
+
+test('a stream that is piped into a response that was already over is closed', async () => {
+  const piped = deferred();
+  const upload = multipart({ storage: onDisk() });
+  const { port } = await listen((req, res) => {
+    const handler = async () => {
+      socket.destroy();
+      await once(res, 'close');
+      res.end();
+      piped.resolve(req.files.f.stream().pipe(res));
+    };
+    upload(req, res, () => void handler());
+  });
+  const socket = await openSocket(port);
+  socket.write(requestOf(body(file('f', Buffer.alloc(1_000_000)))));
+  await piped.promise;
+  await sleep(50);
+  await eventually(() => expect(openFilesIn(directory)).toEqual([]));
 });

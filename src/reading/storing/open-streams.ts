@@ -7,28 +7,35 @@ import type { DeadEnds } from '../../request/response-watch';
  */
 export class OpenStreams {
   private readonly streams = new Set<Readable>();
+  private deadEnds: DeadEnds | undefined = undefined;
 
   add(stream: Readable): Readable {
     this.streams.add(stream);
+    // It may be about to be piped into a response that is over.
+    if (this.deadEnds) setImmediate(() => this.closeAbandoned(this.deadEnds));
     return stream.once('close', () => this.streams.delete(stream));
   }
 
-  /** Those that still have a reader, or may yet get one, go on. */
-  closeAbandoned(deadEnds: DeadEnds): void {
-    for (const stream of this.streams) if (leadsNowhere(stream, deadEnds)) stream.destroy();
+  /** Without `deadEnds`, a stream counts as abandoned if it has had a reader and lost it. */
+  closeAbandoned(deadEnds?: DeadEnds): void {
+    this.deadEnds ??= deadEnds;
+    const isDeadEnd = (stream: Readable): boolean => deadEnds?.has(stream) ?? hasLostReader(stream);
+    for (const stream of this.streams) if (endsOf(stream).every(isDeadEnd)) stream.destroy();
   }
 }
 
 /** Node has no public way to ask where a stream is piped. */
 type Piped = Readable & { _readableState?: { pipes?: Piped[] } };
 
-function leadsNowhere(stream: Piped, deadEnds: DeadEnds, seen = new Set<Piped>()): boolean {
-  if (seen.has(stream)) return false;
-  const pipes = stream._readableState?.pipes ?? [];
-  if (pipes.length > 0) {
-    return pipes.every((next) => leadsNowhere(next, deadEnds, new Set(seen).add(stream)));
-  }
-  if (deadEnds.has(stream)) return true;
-  const hasReader = stream.listenerCount('data') + stream.listenerCount('readable') > 0;
-  return stream.readableFlowing === false && !hasReader;
+/** The far ends of all pipes from a stream, or the stream itself. */
+function endsOf(stream: Piped): Piped[] {
+  const reached = new Set([stream]);
+  const pipesOf = (one: Piped): Piped[] => one._readableState?.pipes ?? [];
+  for (const one of reached) for (const next of pipesOf(one)) reached.add(next);
+  return [...reached].filter((one) => pipesOf(one).length === 0);
+}
+
+function hasLostReader(stream: Readable): boolean {
+  if (stream.readableFlowing !== false) return false;
+  return stream.listenerCount('data') + stream.listenerCount('readable') === 0;
 }

@@ -46,7 +46,7 @@ function connectionOf(request: Readable): Connection | undefined {
   }
   const socket = socketOf(request);
   // A request that has arrived whole needs no deadline, and may share its socket with later ones.
-  if (!socket || (request as IncomingMessage).complete) return undefined;
+  if (!socket || (request as Partial<IncomingMessage>).complete) return undefined;
   return { events: socket, cut: () => socket.destroy(), holdOpen: () => postponeClose(socket) };
 }
 

@@ -34,7 +34,7 @@ const NEIGHBOURS = {
     req.pipe(new Writable({ write: (_chunk, _encoding, done) => setImmediate(done) }));
     next();
   },
-  delay: (_req, _res, next, wait) => setTimeout(next, wait),
+  delay: (_req, _res, next, wait) => setTimeout(() => next(), wait),
   timeout(_req, res, next, wait) {
     setTimeout(() => res.headersSent || res.end(), wait);
     next();
@@ -63,8 +63,9 @@ function optionsOf({ traits, sent, random }, directory) {
     if (entry === 'parts' && !['limitsFor', 'onProgress'].includes(name)) continue;
     options[name] = timing === 'sync' ? hook : () => sleep(random(6)).then(hook);
   }
-  if (fault === 'limit')
+  if (fault === 'limit') {
     options[random(2) ? 'limit' : 'maxFileSize'] = Math.floor(sent.length * moment);
+  }
   const storage = entry === 'parts' ? undefined : STORAGES[traits.storage](directory);
   if (!storage || fault !== 'storage fails') return { ...options, ...(storage && { storage }) };
   async function open(...given) {

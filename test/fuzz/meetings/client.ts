@@ -18,7 +18,9 @@ export async function startClient(port, { traits, sent, random }) {
   const length = leaves ? Math.floor(wire.length * traits.moment) : wire.length;
   async function send() {
     for (let at = 0; at < length;) {
-      stream.write(wire.subarray(at, (at = Math.min(length, at + 1 + random(wire.length)))));
+      stream.write(
+        wire.subarray(at, (at = Math.min(length, at + 1 + Number(random(wire.length))))),
+      );
       await sleep(random(3));
     }
     if (!leaves) client.finish();

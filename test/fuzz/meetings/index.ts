@@ -15,12 +15,12 @@ import { trackLeaks } from './leaks';
 import { drawPlan } from './plan';
 
 async function soon(assertion) {
-  for (const deadline = Date.now() + 8000; Date.now() < deadline; await sleep(3)) {
+  for (const deadline = Date.now() + 8000; Date.now() < deadline;) {
     try {
       assertion();
       return;
     } catch {
-      // Not yet.
+      await sleep(3);
     }
   }
   assertion();
