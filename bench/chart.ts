@@ -6,7 +6,7 @@ const ROW_HEIGHT = 20;
 const COLUMN_WIDTH = 146;
 const BAR_WIDTH = 92;
 
-type Results = Record<string, Samples>;
+export type Results = Record<string, Samples>;
 
 function text(x: number, y: number, content: string, attributes = ''): string {
   return `<text x="${x.toFixed(0)}" y="${y}"${attributes}>${content}</text>`;

@@ -1,34 +1,43 @@
-// npm run bench -- [suite ...]
+// npm run bench -- [--long] [suite ...]
 import { writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join } from 'node:path';
-import { drawChart } from './chart';
+import { drawChart, type Results } from './chart';
+import { benchCostly } from './costly';
 import { benchAborts, benchDisk } from './disk';
 import { benchHostile } from './hostile';
-import { BARE, benchHttp, benchMemory, BUSY } from './http';
+import { BARE, benchHttp, BUSY } from './http';
+import { benchFlood, benchMemory } from './http/memory';
 import { benchParsing } from './parsing';
 
-const SUITES = ['parsing', 'http', 'http-bare', 'memory', 'disk', 'aborts', 'hostile'];
+const charted: { parsing?: Results; http?: Results } = {};
+
+const SUITES: Record<string, () => unknown> = {
+  parsing: async () => (charted.parsing = await benchParsing()),
+  http: async () => (charted.http = await benchHttp(BUSY)),
+  'http-bare': () => benchHttp(BARE),
+  memory: benchMemory,
+  flood: benchFlood,
+  disk: benchDisk,
+  aborts: benchAborts,
+  costly: benchCostly,
+  hostile: benchHostile,
+};
 
 async function main(chosen: string[]): Promise<void> {
-  if (chosen.some((name) => !SUITES.includes(name))) {
-    throw new Error(`The suites are ${SUITES.join(', ')}.`);
+  if (chosen.some((name) => !Object.hasOwn(SUITES, name))) {
+    throw new Error(`The suites are ${Object.keys(SUITES).join(', ')}.`);
   }
-  const wants = (name: string): boolean => chosen.length === 0 || chosen.includes(name);
   console.log(
     `Node ${process.version} on ${cpus().length} cores of ${cpus()[0]?.model ?? 'unknown'}`,
   );
-
-  const parsing = wants('parsing') && (await benchParsing());
-  const http = wants('http') && (await benchHttp(BUSY));
-  if (parsing && http) {
-    writeFileSync(join(__dirname, '../docs/performance.svg'), drawChart(parsing, http));
+  for (const name of chosen.length > 0 ? chosen : Object.keys(SUITES)) await SUITES[name]?.();
+  if (charted.parsing && charted.http) {
+    writeFileSync(
+      join(__dirname, '../docs/performance.svg'),
+      drawChart(charted.parsing, charted.http),
+    );
   }
-  if (wants('http-bare')) await benchHttp(BARE);
-  if (wants('memory')) await benchMemory();
-  if (wants('disk')) await benchDisk();
-  if (wants('aborts')) await benchAborts();
-  if (wants('hostile')) benchHostile();
 }
 
-void main(process.argv.slice(2));
+void main(process.argv.slice(2).filter((word) => word !== '--long'));

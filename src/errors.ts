@@ -19,6 +19,7 @@ const CATALOGUE = {
   FILE_TOO_SMALL: [400, REFUSED, 'A file is too small.'],
   INVALID_FORM: [400, REFUSED, 'The form is not valid.'],
   NOT_MULTIPART: [400, 'entity.type.unsupported', 'The body is not multipart/form-data.'],
+  REQUEST_TIMEOUT: [408, 'request.timeout', 'The client stopped sending the body.'],
   BODY_TOO_LARGE: [413, TOO_LARGE, 'The body is too large.'],
   FILE_TOO_LARGE: [413, TOO_LARGE, 'A file is too large.'],
   FIELD_TOO_LARGE: [413, TOO_LARGE, 'A field is too large.'],
@@ -28,6 +29,7 @@ const CATALOGUE = {
   TOO_MANY_FIELDS: [413, TOO_LARGE, 'The form has too many fields.'],
   BODY_ALREADY_READ: [500, 'stream.not.readable', 'The body has already been read.'],
   STORAGE_FAILED: [500, 'storage.failed', 'A file could not be stored.'],
+  SERVER_BUSY: [503, 'server.busy', 'The server has no room for this upload now.'],
 } as const satisfies Record<string, Entry>;
 
 /** Every value of {@link MultipartError.code}. */
@@ -55,7 +57,7 @@ export interface ErrorDetails {
   cause?: unknown;
 }
 
-/** Why a body was refused (400 or 413), or why the server could not take it (500). */
+/** Why a body was refused (4xx), or why the server could not take it (5xx). */
 export class MultipartError extends Error {
   /** What went wrong, for programs. */
   readonly code: ErrorCode;
@@ -71,7 +73,7 @@ export class MultipartError extends Error {
   declare readonly fieldName?: string;
   /** The file at fault. */
   declare readonly filename?: string;
-  /** The limit that was broken, in bytes or as a count. */
+  /** The limit that was broken, in bytes, in milliseconds or as a count. */
   declare readonly limit?: number;
   /** For `INVALID_FORM`: each reason, by path. */
   declare readonly issues?: Issue[];

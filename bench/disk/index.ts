@@ -1,14 +1,14 @@
 import { randomBytes, randomInt } from 'node:crypto';
-import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connectTo, exchange, requestHead } from '../support/client';
-import { ServerProcess } from '../support/processes';
+import { withServer } from '../support/processes';
 import {
   median,
   printTable,
   ratios,
+  repeats,
   type Samples,
   takeTurns,
   verdict,
@@ -16,6 +16,7 @@ import {
 } from '../support/report';
 import { BOUNDARY, CONTENT_TYPE, fileHead } from '../support/workloads';
 
+const SERVER = require.resolve('./server');
 const NAMES = ['partwise', 'bare pipe', 'multer'];
 const MEGABYTE = randomBytes(1e6);
 
@@ -35,23 +36,9 @@ function uploadOf(filename: string, content: Buffer[]): Buffer[] {
   ];
 }
 
-async function withServer<Result>(
-  name: string,
-  work: (server: ServerProcess, directory: string) => Promise<Result>,
-): Promise<Result> {
-  const directory = mkdtempSync(join(tmpdir(), 'partwise-bench-'));
-  const server = await ServerProcess.start(require.resolve('./server'), name, directory);
-  try {
-    return await work(server, directory);
-  } finally {
-    await server.stop();
-    rmSync(directory, { recursive: true });
-  }
-}
-
 /** One upload to a new process: its CPU time in ms, and the growth of its peak memory in MB. */
 function uploadOnce(name: string, megabytes: number): Promise<[cpu: number, growth: number]> {
-  return withServer(name, async (server, directory) => {
+  return withServer(SERVER, [name], async (server, directory) => {
     const socket = await connectTo(server.port);
     const before = await server.usage();
     await exchange(socket, uploadOf('video', Array<Buffer>(megabytes).fill(MEGABYTE)));
@@ -74,7 +61,7 @@ export async function benchDisk(): Promise<void> {
   };
   const cpu = await takeTurns(Object.fromEntries(NAMES.map((name) => [name, turn(name)])), {
     warmUp: 0,
-    rounds: 7,
+    rounds: repeats(1, 7),
   });
 
   const rows = NAMES.map((name) => {
@@ -101,7 +88,7 @@ export async function benchDisk(): Promise<void> {
 
 /** 1,000 uploads, 100 at a time, of which every other one is cut off at a random byte. */
 export function benchAborts(): Promise<void> {
-  return withServer('partwise', async (server, directory) => {
+  return withServer(SERVER, ['partwise'], async (server, directory) => {
     const accepted = new Map<string, Buffer>();
     let started = 0;
     async function client(): Promise<void> {

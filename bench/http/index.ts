@@ -1,28 +1,21 @@
-import { randomBytes } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { connectTo, exchange, requestHead } from '../support/client';
 import { ServerProcess } from '../support/processes';
 import {
   median,
   printTable,
   ratios,
+  repeats,
   rounded,
   type Samples,
   takeTurns,
   verdict,
   withSpread,
 } from '../support/report';
-import {
-  BOUNDARY,
-  CONTENT_TYPE,
-  fileHead,
-  mainWorkloads,
-  type Workload,
-} from '../support/workloads';
+import { mainWorkloads, type Workload } from '../support/workloads';
 
-const SERVER = require.resolve('./server');
+export const SERVER = require.resolve('./server');
 const PEERS = ['multer', 'express-fileupload', 'formidable', '@fastify/busboy', 'multipasta'];
-const NAMES = ['partwise', 'express.raw', ...PEERS];
+export const NAMES = ['partwise', 'express.raw', ...PEERS];
 
 /** The most that partwise may cost over `express.raw`. */
 const TARGETS: Record<string, number> = {
@@ -32,9 +25,9 @@ const TARGETS: Record<string, number> = {
   many: 1.4,
   large: 1.1,
 };
-const TURN_MILLISECONDS = 300;
+const TURN_MILLISECONDS = repeats(150, 300);
 /** A process settles into a rhythm of garbage collection and keeps it, so one is no sample. */
-const PROCESSES = 7;
+const PROCESSES = repeats(3, 7);
 
 export interface Scenario {
   title: string;
@@ -117,7 +110,7 @@ async function measure(
       await warmUp(server, workloads);
       turns[name] = await prepareTurn(server, workload, connections);
     }
-    const samples = await takeTurns(turns, { warmUp: 4, rounds: 7 });
+    const samples = await takeTurns(turns, { warmUp: repeats(3, 4), rounds: repeats(4, 7) });
     for (const name of NAMES) (all[name] ??= []).push(...(samples[name] ?? []));
     await Promise.all(servers.map((server) => server.stop()));
   }
@@ -145,34 +138,4 @@ export async function benchHttp(scenario: Scenario): Promise<Record<string, Samp
   const header = ['workload', ...NAMES, 'over raw', 'target', 'over best peer'];
   printTable(`Server CPU per request in µs: ${scenario.title}`, header, rows);
   return results;
-}
-
-export async function benchMemory(): Promise<void> {
-  const size = 100e6;
-  const opening = Buffer.from(fileHead('file', 'a.jpg', 'image/jpeg'));
-  const body = Buffer.concat([opening, randomBytes(size), Buffer.from(`\r\n--${BOUNDARY}--\r\n`)]);
-  const head = requestHead('/', CONTENT_TYPE, body.length);
-  const rows: string[][] = [];
-  for (const name of NAMES) {
-    const server = await ServerProcess.start(SERVER, name);
-    const socket = await connectTo(server.port);
-    const idle = await server.usage();
-    socket.write(Buffer.concat([head, opening]));
-    await sleep(200);
-    const declared = Math.max((await server.usage()).buffers - idle.buffers, 0);
-    await exchange(socket, [body.subarray(opening.length)]);
-    const growth = (await server.usage()).peak - idle.peak;
-    await server.stop();
-    const isOurs = name === 'partwise';
-    rows.push([
-      name,
-      verdict(!isOurs || declared < 1e6, (declared / 1e6).toFixed(1)),
-      verdict(!isOurs || growth < 2.2 * size, rounded(growth / 1e6)),
-    ]);
-  }
-  printTable(
-    'Memory for a 100 MB file, in MB',
-    ['subject', 'after its headers', 'peak growth'],
-    rows,
-  );
 }

@@ -33,17 +33,20 @@ function thin(peer: Peer): HttpSubject {
   return { middleware, formOf: bodyOf };
 }
 
+async function partwise(maxMemory?: string): Promise<HttpSubject> {
+  const { multipart } = await import('partwise/core');
+  const upload = multipart({ limit: LIMIT, maxMemory });
+  return {
+    middleware: upload,
+    // A file's pieces are joined on demand, and the peers all pay for joining theirs.
+    use: (req) => upload.read(req).parts.map((part) => part.kind === 'file' && part.data),
+    formOf: (req) => upload.read(req),
+  };
+}
+
 const SUBJECTS: Record<string, () => HttpSubject | Promise<HttpSubject>> = {
-  async partwise() {
-    const { multipart } = await import('partwise/core');
-    const upload = multipart(LIMIT);
-    return {
-      middleware: upload,
-      // A file's pieces are joined on demand, and the peers all pay for joining theirs.
-      use: (req) => upload.read(req).parts.map((part) => part.kind === 'file' && part.data),
-      formOf: (req) => upload.read(req),
-    };
-  },
+  partwise: () => partwise(),
+  'partwise with maxMemory': () => partwise('128mb'),
   'express.raw': () => ({
     middleware: express.raw({ type: 'multipart/form-data', limit: LIMIT }),
     async formOf(req) {

@@ -1,8 +1,10 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync, readFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { createServer, type RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 
 export interface Usage {
   /** User and system time of all threads, in µs. */
@@ -40,7 +42,7 @@ export class ServerProcess {
   ) {}
 
   static async start(script: string, ...parameters: string[]): Promise<ServerProcess> {
-    const child = fork(script, parameters);
+    const child = fork(script, parameters, { execArgv: ['--expose-gc'] });
     const [port] = (await once(child, 'message')) as [number];
     return new ServerProcess(child, port);
   }
@@ -54,5 +56,21 @@ export class ServerProcess {
   async stop(): Promise<void> {
     this.child.disconnect();
     await once(this.child, 'exit');
+  }
+}
+
+/** Runs a server, whose last parameter is a new directory, for as long as `work` takes. */
+export async function withServer<Result>(
+  script: string,
+  parameters: string[],
+  work: (server: ServerProcess, directory: string) => Promise<Result>,
+): Promise<Result> {
+  const directory = mkdtempSync(join(tmpdir(), 'partwise-bench-'));
+  const server = await ServerProcess.start(script, ...parameters, directory);
+  try {
+    return await work(server, directory);
+  } finally {
+    await server.stop();
+    rmSync(directory, { recursive: true });
   }
 }

@@ -1,6 +1,6 @@
 import { ByteCollector } from '../parser/byte-collector';
 import { fieldsTooLarge, fieldTooLarge } from '../rules/refusals';
-import { EQUALS, PERCENT, SPACE, unescapeHex } from '../text/ascii';
+import { EQUALS, PERCENT, unescapeHex } from '../text/ascii';
 import type { DecodedField, Decoder, DecoderInput } from './decoder';
 
 const AMPERSAND = 0x26;
@@ -14,6 +14,7 @@ export function urlencoded(): Decoder {
       const pair = new PairReader(input);
       for await (const chunk of input.content) {
         for (let start = 0; start < chunk.length;) {
+          if (pair.isEmpty) while (start < chunk.length && chunk[start] === AMPERSAND) start++;
           const end = chunk.indexOf(AMPERSAND, start);
           pair.add(chunk.subarray(start, end < 0 ? chunk.length : end));
           if (end < 0) break;
@@ -65,7 +66,6 @@ class PairReader {
   }
 
   private takeText(): string {
-    const spaced = this.escaped.take().map((byte) => (byte === PLUS ? SPACE : byte));
-    return this.input.decodeText(unescapeHex(spaced, PERCENT), this.name);
+    return this.input.decodeText(unescapeHex(this.escaped.take(), PERCENT, PLUS), this.name);
   }
 }

@@ -2,6 +2,7 @@ import { malformed, quote } from '../errors';
 import type { ByteCollector } from '../parser/byte-collector';
 import type { ParseContext } from '../parser/context';
 import type { PartHead, PartHeaders } from '../parser/headers/part-head';
+import { LONG_TEXT } from '../text/charset';
 
 /** A text field in `form.parts`. */
 export class Field {
@@ -32,14 +33,16 @@ export class Field {
 
 /** Empties the collector and decodes what it held. */
 export function takeValue(content: ByteCollector, head: PartHead, context: ParseContext): string {
+  const isUsual = head.charset === undefined || head.charset === 'utf-8';
+  if (!isUsual || content.size >= LONG_TEXT) {
+    return context.decodeText(content.take(), head.charset, head.name);
+  }
   content.join();
   if (head.text !== undefined) return head.text;
   const { bytes, start, end } = content;
-  if (head.charset === undefined || head.charset === 'utf-8') {
-    const text = bytes.toString(undefined, start, end);
-    // Bad bytes always leave this mark, so only then is a closer look needed.
-    if (!text.includes('\ufffd')) return text;
-  }
+  const text = bytes.toString(undefined, start, end);
+  // Bad bytes always leave this mark, so only then is a closer look needed.
+  if (!text.includes('\ufffd')) return text;
   return context.decodeText(bytes.subarray(start, end), head.charset, head.name);
 }
 

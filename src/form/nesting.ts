@@ -4,9 +4,22 @@ import { createRecord, type Grouping } from './grouping';
 const MAX_DEPTH = 10;
 
 /** Each node remembers the name that made it, to report a conflict with. */
-type Node<Value> =
-  | { is: 'list'; name: string; items: (Node<Value> | Leaf<Value>)[]; isArray: boolean }
-  | { is: 'branch'; name: string; children: Map<string, Node<Value>> };
+type Node<Value> = (List<Value> | Branch<Value>) & {
+  name: string;
+  /** Its value in the last result, if nothing has been added under it since. */
+  built: unknown;
+};
+
+interface List<Value> {
+  is: 'list';
+  items: (Node<Value> | Leaf<Value>)[];
+  isArray: boolean;
+}
+
+interface Branch<Value> {
+  is: 'branch';
+  children: Map<string, Node<Value>>;
+}
 
 interface Leaf<Value> {
   is: 'leaf';
@@ -31,7 +44,7 @@ export class NestedGrouping<Value> implements Grouping<Value> {
 function splitName(name: string): [string, ...string[]] {
   const open = name.indexOf('[');
   if (open < 1 || !name.endsWith(']')) return [name];
-  const keys = name.slice(open + 1, -1).split('][');
+  const keys = name.slice(open + 1, -1).split('][', MAX_DEPTH + 1);
   if (keys.some((key) => key.includes('[') || key.includes(']'))) return [name];
   if (keys.length > MAX_DEPTH) {
     const message = `The name ${quote(name)} is nested deeper than the limit of ${MAX_DEPTH} levels.`;
@@ -46,13 +59,19 @@ function insert<Value>(
   name: string,
   value: Value,
 ): Node<Value> {
+  if (existing) existing.built = undefined;
   if (key) {
-    const node = existing ?? { is: 'branch', name, children: new Map<string, Node<Value>>() };
+    const node = existing ?? {
+      is: 'branch',
+      name,
+      built: undefined,
+      children: new Map<string, Node<Value>>(),
+    };
     if (node.is !== 'branch') throw conflict(node.name, name);
     node.children.set(key, insert(node.children.get(key), rest, name, value));
     return node;
   }
-  const node = existing ?? { is: 'list', name, items: [], isArray: false };
+  const node = existing ?? { is: 'list', name, built: undefined, items: [], isArray: false };
   if (node.is !== 'list') throw conflict(node.name, name);
   node.isArray ||= key === '' || node.items.length > 0;
   node.items.push(rest.length > 0 ? insert(undefined, rest, name, value) : { is: 'leaf', value });
@@ -60,12 +79,16 @@ function insert<Value>(
 }
 
 function toValue<Value>(node: Node<Value> | Leaf<Value>): unknown {
-  if (node.is === 'leaf') return node.value;
+  return node.is === 'leaf' ? node.value : (node.built ??= build(node));
+}
+
+function build<Value>(node: Node<Value>): unknown {
   if (node.is === 'list') {
     const values = node.items.map(toValue);
     return node.isArray ? values : values[0];
   }
   // Only keys that are exactly 0 to n - 1 make an array: others may be ids, and must not be lost.
+  if (!node.children.has('0')) return toRecord(node.children);
   const inOrder = Array.from(node.children, (_, index) => node.children.get(String(index)));
   return inOrder.every((child) => child !== undefined)
     ? inOrder.map(toValue)

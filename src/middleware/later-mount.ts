@@ -21,6 +21,8 @@ const STREAMING_OPTIONS = [
   'onProgress',
   'fallbackCharset',
   'decodeFilenames',
+  'maxMemory',
+  'idleTimeout',
 ] as const;
 
 /** A later mount enforces what it sets, but its defaults do not undo the first one's choices. */

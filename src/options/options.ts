@@ -76,6 +76,11 @@ export interface PartsOptions<
    * client sees the answer. Then the connection is closed. Default 10000. Raises no error.
    */
   discardTimeout?: number;
+  /**
+   * For how many milliseconds a body may make no progress. Time in a hook or a storage does not
+   * count. Default: none, or 30000 with `maxMemory`. `REQUEST_TIMEOUT` or `SERVER_BUSY`.
+   */
+  idleTimeout?: number;
 }
 
 /** The options of `parseBuffer`. */
@@ -134,4 +139,9 @@ export interface Options<
 > extends ParseOptions<Rules, Output, Nested, Members> {
   /** Also give the fields as `req.body`. Default false. Raises no error. */
   setBody?: boolean;
+  /**
+   * A budget for the bodies that this middleware holds in memory, each until its response is over.
+   * When it is spent, uploads wait. Default: none. `SERVER_BUSY` after `idleTimeout`.
+   */
+  maxMemory?: Size;
 }

@@ -15,6 +15,7 @@ import {
 import type { Decoder } from '../decoders/decoder';
 import type { Form } from '../form/form';
 import { detectType } from '../media-types/signatures';
+import { MemoryBudget } from '../request/memory-budget';
 import type { Detector } from '../rules/content-check';
 import { DeclaredFiles } from '../rules/file-rules';
 import { isStandardSchema, type StandardSchema } from '../rules/schema';
@@ -57,6 +58,10 @@ const PARTS = {
     'a number of milliseconds, or Infinity',
     (value) => value === Infinity || (isCount(value) && value <= MAX_TIMER),
   ),
+  idleTimeout: expecting<number>(
+    'a number of milliseconds from 1 up, or Infinity',
+    (value) => value === Infinity || (isCount(value) && value > 0 && value <= MAX_TIMER),
+  ),
 };
 
 const BUFFER = {
@@ -89,7 +94,7 @@ const PARSE = {
 };
 
 const OPTIONS_OF = {
-  'multipart()': { ...PARSE, setBody: aBoolean },
+  'multipart()': { ...PARSE, setBody: aBoolean, maxMemory: aMemoryBudget },
   'parse()': PARSE,
   'parseBuffer()': BUFFER,
   'parts()': PARTS,
@@ -115,7 +120,11 @@ const DEFAULTS = {
   decodeFilenames: false,
   nested: false,
   discardTimeout: 10_000,
+  idleTimeout: Infinity,
 };
+
+/** Without one, a client that has gone quiet would keep its share for good. */
+const IDLE_TIMEOUT_WITH_BUDGET = 30_000;
 
 /** Checked options with their defaults. */
 export type Settings = Readonly<GivenOptions & typeof DEFAULTS>;
@@ -128,6 +137,7 @@ export function checkGivenOptions(options: unknown, owner: keyof typeof OPTIONS_
 
 export function withDefaults(given: GivenOptions): Settings {
   const settings = { ...DEFAULTS, ...given };
+  if (given.maxMemory) settings.idleTimeout = given.idleTimeout ?? IDLE_TIMEOUT_WITH_BUDGET;
   if (settings.minFileSize > settings.maxFileSize) {
     throw wrongOption('minFileSize', 'no more than maxFileSize', settings.minFileSize);
   }
@@ -144,6 +154,11 @@ export async function settingsFor(req: unknown, settings: Settings): Promise<Set
   const limits = await settings.limitsFor?.(req);
   if (limits === undefined) return settings;
   return { ...settings, ...checkOptions(limits, LIMITS, 'The result of limitsFor()') };
+}
+
+function aMemoryBudget(value: unknown, name: string): MemoryBudget | undefined {
+  const size = aSize(value, name);
+  return size === Infinity ? undefined : new MemoryBudget(size);
 }
 
 function isHashAlgorithm(value: unknown): boolean {

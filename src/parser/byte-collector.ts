@@ -40,7 +40,9 @@ export class ByteCollector {
   /** Returns everything and empties the collector. */
   take(): Buffer {
     this.join();
-    return this.bytes.subarray(this.start, this.end);
+    const all = this.bytes.subarray(this.start, this.end);
+    this.bytes = NOTHING;
+    return all;
   }
 
   /** Returns everything without joining it, and empties the collector. */
@@ -48,6 +50,7 @@ export class ByteCollector {
     const pieces = this.earlier ?? [];
     if (this.size > 0) pieces.push(this.newestPiece());
     this.earlier = undefined;
+    this.bytes = NOTHING;
     this.size = 0;
     return pieces;
   }

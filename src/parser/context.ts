@@ -1,5 +1,6 @@
 import { malformed, MultipartError, quote } from '../errors';
 import { decodeAs, decodeFallback, describeText, findCharset } from '../text/charset';
+import { headerAllowance, headersTooCostly } from './headers/header-cost';
 
 /** Every value of {@link Warning.code}. */
 export type WarningCode =
@@ -43,14 +44,19 @@ export interface ParserSettings {
 export class ParseContext {
   partCount = 0;
   largestHead = 0;
+  /** The headers so far, as they count toward their allowance. */
+  headerCost = 0;
   /** Set by a `_charset_` field, for all that follows it (RFC 7578, section 4.6). */
   formCharset: string | undefined = undefined;
   readonly warn: Warn = this.report.bind(this);
+  private readonly maxHeaderCost: number;
 
   constructor(
     readonly settings: ParserSettings,
     readonly warnings: Warning[] = [],
-  ) {}
+  ) {
+    this.maxHeaderCost = headerAllowance(settings.maxParts, settings.maxHeaderSize);
+  }
 
   private report(code: WarningCode, message: string, fieldName?: string): void {
     const warning = fieldName === undefined ? { code, message } : { code, message, fieldName };
@@ -60,6 +66,11 @@ export class ParseContext {
 
   countPart(): void {
     if (++this.partCount > this.settings.maxParts) throw tooManyParts(this.settings.maxParts);
+  }
+
+  countHeaderCost(cost: number): void {
+    this.headerCost += cost;
+    if (this.headerCost > this.maxHeaderCost) throw headersTooCostly(this.maxHeaderCost);
   }
 
   setFormCharset(label: string): void {

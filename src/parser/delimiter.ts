@@ -25,14 +25,20 @@ export function findDelimiter(chunk: Buffer, from: number, delimiter: Buffer): n
   return skipSearch(chunk, from, delimiter);
 }
 
+/** After one false delimiter more are likely, and nearby they are found sooner without the set-up. */
+export function findNextDelimiter(chunk: Buffer, from: number, delimiter: Buffer): number {
+  const stop = Math.min(chunk.length, from + 256);
+  const found = scan(chunk, from, delimiter, stop);
+  return found < stop ? found : findDelimiter(chunk, stop, delimiter);
+}
+
 /** The general search, which tries every start. */
-export function scan(chunk: Buffer, from: number, delimiter: Buffer): number {
+export function scan(chunk: Buffer, from: number, delimiter: Buffer, stop = chunk.length): number {
   const first = delimiter[0];
-  const { length } = chunk;
-  for (let at = from; at < length; at++) {
+  for (let at = from; at < stop; at++) {
     if (chunk[at] === first && continuesAt(chunk, at, delimiter)) return at;
   }
-  return length;
+  return stop;
 }
 
 function nativeSearch(chunk: Buffer, from: number, delimiter: Buffer): number {

@@ -2,7 +2,7 @@ import { malformed, MultipartError, quote } from '../errors';
 import { CR, DASH, isBlank, LF } from '../text/ascii';
 import { ByteCollector } from './byte-collector';
 import type { ParseContext } from './context';
-import { findDelimiter } from './delimiter';
+import { findDelimiter, findNextDelimiter } from './delimiter';
 import { headerTooLarge, HeadReader } from './headers/head-reader';
 import { parseHead, type PartHead } from './headers/part-head';
 import { UsualPartMatcher } from './usual-part';
@@ -113,10 +113,8 @@ export class Framer {
   private readContent(chunk: Buffer, start: number): number {
     const delimiter = (this.delimiterBytes ??= Buffer.from(this.delimiter, 'latin1'));
     let found = findDelimiter(chunk, start, delimiter);
-    let after = found + delimiter.length;
-    while (after < chunk.length && !mayFollowBoundary(chunk[after])) {
-      found = findDelimiter(chunk, after, delimiter);
-      after = found + delimiter.length;
+    while (this.isContent(chunk, found + delimiter.length)) {
+      found = findNextDelimiter(chunk, found + delimiter.length, delimiter);
     }
     if (found > start) this.emit(chunk, start, found);
     if (found === chunk.length) return found;
@@ -125,6 +123,20 @@ export class Framer {
     this.matched = Math.min(delimiter.length, chunk.length - found);
     this.state = this.matched === delimiter.length ? State.Boundary : State.Delimiter;
     return found + this.matched;
+  }
+
+  /**
+   * Whether this chunk already shows that the boundary before `after` is no delimiter. The states
+   * would find the same, but cut the content into pieces as they did.
+   */
+  private isContent(chunk: Buffer, after: number): boolean {
+    let at = after;
+    while (at < chunk.length && isBlank(chunk[at])) at++;
+    if (at + 1 >= chunk.length || at - after > this.context.settings.maxHeaderSize) return false;
+    const byte = chunk[at];
+    if (byte === CR) return chunk[at + 1] !== LF || !(this.usesCrlf || this.inPreamble);
+    if (byte === DASH) return at > after || chunk[at + 1] !== DASH;
+    return byte !== LF || this.usesCrlf;
   }
 
   private readDelimiter(chunk: Buffer, start: number): number {
@@ -169,7 +181,8 @@ export class Framer {
     const end = headReader.scan(chunk, start);
     if (end < 0) return chunk.length;
     this.headReader = undefined;
-    this.emitHead(headReader.size, parseHead(headReader.takeLines(), this.isForm, context));
+    this.countHead(headReader.size);
+    this.emitHead(parseHead(headReader.takeLines(), this.isForm, context));
     return end;
   }
 
@@ -180,7 +193,8 @@ export class Framer {
     const head = usual.match(chunk, start);
     const { headEnd, contentEnd } = usual;
     if (!head || headEnd - start > context.settings.maxHeaderSize) return -1;
-    this.emitHead(headEnd - start, head);
+    this.countHead(headEnd - start);
+    this.emitHead(head);
     if (head.text === undefined) return headEnd;
 
     if (contentEnd > headEnd) this.listener.onData(chunk, headEnd, contentEnd);
@@ -188,8 +202,12 @@ export class Framer {
     return chunk[after] === CR ? this.openPart(after + 2, true) : this.closeBody(after + 2);
   }
 
-  private emitHead(size: number, head: PartHead): void {
+  private countHead(size: number): void {
     if (size > this.context.largestHead) this.context.largestHead = size;
+    this.context.countHeaderCost(size);
+  }
+
+  private emitHead(head: PartHead): void {
     this.matched = this.implied = this.usesCrlf ? 2 : 1;
     this.state = State.Delimiter;
     this.listener.onHead(head);
@@ -217,7 +235,7 @@ export class Framer {
   }
 
   private emitPreamble(bytes: Buffer): void {
-    this.preambleHasText ||= bytes.some((byte) => byte !== CR && byte !== LF && !isBlank(byte));
+    this.preambleHasText ||= /[^\r\n \t]/.test(bytes.toString('latin1'));
     this.listener.onPreamble?.(bytes);
   }
 
@@ -249,8 +267,4 @@ export class Framer {
         'names. Let the client library write both the header and the body.',
     );
   }
-}
-
-function mayFollowBoundary(byte: number | undefined): boolean {
-  return byte === CR || byte === DASH || byte === LF || isBlank(byte);
 }

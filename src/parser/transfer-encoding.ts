@@ -81,49 +81,50 @@ class Base64Decoder implements TransferDecoder {
 
 const MAX_LINE_LENGTH = 76;
 
+const UNFINISHED = -1;
+
 /** RFC 2045, section 6.7. An equals sign that starts no escape stays, as that section advises. */
 class QuotedPrintableDecoder implements TransferDecoder {
   /** An escape or soft line break that has begun, from its equals sign on. */
-  private held: number[] = [];
+  private held: Buffer | undefined = undefined;
 
   constructor(private readonly emit: Emit) {}
 
-  write(bytes: Buffer): void {
-    const output = Buffer.allocUnsafe(this.held.length + bytes.length);
+  write(chunk: Buffer): void {
+    const bytes = this.held ? Buffer.concat([this.held, chunk]) : chunk;
+    const output = Buffer.allocUnsafe(bytes.length);
     let size = 0;
-    for (const byte of bytes) {
-      if (this.held.length > 0) {
-        const high = hexValue(this.held[1]);
-        if (high >= 0 && hexValue(byte) >= 0) {
-          output[size++] = high * 16 + hexValue(byte);
-          this.held = [];
-          continue;
-        }
-        if (high < 0 && this.continuesWith(byte)) continue;
-        for (const literal of this.held) output[size++] = literal;
-        this.held = [];
+    let at = 0;
+    while (at < bytes.length) {
+      const byte = bytes[at] ?? 0;
+      const length = byte === EQUALS ? sequenceLength(bytes, at) : 1;
+      if (length === UNFINISHED) break;
+      if (length === 1) output[size++] = byte;
+      else if (bytes[at + length - 1] !== LF) {
+        output[size++] = hexValue(bytes[at + 1]) * 16 + hexValue(bytes[at + 2]);
       }
-      if (byte === EQUALS) this.held.push(byte);
-      else output[size++] = byte;
+      at += length;
     }
+    this.held = at < bytes.length ? Buffer.from(bytes.subarray(at)) : undefined;
     if (size > 0) this.emit(output.subarray(0, size));
   }
 
   end(): void {
     // A last lone equals sign is a soft break whose line end belongs to the delimiter.
-    if (this.held.length > 1) this.emit(Buffer.from(this.held));
+    if (this.held && this.held.length > 1) this.emit(this.held);
   }
+}
 
-  private continuesWith(byte: number): boolean {
-    if (byte === LF) {
-      this.held = [];
-      return true;
-    }
-    const { held } = this;
-    const startsEscape = held.length === 1 && hexValue(byte) >= 0;
-    const leadsToBreak = (byte === CR || isBlank(byte)) && held.at(-1) !== CR;
-    if (!startsEscape && !(leadsToBreak && held.length < MAX_LINE_LENGTH)) return false;
-    held.push(byte);
-    return true;
+/** The length of the escape or soft line break at an equals sign, or 1 if it starts neither. */
+function sequenceLength(bytes: Buffer, start: number): number {
+  let at = start + 1;
+  if (at < bytes.length && hexValue(bytes[at]) >= 0) {
+    if (at + 1 === bytes.length) return UNFINISHED;
+    return hexValue(bytes[at + 1]) >= 0 ? 3 : 1;
   }
+  const stop = Math.min(bytes.length, start + MAX_LINE_LENGTH);
+  while (at < stop && isBlank(bytes[at])) at++;
+  if (at < stop && bytes[at] === CR) at++;
+  if (at === bytes.length) return UNFINISHED;
+  return bytes[at] === LF ? at + 1 - start : 1;
 }

@@ -21,7 +21,7 @@ export function groupFiles(parts: readonly FormPart[], settings: Settings): obje
   return files.result();
 }
 
-function createGrouping<Value>(nested: boolean): Grouping<Value> {
+export function createGrouping<Value>(nested: boolean): Grouping<Value> {
   return nested ? new NestedGrouping() : new FlatGrouping();
 }
 

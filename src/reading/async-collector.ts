@@ -1,65 +1,53 @@
 import { createHash } from 'node:crypto';
-import { Field, takeValue } from '../form/field';
 import { describeFile } from '../form/file-info';
-import { type ReceivedContent, UploadedFile } from '../form/uploaded-file';
+import { type StoredContent, UploadedFile } from '../form/uploaded-file';
 import type { Settings } from '../options/settings';
-import type { ParseContext } from '../parser/context';
 import type { PartHead } from '../parser/headers/part-head';
 import type { NextChunk } from '../request/body-reader';
-import { collect, drain, peek } from '../request/chunks';
+import { drain, peek } from '../request/chunks';
 import type { RequestLifetime } from '../request/lifetime';
 import { checkContent, SAMPLE_SIZE, withDetectedType } from '../rules/content-check';
-import { LimitChecker } from '../rules/limit-checker';
-import type { Fields, FileContext } from '../storage/storage';
-import { type FormPart, groupFields } from './assemble';
+import type { FileContext, FileInfo } from '../storage/storage';
+import type { FormPart } from './assemble';
+import { FieldsSoFar } from './fields-so-far';
 import type { PartSupplier } from './part-queue';
 import type { StoredFiles } from './stored-files';
+import type { SyncCollector } from './sync-collector';
 
-/** Gathers parts one at a time, so that a hook, a storage or a decoder can be awaited for each. */
+/**
+ * Pulls one part at a time, so that a hook, a storage or a decoder can be awaited for each file.
+ * What stays in memory goes to the collector of the default path.
+ */
 export class AsyncCollector {
-  private readonly parts: FormPart[] = [];
-  private readonly limits: LimitChecker;
   private readonly fileContext: FileContext<unknown>;
 
   constructor(
-    private readonly lifetime: RequestLifetime,
+    private readonly inMemory: SyncCollector,
     private readonly settings: Settings,
-    private readonly context: ParseContext,
+    private readonly lifetime: RequestLifetime,
     private readonly stored: StoredFiles | undefined,
   ) {
-    const { parts } = this;
-    this.limits = new LimitChecker(settings);
-    this.fileContext = {
-      req: lifetime.req,
-      get signal() {
-        return lifetime.signal;
-      },
-      get fields() {
-        return groupFields(parts, settings) as Fields;
-      },
-    };
+    this.fileContext = createFileContext(
+      lifetime,
+      new FieldsSoFar(inMemory.parts, settings.nested),
+    );
   }
 
   async collect(supplier: PartSupplier): Promise<FormPart[]> {
     for (let head = await supplier.nextHead(); head; head = await supplier.nextHead()) {
       this.lifetime.throwIfFailed();
-      const part = head.isFile
-        ? await this.readFile(head, supplier.nextChunk)
-        : await this.readField(head, supplier.nextChunk);
-      if (part) this.parts.push(part);
+      if (head.isFile) {
+        await this.readFile(head, supplier.nextChunk);
+      } else {
+        this.inMemory.onHead(head);
+        await this.keep(supplier.nextChunk);
+      }
     }
-    this.limits.endForm();
-    return this.parts;
+    return this.inMemory.finish();
   }
 
-  private async readField(head: PartHead, nextChunk: NextChunk): Promise<Field> {
-    this.limits.beginField(head.name, head.nameSize);
-    const content = await collect(this.limits.meter(nextChunk));
-    return new Field(head, takeValue(content, head, this.context));
-  }
-
-  private async readFile(head: PartHead, source: NextChunk): Promise<UploadedFile | undefined> {
-    const { verifyContent, filterFile, hash: algorithm, fallbackCharset } = this.settings;
+  private async readFile(head: PartHead, source: NextChunk): Promise<void> {
+    const { verifyContent, filterFile } = this.settings;
     let info = describeFile(head);
     const [sample, nextChunk] = verifyContent
       ? await peek(source, SAMPLE_SIZE)
@@ -68,22 +56,55 @@ export class AsyncCollector {
 
     if (filterFile && (await filterFile(info, this.fileContext)) === false) {
       await drain(nextChunk);
-      return undefined;
+      return;
     }
-    this.limits.beginFile(info);
+    this.inMemory.limits.beginFile(info);
     if (sample) checkContent(info, sample);
 
+    if (this.stored) {
+      await this.store(this.stored, head, info, nextChunk);
+    } else {
+      this.inMemory.keepFile(head, info);
+      await this.keep(nextChunk);
+    }
+  }
+
+  private async keep(nextChunk: NextChunk): Promise<void> {
+    for (let chunk = await nextChunk(); chunk; chunk = await nextChunk()) {
+      this.inMemory.onData(chunk, 0, chunk.length);
+    }
+    this.inMemory.onEnd();
+  }
+
+  private async store(
+    stored: StoredFiles,
+    head: PartHead,
+    info: FileInfo,
+    nextChunk: NextChunk,
+  ): Promise<void> {
+    const { limits, parts } = this.inMemory;
+    const { hash: algorithm, fallbackCharset } = this.settings;
     const hash = algorithm === undefined ? undefined : createHash(algorithm);
-    const metered = this.limits.meter(nextChunk, hash);
-    const toFile = (content: ReceivedContent['content']): UploadedFile =>
+    const toFile = (content: StoredContent): UploadedFile =>
       new UploadedFile(info, {
         content,
-        size: this.limits.size,
+        size: limits.size,
         hash: hash?.digest('hex'),
         charset: head.charset,
         fallbackCharset,
       });
-    if (this.stored) return this.stored.store(info, this.fileContext, metered, toFile);
-    return toFile((await collect(metered)).takePieces());
+    parts.push(await stored.store(info, this.fileContext, limits.meter(nextChunk, hash), toFile));
   }
+}
+
+function createFileContext(lifetime: RequestLifetime, fields: FieldsSoFar): FileContext<unknown> {
+  return {
+    req: lifetime.req,
+    get signal() {
+      return lifetime.signal;
+    },
+    get fields() {
+      return fields.get();
+    },
+  };
 }

@@ -15,6 +15,7 @@ import { toBuffer } from '../request/sources/transport';
 import { settlesWithin } from '../request/waiting';
 import { fieldsTooLarge } from '../rules/refusals';
 import type { PartSupplier } from './part-queue';
+import type { SyncCollector } from './sync-collector';
 
 type Chunks = Iterator<Uint8Array> | AsyncIterator<Uint8Array>;
 
@@ -33,6 +34,7 @@ export class DecodedParts implements PartSupplier, Holding {
     private readonly nextInput: NextChunk,
     settings: Settings,
     private readonly context: ParseContext,
+    private readonly collector: SyncCollector,
   ) {
     const parts = decoder.decode(createInput(headers, nextInput, settings, context));
     this.decoded = parts[Symbol.asyncIterator]();
@@ -62,14 +64,18 @@ export class DecodedParts implements PartSupplier, Holding {
     return [];
   }
 
-  /** Undefined for a blank file. */
+  /** Undefined for a blank file, and for a field, which goes straight to the collector. */
   private async open(part: DecodedPart): Promise<PartHead | undefined> {
     const head = headOf(part, this.context);
+    if ('value' in part && head.name === '_charset_') this.context.setFormCharset(part.value);
+    if ('value' in part && !head.isFile) {
+      this.collector.addField(head, part.value);
+      return undefined;
+    }
     const content = 'value' in part ? Buffer.from(part.value) : part.content;
     this.content = isUint8Array(content) ? [content].values() : content[Symbol.asyncIterator]();
     this.nextChunk = chunksOf(this.content);
-    if (head.name === '_charset_' && 'value' in part) this.context.setFormCharset(part.value);
-    if (!head.isFile || head.filename) return head;
+    if (head.filename) return head;
     const [beginning, startOver] = await peek(this.nextChunk, 1);
     this.nextChunk = startOver;
     return beginning.length > 0 ? head : undefined;
@@ -118,6 +124,7 @@ function headOf(part: DecodedPart, context: ParseContext): PartHead {
   const head = interpretHeaders(headers, false, context, context.warn);
   head.name = name;
   head.nameSize = Buffer.byteLength(name);
+  context.countHeaderCost(head.nameSize);
   head.isFile = 'content' in part || (context.settings.files?.declares(name) ?? false);
   if ('content' in part) {
     const type = mediaTypeOf(part.type);

@@ -21,7 +21,7 @@ export function openBody(
   settings: Settings,
   warnings?: Warning[],
 ): OpenBody | Promise<OpenBody> {
-  const body = lifetime.open(openSource(lifetime.req, headers), settings.discardTimeout);
+  const body = lifetime.open(openSource(lifetime.req, headers), settings);
   lifetime.throwIfFailed();
 
   const prepare = (own: Settings, watch?: BodyWatch): OpenBody => {

@@ -9,6 +9,7 @@ import type { RequestLifetime } from '../request/lifetime';
 import { type AnyForm, assembleValidForm, type FormPart } from './assemble';
 import { AsyncCollector } from './async-collector';
 import { DecodedParts } from './decoded-parts';
+import { memoryUseOf } from './memory-use';
 import { openBody, type OpenBody } from './open-body';
 import { PartQueue } from './part-queue';
 import { StoredFiles } from './stored-files';
@@ -37,9 +38,14 @@ export async function readForm(
 
     const { storage, filterFile, verifyContent } = settings;
     const owner = storage && lifetime.hold(new StoredFiles(storage, lifetime));
+    const collector = new SyncCollector(settings, context, body);
+    if (settings.maxMemory)
+      body.flow?.limitMemory(settings.maxMemory, memoryUseOf(opened, collector, owner));
     const parts = await ((storage ?? filterFile ?? verifyContent ?? decoder)
-      ? lifetime.unlessFailed(collectAsync(opened, headers, lifetime, owner, decoder))
-      : collectSync(opened, headers));
+      ? lifetime.unlessFailed(collectAsync(opened, headers, collector, lifetime, owner, decoder))
+      : collectSync(opened, headers, collector));
+
+    body.flow?.settle();
 
     const content = { parts, warnings: context.warnings, owner, ...watch?.finish() };
     const form = await lifetime.unlessFailed(assembleValidForm(content, settings, lifetime.req));
@@ -53,10 +59,10 @@ export async function readForm(
 }
 
 function collectSync(
-  { body, settings, context }: OpenBody,
+  { body, context }: OpenBody,
   headers: IncomingHttpHeaders,
+  collector: SyncCollector,
 ): Promise<FormPart[]> {
-  const collector = new SyncCollector(settings, context);
   const parser = createParser(headers['content-type'] ?? '', 'form', context, collector);
   return new Promise((resolve, reject) => {
     body.start({
@@ -75,13 +81,14 @@ function collectSync(
 function collectAsync(
   { body, settings, context }: OpenBody,
   headers: IncomingHttpHeaders,
+  collector: SyncCollector,
   lifetime: RequestLifetime,
   stored: StoredFiles | undefined,
   decoder: Decoder | undefined,
 ): Promise<FormPart[]> {
   const nextInput = pullFrom(body);
   const supplier = decoder
-    ? lifetime.hold(new DecodedParts(decoder, headers, nextInput, settings, context))
+    ? lifetime.hold(new DecodedParts(decoder, headers, nextInput, settings, context, collector))
     : new PartQueue(headers['content-type'] ?? '', 'form', context, nextInput);
-  return new AsyncCollector(lifetime, settings, context, stored).collect(supplier);
+  return new AsyncCollector(collector, settings, lifetime, stored).collect(supplier);
 }

@@ -20,6 +20,10 @@ export class StoredFiles implements Holding {
     private readonly lifetime: RequestLifetime,
   ) {}
 
+  get sizeInMemory(): number {
+    return this.files.reduce((sum, { entry }) => sum + (entry.temporary?.sizeInMemory ?? 0), 0);
+  }
+
   async store(
     info: FileInfo,
     context: FileContext<unknown>,

@@ -10,12 +10,14 @@ import type { PartHead } from '../parser/headers/part-head';
 import { LimitChecker } from '../rules/limit-checker';
 import type { FileInfo } from '../storage/storage';
 import type { FormPart } from './assemble';
+import { type BodyProgress, FileBuffer } from './file-buffer';
 
 /** The default path: gathers parts as the parser finds them, with no stream and no promise. */
 export class SyncCollector implements PartListener {
-  private readonly parts: FormPart[] = [];
-  private readonly content = new ByteCollector();
-  private readonly limits: LimitChecker;
+  readonly parts: FormPart[] = [];
+  readonly limits: LimitChecker;
+  private readonly text = new ByteCollector();
+  private files: FileBuffer | undefined = undefined;
   private head: PartHead | undefined = undefined;
   private file: FileInfo | undefined = undefined;
   private hash: Hash | undefined = undefined;
@@ -23,46 +25,64 @@ export class SyncCollector implements PartListener {
   constructor(
     private readonly settings: Settings,
     private readonly context: ParseContext,
+    private readonly body?: BodyProgress,
   ) {
     this.limits = new LimitChecker(settings);
   }
 
   onHead(head: PartHead): void {
-    this.head = head;
     if (head.isFile) {
-      this.file = describeFile(head);
-      this.limits.beginFile(this.file);
-      if (this.settings.hash !== undefined) this.hash = createHash(this.settings.hash);
+      const file = describeFile(head);
+      this.limits.beginFile(file);
+      this.keepFile(head, file);
     } else {
+      this.head = head;
       this.limits.beginField(head.name, head.nameSize);
     }
   }
 
+  /** Starts on a file that the limits have admitted. */
+  keepFile(head: PartHead, file: FileInfo): void {
+    this.head = head;
+    this.file = file;
+    this.files ??= new FileBuffer(this.body);
+    if (this.settings.hash !== undefined) this.hash = createHash(this.settings.hash);
+  }
+
   onData(chunk: Buffer, start: number, end: number): void {
     this.limits.count(end - start);
-    this.content.add(chunk, start, end);
+    (this.file ? this.files : this.text)?.add(chunk, start, end);
     this.hash?.update(chunk.subarray(start, end));
   }
 
   onEnd(): void {
-    const { head, file } = this;
+    const { head, file, files } = this;
     if (!head) return;
     this.limits.endPart();
-    if (file) this.parts.push(this.takeFile(head, file));
-    else this.parts.push(new Field(head, takeValue(this.content, head, this.context)));
+    if (file && files) this.parts.push(this.takeFile(head, file, files.take()));
+    else this.parts.push(new Field(head, takeValue(this.text, head, this.context)));
+  }
+
+  /** A field that is text already. */
+  addField(head: PartHead, value: string): void {
+    this.limits.beginField(head.name, head.nameSize);
+    this.limits.count(Buffer.byteLength(value));
+    this.limits.endPart();
+    this.parts.push(new Field(head, value));
   }
 
   finish(): FormPart[] {
     this.limits.endForm();
+    this.files?.finish();
     return this.parts;
   }
 
-  private takeFile(head: PartHead, file: FileInfo): UploadedFile {
+  private takeFile(head: PartHead, file: FileInfo, content: Buffer[]): UploadedFile {
     const hash = this.hash?.digest('hex');
     this.file = this.hash = undefined;
     return new UploadedFile(file, {
-      size: this.content.size,
-      content: this.content.takePieces(),
+      size: this.limits.size,
+      content,
       hash,
       charset: head.charset,
       fallbackCharset: this.settings.fallbackCharset,

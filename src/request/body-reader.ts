@@ -33,13 +33,17 @@ export function pullFrom(body: Body): NextChunk {
     },
   });
 
+  body.flow?.setReaderWaiting(false);
+
   return async () => {
     if (waiting.length === 0 && !outcome) {
+      body.flow?.setReaderWaiting(true);
       await new Promise<void>((resolve) => {
         wake = resolve;
         body.resume();
       });
       wake = undefined;
+      body.flow?.setReaderWaiting(false);
     }
     const chunk = waiting.shift();
     if (chunk) waitingBytes -= chunk.length;

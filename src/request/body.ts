@@ -1,4 +1,5 @@
 import { codeOf, describeSize, MultipartError } from '../errors';
+import { FlowControl, type FlowOwner } from './flow-control';
 import { DecompressingTransport } from './sources/decompression';
 import { HeldTransport } from './sources/held-transport';
 import type { OpenedSource } from './sources/source';
@@ -15,10 +16,13 @@ export interface BodyOwner {
 
 /** One body as a bounded flow of decompressed bytes. Its consumer hears of one outcome, once. */
 export class Body implements ByteSink {
+  /** Set with `idleTimeout` or `maxMemory`. */
+  flow: FlowControl | undefined = undefined;
   private transport: Transport;
   private consumer: ByteSink | undefined = undefined;
   private observer: Observer | undefined = undefined;
   private isClosed = false;
+  private isPaused = false;
   private limit = 0;
   private received = 0;
   private delivered = 0;
@@ -35,9 +39,18 @@ export class Body implements ByteSink {
     return this.source.length;
   }
 
+  /** The size after decompression, if the headers tell. */
+  get expectedSize(): number | undefined {
+    return this.source.encoding === undefined ? this.source.length : undefined;
+  }
+
   /** What counted against the limit. */
   get size(): number {
     return Math.max(this.received, this.delivered);
+  }
+
+  control(idleTimeout: number, owner: FlowOwner): void {
+    this.flow = new FlowControl(idleTimeout, owner, this.applyPause.bind(this));
   }
 
   /** To be called before any wait, so that no byte flows past in the meantime. */
@@ -59,21 +72,27 @@ export class Body implements ByteSink {
   /** What the consumer throws from `data` or `end` comes back to it as the failure. */
   start(consumer: ByteSink): void {
     this.consumer = consumer;
+    this.flow?.setReaderWaiting(true);
     this.transport.start(this);
   }
 
   pause(): void {
-    if (!this.isClosed) this.transport.pause();
+    this.isPaused = true;
+    this.applyPause();
   }
 
   resume(): void {
-    if (!this.isClosed) this.transport.resume();
+    this.isPaused = false;
+    this.applyPause();
   }
 
   /** Stops reading, and discards whatever has not arrived yet. */
   close(): void {
     if (this.isClosed) return;
     this.isClosed = true;
+    // The body lasts as long as the request, and the parser's buffers need not.
+    this.consumer = undefined;
+    this.flow?.onBodyClosed();
     this.transport.close(this.discardTimeout);
   }
 
@@ -89,6 +108,7 @@ export class Body implements ByteSink {
         this.consumer?.data(allowed);
       }
       if (allowed !== chunk) throw bodyTooLarge(this.limit);
+      this.flow?.onBytes();
     } catch (error) {
       this.fail(error);
     }
@@ -96,20 +116,28 @@ export class Body implements ByteSink {
 
   end(): void {
     if (this.isClosed) return;
+    const { consumer } = this;
     this.close();
     try {
-      this.consumer?.end();
+      consumer?.end();
     } catch (error) {
-      this.consumer?.fail(error);
+      consumer?.fail(error);
     }
   }
 
   fail(error: unknown): void {
     if (this.isClosed) return;
+    const { consumer } = this;
     this.close();
-    this.consumer?.fail(error);
+    consumer?.fail(error);
     // Other faults wait for their place in the body, so that the first one wins.
-    if (!this.consumer || codeOf(error) === 'REQUEST_ABORTED') this.owner?.fail(error);
+    if (!consumer || codeOf(error) === 'REQUEST_ABORTED') this.owner?.fail(error);
+  }
+
+  private applyPause(): void {
+    if (this.isClosed) return;
+    if (this.isPaused || this.flow?.isWaitingForRoom) this.transport.pause();
+    else this.transport.resume();
   }
 
   /** The compressed bytes, as a body of their own under the same limit. */
@@ -119,6 +147,7 @@ export class Body implements ByteSink {
     compressed.prepare(this.limit, (chunk) => {
       this.received += chunk.length;
       observer?.(chunk);
+      this.flow?.onBytes();
     });
     return compressed;
   }

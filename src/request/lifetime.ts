@@ -2,6 +2,8 @@ import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { MultipartError, warnOfLeftover } from '../errors';
 import { Body, type BodyOwner } from './body';
+import type { FlowOwner } from './flow-control';
+import type { MemoryBudget } from './memory-budget';
 import {
   type DeadEnds,
   type NodeResponse,
@@ -19,6 +21,12 @@ export interface Holding extends Partial<ResponseListener> {
   cleanUp?(): Promise<unknown[]>;
 }
 
+export interface FlowSettings {
+  readonly discardTimeout: number;
+  readonly idleTimeout: number;
+  readonly maxMemory?: MemoryBudget | undefined;
+}
+
 /**
  * The one owner of a request, from its first byte to the end of its response. It alone knows how
  * the request ends, and tells all that the request holds.
@@ -27,7 +35,7 @@ export interface Holding extends Partial<ResponseListener> {
  *          |          | a later mount refuses
  *          +-> failed <+
  */
-export class RequestLifetime implements BodyOwner, SocketWatcher, ResponseListener {
+export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, ResponseListener {
   private state: 'undecided' | 'accepted' | { error: unknown } = 'undecided';
   private readonly holdings: Holding[] = [];
   private readonly socket: Socket | undefined;
@@ -53,8 +61,13 @@ export class RequestLifetime implements BodyOwner, SocketWatcher, ResponseListen
     return this.state === 'undecided';
   }
 
-  open(source: OpenedSource, discardTimeout: number): Body {
+  isResponseQueued(): boolean {
+    return this.socket !== undefined && this.res?.socket === null && !this.res.writableFinished;
+  }
+
+  open(source: OpenedSource, { discardTimeout, idleTimeout, maxMemory }: FlowSettings): Body {
     this.body = new Body(source, discardTimeout, this);
+    if (maxMemory ?? idleTimeout !== Infinity) this.body.control(idleTimeout, this);
     if (this.socket?.destroyed) this.onSocketClose();
     else if (this.socket) watchSocket(this.socket, this);
     return this.body;
@@ -87,9 +100,9 @@ export class RequestLifetime implements BodyOwner, SocketWatcher, ResponseListen
 
   /** The handler is about to run. What is held stays until its response is over. */
   holdUntilResponseIsOver(): void {
-    if (this.res && this.holdings.some((holding) => 'onResponseOver' in holding)) {
-      watchResponse(this.res, this.socket, this);
-    }
+    const holdsAny =
+      this.body?.flow?.holdsMemory === true || this.holdings.some((one) => 'onResponseOver' in one);
+    if (this.res && holdsAny) watchResponse(this.res, this.socket, this);
   }
 
   /** Stops all work on a request that is undecided. The first reason stands. */
@@ -98,6 +111,7 @@ export class RequestLifetime implements BodyOwner, SocketWatcher, ResponseListen
     this.state = { error };
     if (this.socket) unwatchSocket(this.socket, this);
     this.body?.fail(error);
+    this.body?.flow?.release();
     this.controller?.abort(error);
     this.interruptWait?.(error);
     for (const holding of this.holdings) holding.onFailure?.(error);
@@ -121,10 +135,12 @@ export class RequestLifetime implements BodyOwner, SocketWatcher, ResponseListen
   }
 
   onClientGone(): void {
+    this.body?.flow?.release();
     for (const holding of this.holdings) holding.onClientGone?.();
   }
 
   onResponseOver(deadEnds: DeadEnds): void {
+    this.body?.flow?.release();
     for (const holding of this.holdings) holding.onResponseOver?.(deadEnds);
   }
 }

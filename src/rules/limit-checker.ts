@@ -20,16 +20,21 @@ export interface FormLimits {
 export class LimitChecker {
   /** Bytes of the current part so far. */
   size = 0;
+  /** Bytes of the text fields before the current part, with their names. */
+  private textSize = 0;
   private maxSize = 0;
   private minSize = 0;
   private fieldName = '';
   private file: FileInfo | undefined = undefined;
   private fieldCount = 0;
   private fileCount = 0;
-  private textSize = 0;
   private countsByRule: Map<CheckedRule, number> | undefined = undefined;
 
   constructor(private readonly settings: FormLimits) {}
+
+  get textSoFar(): number {
+    return this.textSize + (this.file ? 0 : this.size);
+  }
 
   beginField(fieldName: string, nameSize: number): void {
     const { maxFields, maxFieldSize, maxTotalFieldSize } = this.settings;
@@ -60,8 +65,10 @@ export class LimitChecker {
   }
 
   endPart(): void {
-    if (!this.file) this.textSize += this.size;
-    else if (this.size < this.minSize) throw refusals.fileTooSmall(this.file, this.minSize);
+    if (!this.file) {
+      this.textSize += this.size;
+      this.size = 0;
+    } else if (this.size < this.minSize) throw refusals.fileTooSmall(this.file, this.minSize);
   }
 
   /** The current part's content, counted and ended as it is read. */

@@ -9,16 +9,20 @@ export const COLON = 0x3a;
 export const SEMICOLON = 0x3b;
 export const EQUALS = 0x3d;
 export const BACKSLASH = 0x5c;
+export const UNDERSCORE = 0x5f;
 
 export function isBlank(code: number | undefined): boolean {
   return code === SPACE || code === TAB;
 }
 
+const HEX_VALUES = Int8Array.from({ length: 256 }, (_, code) => {
+  const value = parseInt(String.fromCharCode(code), 16);
+  return Number.isNaN(value) ? -1 : value;
+});
+
 /** The value of a hexadecimal digit, or -1. */
 export function hexValue(code: number | undefined = 0): number {
-  if (code >= 0x30 && code <= 0x39) return code - 0x30;
-  const lower = code | 0x20;
-  return lower >= 0x61 && lower <= 0x66 ? lower - 0x57 : -1;
+  return HEX_VALUES[code] ?? -1;
 }
 
 /** Unlike `trim`, leaves the other Unicode spaces, which may belong to a name. */
@@ -37,8 +41,11 @@ export function isToken(text: string): boolean {
   return TOKEN.test(text);
 }
 
-/** Replaces each escape, `marker` and two hex digits, with its byte. Other markers stay. */
-export function unescapeHex(bytes: Uint8Array, marker: number): Buffer {
+/**
+ * Replaces each escape, `marker` and two hex digits, with its byte. Other markers stay.
+ * `space` is the byte that stands for a space.
+ */
+export function unescapeHex(bytes: Uint8Array, marker: number, space = SPACE): Buffer {
   const output = Buffer.allocUnsafe(bytes.length);
   let size = 0;
   for (let at = 0; at < bytes.length; at++) {
@@ -50,6 +57,8 @@ export function unescapeHex(bytes: Uint8Array, marker: number): Buffer {
         byte = high * 16 + low;
         at += 2;
       }
+    } else if (byte === space) {
+      byte = SPACE;
     }
     output[size++] = byte;
   }

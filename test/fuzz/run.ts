@@ -1,4 +1,5 @@
-// npm run fuzz -- bodies|meetings [seconds] [first seed]
+// npm run fuzz -- bodies|meetings|costly [seconds] [first seed]
+import { searchCostly } from './costly';
 import { fuzz } from './fuzzer';
 import { meet } from './meetings';
 
@@ -7,7 +8,8 @@ const FUZZERS = { bodies: fuzz, meetings: meet };
 async function main() {
   const [name = 'bodies', ...numbers] = process.argv.slice(2);
   const [seconds = 60, firstSeed = Date.now() % 1e9] = numbers.map(Number);
-  if (!(name in FUZZERS)) throw new Error(`The fuzzers are ${Object.keys(FUZZERS).join(', ')}.`);
+  if (name === 'costly') return searchCostly(seconds, firstSeed);
+  if (!(name in FUZZERS)) throw new Error('The fuzzers are bodies, meetings and costly.');
   const deadline = Date.now() + seconds * 1000;
   const counts: Record<string, number> = {};
   let seed = firstSeed;

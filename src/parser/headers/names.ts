@@ -1,4 +1,4 @@
-import { EQUALS, PERCENT, unescapeHex } from '../../text/ascii';
+import { EQUALS, PERCENT, UNDERSCORE, unescapeHex } from '../../text/ascii';
 import { decodeAs, findCharset } from '../../text/charset';
 import type { Warn } from '../context';
 import type { HeaderParameters } from './parameters';
@@ -52,10 +52,9 @@ function extendedValue(parameters: HeaderParameters, key: string): string | unde
 
 /** RFC 8187: `charset'language'percent-encoded`. */
 function decodeExtended(value: string, warn: Warn): string | undefined {
-  const [label = '', , ...rest] = value.split("'");
-  const encoded = rest.join("'");
-  const charset = findCharset(label || 'utf-8');
-  const isWellFormed = charset && rest.length > 0 && !/%(?![\da-f]{2})/i.test(encoded);
+  const [, label, encoded = ''] = /^([^']*)'[^']*'(.*)$/s.exec(value) ?? [];
+  const charset = label === undefined ? undefined : findCharset(label || 'utf-8');
+  const isWellFormed = charset && !/%(?![\da-f]{2})/i.test(encoded);
   const text = isWellFormed
     ? decodeAs(unescapeHex(Buffer.from(encoded), PERCENT), charset)
     : undefined;
@@ -75,11 +74,16 @@ function decodeWords(value: string): string | undefined {
     if (!charset || (isBase64 && /[^a-z\d+/=]/i.test(text))) return undefined;
     const bytes = isBase64
       ? Buffer.from(text, 'base64')
-      : unescapeHex(Buffer.from(text.replaceAll('_', ' ')), EQUALS);
+      : unescapeHex(Buffer.from(text), EQUALS, UNDERSCORE);
     const run = runs.at(-1);
     if (run?.charset === charset) run.pieces.push(bytes);
     else runs.push({ charset, pieces: [bytes] });
   }
-  const texts = runs.map(({ charset, pieces }) => decodeAs(Buffer.concat(pieces), charset));
-  return texts.includes(undefined) ? undefined : texts.join('');
+  let joined = '';
+  for (const { charset, pieces } of runs) {
+    const text = decodeAs(Buffer.concat(pieces), charset);
+    if (text === undefined) return undefined;
+    joined += text;
+  }
+  return joined;
 }

@@ -2,6 +2,7 @@ import { malformed, quote } from '../../errors';
 import { isMediaType, leadingValue, OCTET_STREAM } from '../../media-types/media-type';
 import { isBlank, isToken, trimBlanks } from '../../text/ascii';
 import { type ParseContext, resolveCharset, type Warn, type Warning } from '../context';
+import { costOfLines, costOfParameters, FAILED_DECODING } from './header-cost';
 import { filenameIn, nameIn } from './names';
 import { parseParameters } from './parameters';
 
@@ -34,12 +35,18 @@ export function createHeaders(): PartHeaders {
 /** The first of these decides; a second one is reported. */
 const SINGLE_HEADERS = new Set(['content-type', 'content-transfer-encoding']);
 
+const DECODING_FAILURES = new Set(['WRONG_CHARSET', 'UNKNOWN_CHARSET', 'BROKEN_EXTENDED_VALUE']);
+
 /** Reads a header block, given as its lines in Latin-1. */
 export function parseHead(lines: string[], isForm: boolean, context: ParseContext): PartHead {
   // Warnings wait until the name of their field is known.
   const pending = new Map<Warning['code'], string>();
-  const warn: Warn = (code, message) => pending.set(code, message);
+  const warn: Warn = (code, message) => {
+    if (DECODING_FAILURES.has(code)) context.countHeaderCost(FAILED_DECODING);
+    pending.set(code, message);
+  };
 
+  context.countHeaderCost(costOfLines(lines.length));
   const headers = parseHeaders(unfold(lines, warn), context, warn);
   const head = interpretHeaders(headers, isForm, context, warn);
   if (!isForm) {
@@ -109,6 +116,8 @@ export function interpretHeaders(
   if (isForm && leadingValue(disposition) !== 'form-data') {
     throw malformed('A part has no "Content-Disposition: form-data" header.');
   }
+  const contentType = headers['content-type'] ?? '';
+  context.countHeaderCost(costOfParameters(disposition) + costOfParameters(contentType));
   const parameters = parseParameters(disposition, warn);
   const name = nameIn(parameters, warn);
   if (isForm && name === undefined) {
@@ -116,7 +125,6 @@ export function interpretHeaders(
   }
   const filename = filenameIn(parameters, context.settings.decodeFilenames, warn);
 
-  const contentType = headers['content-type'] ?? '';
   const type = declaredType(contentType, warn);
   return {
     isFile: isForm

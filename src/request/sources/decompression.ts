@@ -3,7 +3,9 @@ import * as zlib from 'node:zlib';
 import { codeOf, malformed, MultipartError, quote } from '../../errors';
 import type { ByteSink, Transport } from './transport';
 
-const DECOMPRESSORS = new Map<string, () => Transform>([
+type Decompressor = Transform & zlib.Zlib;
+
+const DECOMPRESSORS = new Map<string, () => Decompressor>([
   ['gzip', zlib.createGunzip],
   ['x-gzip', zlib.createGunzip],
   ['deflate', zlib.createInflate],
@@ -24,9 +26,20 @@ export function isStillCompressed(bytes: Buffer, encoding: string): boolean {
   }
 }
 
+/**
+ * Blocks that hold nothing are the slowest to decompress, and no compressor doubles its input. So
+ * the compressed bytes may exceed twice their content only by this much.
+ */
+const MAX_SURPLUS = 256 * 1024;
+
+function mostlyFiller(encoding: string): MultipartError {
+  const message = `The ${encoding} data is over twice as large as what it holds. Send it uncompressed.`;
+  return new MultipartError('BODY_TOO_LARGE', message);
+}
+
 /** Undoes a Content-Encoding, no faster than the result is taken. */
 export class DecompressingTransport implements Transport {
-  private readonly decompressor: Transform;
+  private readonly decompressor: Decompressor;
 
   constructor(
     private readonly compressed: Transport,
@@ -47,8 +60,12 @@ export class DecompressingTransport implements Transport {
     const onEnd = (): void => {
       if (--openEnds === 0) sink.end();
     };
+    let contentSize = 0;
     decompressor
-      .on('data', sink.data.bind(sink))
+      .on('data', (chunk: Buffer) => {
+        contentSize += chunk.length;
+        sink.data(chunk);
+      })
       .on('drain', compressed.resume.bind(compressed))
       .on('end', () => {
         compressed.resume();
@@ -59,7 +76,10 @@ export class DecompressingTransport implements Transport {
       });
     compressed.start({
       data: (chunk) => {
-        if (!decompressor.readableEnded && !decompressor.write(chunk)) compressed.pause();
+        if (decompressor.readableEnded) return;
+        const surplus = decompressor.bytesWritten - 2 * (contentSize + decompressor.readableLength);
+        if (surplus > MAX_SURPLUS) sink.fail(mostlyFiller(this.encoding));
+        else if (!decompressor.write(chunk)) compressed.pause();
       },
       end: () => {
         decompressor.end();

@@ -12,6 +12,7 @@ type Place = { is: 'nowhere' } | { is: 'listed'; path: string } | { is: 'open'; 
 /** The content of one file in `tempStorage`, wherever it is at the moment. */
 export class TempFile implements TemporaryContent {
   data: Buffer | undefined = undefined;
+  sizeInMemory = 0;
   private place: Place = { is: 'nowhere' };
   /** Where `saveTo` put it, to read it from once the temporary file is gone. */
   private saved: { path: string; stats: BigIntStats } | undefined = undefined;
@@ -20,6 +21,7 @@ export class TempFile implements TemporaryContent {
   constructor(private readonly directory: string) {}
 
   async spill(beginning: Buffer, rest: Readable): Promise<void> {
+    this.sizeInMemory = 0;
     await mkdir(this.directory, { recursive: true });
     const path = join(this.directory, `partwise-${randomName()}`);
     this.place = { is: 'listed', path };

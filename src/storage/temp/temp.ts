@@ -32,6 +32,7 @@ export function tempStorage(options: TempOptions = {}): Storage {
           const collector = new ByteCollector();
           for await (const chunk of content.iterator({ destroyOnReturn: false })) {
             collector.add(chunk as Buffer);
+            file.sizeInMemory = collector.size;
             if (collector.size > room) break;
           }
           if (collector.size > room) {

@@ -1,0 +1,83 @@
+import { connectTo, exchange, requestHead } from '../support/client';
+import { type ServerProcess, withServer } from '../support/processes';
+import { median, printTable, repeats, rounded, verdict } from '../support/report';
+import { cook, PLAIN, type Recipe } from './recipes';
+
+const MAX_RATIO = 8;
+const MAX_HELD = 30 * 2 ** 20;
+
+/** The costliest that are known, most of them from `npm run fuzz -- costly`. */
+const BODIES: Record<string, Recipe> = {
+  'short header lines': { place: 'header lines', unit: '#:\r\n' },
+  'header lines in a wrong charset, gzipped': {
+    place: 'Shift_JIS header lines',
+    unit: 'a:\xff\r\n',
+    isGzipped: true,
+  },
+  'names of encoded words': { place: 'names', unit: '=?l1?q?a?==?l2?q?a?=' },
+  'filenames of control characters': { place: 'filenames', unit: 'a\x7f', setup: 'verifyContent' },
+  'long nested names between skipped files': {
+    place: 'names between files',
+    unit: 'a',
+    setup: 'nested, with a hook',
+  },
+  'boundaries that are no delimiter, to disk': { place: 'file', unit: '\r\n--@-x', setup: 'disk' },
+  'line ends, with a one-letter boundary': { place: 'file', unit: '\r', boundary: 'a' },
+  '100 files, to disk': { place: 'files', unit: 'a', setup: 'disk' },
+  'a field that is not UTF-8': { place: 'field', unit: '\x80' },
+  'a field that is not its Shift_JIS': { place: 'Shift_JIS field', unit: 'a\x80\xff' },
+  'fields of mixed UTF-8': { place: 'fields', unit: 'a\xc3\xa9\xf0\x9f\x98\x80' },
+  'quoted-printable, nested twice': { place: 'nested', unit: '= =' },
+  'a quoted-printable field that is not UTF-8': { place: 'quoted-printable', unit: '\x80=' },
+  'a urlencoded field that is not UTF-8': { place: 'urlencoded', unit: '\x80+%' },
+  'urlencoded ampersands': { place: 'urlencoded', unit: '&' },
+};
+
+async function send(
+  server: ServerProcess,
+  path: string,
+  { body, headers }: ReturnType<typeof cook>,
+): Promise<string> {
+  const { 'content-type': type = '', ...others } = headers;
+  const socket = await connectTo(server.port);
+  const answer = await exchange(socket, [requestHead(path, type, body.length, others), body]);
+  socket.destroy();
+  return answer;
+}
+
+/** In a new process: the median CPU time in ms, the bytes that the request holds, and its outcome. */
+function measure(recipe: Recipe): Promise<{ cpu: number; held: number; outcome: string }> {
+  return withServer(require.resolve('./server'), [JSON.stringify(recipe)], async (server) => {
+    const sent = cook(recipe);
+    const times: number[] = [];
+    let outcome = '';
+    for (let count = repeats(5, 15); count > 0; count--) {
+      const before = await server.usage();
+      outcome = await send(server, '/', sent);
+      times.push(((await server.usage()).cpu - before.cpu) / 1000);
+    }
+    const idle = await send(server, '/held', { body: Buffer.alloc(0), headers: {} });
+    const held = Number(await send(server, '/held', sent)) - Number(idle);
+    return { cpu: median(times), held: Math.max(held, 0), outcome };
+  });
+}
+
+export async function benchCostly(): Promise<void> {
+  const plain = await measure(PLAIN);
+  const rows: string[][] = [];
+  for (const [name, recipe] of Object.entries({ 'a plain file': PLAIN, ...BODIES })) {
+    const { cpu, held, outcome } = recipe === PLAIN ? plain : await measure(recipe);
+    rows.push([
+      name,
+      rounded(cpu),
+      verdict(cpu <= MAX_RATIO * plain.cpu, (cpu / plain.cpu).toFixed(1)),
+      verdict(held <= MAX_HELD, (held / 2 ** 20).toFixed(1)),
+      outcome,
+    ]);
+  }
+  printTable(
+    'The costliest bodies of 10 MB',
+    ['body', 'CPU ms', 'over plain', 'MB held', 'outcome'],
+    rows,
+  );
+}

@@ -1,0 +1,21 @@
+import type { MemoryUse } from '../request/memory-budget';
+import type { OpenBody } from './open-body';
+import type { StoredFiles } from './stored-files';
+import type { SyncCollector } from './sync-collector';
+
+/** What a body counts toward `maxMemory`: all of it, unless its files go to a storage. */
+export function memoryUseOf(
+  { body, settings, context }: OpenBody,
+  { limits }: SyncCollector,
+  stored: StoredFiles | undefined,
+): MemoryUse {
+  const rawCopies = settings.keepRawBody ? 1 : 0;
+  const most = (body.expectedSize ?? settings.limit) * (1 + rawCopies);
+  const parsed = (): number =>
+    stored ? context.headerCost + limits.textSoFar + stored.sizeInMemory : body.size;
+  return {
+    most,
+    willNeedMost: !stored && body.expectedSize !== undefined,
+    held: () => Math.min(parsed() + rawCopies * body.size, most),
+  };
+}

@@ -1,0 +1,94 @@
+import { MultipartError } from '../errors';
+import type { Claim, Claimant, MemoryBudget, MemoryUse } from './memory-budget';
+
+export interface FlowOwner {
+  fail(error: unknown): void;
+  isResponseQueued(): boolean;
+}
+
+/** Holds one body to `idleTimeout` and `maxMemory`. */
+export class FlowControl implements Claimant {
+  isWaitingForRoom = false;
+  /** False while the reader is busy with a hook or a storage. */
+  private isReaderWaiting = false;
+  private hasEnded = false;
+  private timer: NodeJS.Timeout | undefined = undefined;
+  private progress = 0;
+  private share: { budget: MemoryBudget; claim: Claim } | undefined = undefined;
+
+  constructor(
+    private readonly idleTimeout: number,
+    private readonly owner: FlowOwner,
+    private readonly applyToBody: () => void,
+  ) {}
+
+  get holdsMemory(): boolean {
+    return this.share !== undefined;
+  }
+
+  limitMemory(budget: MemoryBudget, use: MemoryUse): void {
+    this.share = { budget, claim: budget.open(use, this) };
+  }
+
+  setReaderWaiting(isWaiting: boolean): void {
+    this.isReaderWaiting = isWaiting;
+    if (isWaiting) this.restartClock();
+  }
+
+  onBytes(): void {
+    if (this.hasEnded) return;
+    this.isWaitingForRoom = this.share?.budget.mayGoOn(this.share.claim) === false;
+    if (this.isWaitingForRoom) this.applyToBody();
+    this.restartClock();
+  }
+
+  onBodyClosed(): void {
+    this.hasEnded = true;
+    clearTimeout(this.timer);
+  }
+
+  /** All of the body has been parsed. */
+  settle(): void {
+    this.share?.budget.settle(this.share.claim);
+  }
+
+  release(): void {
+    this.share?.budget.release(this.share.claim);
+  }
+
+  isQueued(): boolean {
+    return this.owner.isResponseQueued();
+  }
+
+  onRoom(): void {
+    if (!this.isWaitingForRoom) return;
+    this.isWaitingForRoom = false;
+    this.restartClock();
+    this.applyToBody();
+  }
+
+  private restartClock(): void {
+    if (this.hasEnded || this.idleTimeout === Infinity) return;
+    this.progress++;
+    this.timer = this.timer?.refresh() ?? setTimeout(this.onTimer.bind(this), this.idleTimeout);
+  }
+
+  /** Timers run before sockets are read, so after a busy spell bytes may be waiting. */
+  private onTimer(): void {
+    const { progress } = this;
+    setImmediate(() => {
+      if (this.hasEnded || !this.isReaderWaiting || progress !== this.progress) return;
+      this.owner.fail((this.isWaitingForRoom ? serverBusy : requestTimeout)(this.idleTimeout));
+    });
+  }
+}
+
+function requestTimeout(limit: number): MultipartError {
+  const message = `Nothing more of the body arrived for ${limit} ms. Send it without a pause.`;
+  return new MultipartError('REQUEST_TIMEOUT', message, { limit });
+}
+
+function serverBusy(limit: number): MultipartError {
+  const message = `The server had no room for this upload for ${limit} ms. Try again later.`;
+  return new MultipartError('SERVER_BUSY', message, { limit });
+}
