@@ -25,6 +25,8 @@ test.each([
     'TOO_MANY_FILES',
     'TOO_MANY_FIELDS',
   ].map((code) => [code, 413]),
+  ['REQUEST_TIMEOUT', 408],
+  ['SERVER_BUSY', 503],
   ['BODY_ALREADY_READ', 500],
   ['STORAGE_FAILED', 500],
 ])('%s has the status %d', (code, status) => {
@@ -33,7 +35,7 @@ test.each([
     code,
     status,
     statusCode: status,
-    expose: status !== 500,
+    expose: status < 500,
     type: status === 413 ? 'entity.too.large' : expect.stringMatching(/^\w+(\.\w+)+$/),
     message: expect.stringMatching(/\w/),
   });

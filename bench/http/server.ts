@@ -1,6 +1,11 @@
 // One subject behind Express, in its own process.
+import { createRequire } from 'node:module';
 import { Writable } from 'node:stream';
 import express, { type Request, type RequestHandler } from 'express';
+import type FileUpload from 'express-fileupload';
+import type * as Formidable from 'formidable';
+import type Multer from 'multer';
+import type * as Partwise from 'partwise/core';
 import { type Peer, withFastifyBusboy, withMultipasta } from '../support/peers';
 import { serveForParent } from '../support/processes';
 import { type BenchFile, type BenchForm, fingerprint } from '../support/workloads';
@@ -9,8 +14,11 @@ interface HttpSubject {
   middleware: RequestHandler;
   use?(req: Request): unknown;
   /** Used only to check the result, and never timed. */
-  formOf(req: Request): BenchForm | Promise<BenchForm>;
+  formOf(req: Request): BenchForm;
 }
+
+/** Not `import()`: its loader alone adds enough heap to change when V8 collects. */
+const load = createRequire(__filename);
 
 const LIMIT = '500mb';
 
@@ -33,8 +41,8 @@ function thin(peer: Peer): HttpSubject {
   return { middleware, formOf: bodyOf };
 }
 
-async function partwise(maxMemory?: string): Promise<HttpSubject> {
-  const { multipart } = await import('partwise/core');
+function partwise(maxMemory?: string): HttpSubject {
+  const { multipart } = load('partwise/core') as typeof Partwise;
   const upload = multipart({ limit: LIMIT, maxMemory });
   return {
     middleware: upload,
@@ -44,18 +52,18 @@ async function partwise(maxMemory?: string): Promise<HttpSubject> {
   };
 }
 
-const SUBJECTS: Record<string, () => HttpSubject | Promise<HttpSubject>> = {
+const SUBJECTS: Record<string, () => HttpSubject> = {
   partwise: () => partwise(),
   'partwise with maxMemory': () => partwise('128mb'),
   'express.raw': () => ({
     middleware: express.raw({ type: 'multipart/form-data', limit: LIMIT }),
-    async formOf(req) {
-      const { parseBuffer } = await import('partwise/core');
+    formOf(req) {
+      const { parseBuffer } = load('partwise/core') as typeof Partwise;
       return parseBuffer(req.body as Buffer, req.headers['content-type'], LIMIT);
     },
   }),
-  async multer() {
-    const { default: multer } = await import('multer');
+  multer() {
+    const multer = load('multer') as typeof Multer;
     const filesOf = (req: Request): Express.Multer.File[] =>
       req.files as unknown as Express.Multer.File[];
     return {
@@ -70,8 +78,8 @@ const SUBJECTS: Record<string, () => HttpSubject | Promise<HttpSubject>> = {
         ),
     };
   },
-  async 'express-fileupload'() {
-    const { default: fileUpload } = await import('express-fileupload');
+  'express-fileupload'() {
+    const fileUpload = load('express-fileupload') as typeof FileUpload;
     type Uploads = Record<string, { name: string; mimetype: string; data: Buffer }> | null;
     const filesOf = (req: Request): NonNullable<Uploads> => (req.files as unknown as Uploads) ?? {};
     return {
@@ -86,8 +94,8 @@ const SUBJECTS: Record<string, () => HttpSubject | Promise<HttpSubject>> = {
         ),
     };
   },
-  async formidable() {
-    const { formidable } = await import('formidable');
+  formidable() {
+    const { formidable } = load('formidable') as typeof Formidable;
     const middleware: RequestHandler = (req, _res, next) => {
       const form = formFrom({}, []);
       const contents = new Map<unknown, Buffer[]>();
@@ -115,8 +123,8 @@ const SUBJECTS: Record<string, () => HttpSubject | Promise<HttpSubject>> = {
   multipasta: () => thin(withMultipasta),
 };
 
-async function main(name = '', heapObjects = '0'): Promise<void> {
-  const subject = await SUBJECTS[name]?.();
+function main(name = '', heapObjects = '0'): void {
+  const subject = SUBJECTS[name]?.();
   if (!subject) throw new Error(`There is no subject ${name}.`);
   const app = express()
     .use(subject.middleware)
@@ -124,7 +132,7 @@ async function main(name = '', heapObjects = '0'): Promise<void> {
       subject.use?.(req);
       res.end('ok');
     })
-    .post('/check', async (req, res) => res.end(fingerprint(await subject.formOf(req))));
+    .post('/check', (req, res) => res.end(fingerprint(subject.formOf(req))));
   app.locals.data = Array.from({ length: Number(heapObjects) }, (_, id) => ({
     id,
     name: `item ${id}`,
@@ -132,4 +140,4 @@ async function main(name = '', heapObjects = '0'): Promise<void> {
   serveForParent(app);
 }
 
-void main(process.argv[2], process.argv[3]);
+main(process.argv[2], process.argv[3]);

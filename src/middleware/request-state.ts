@@ -10,7 +10,6 @@ import type { RequestLifetime } from '../request/lifetime';
 export type NodeRequest = IncomingMessage | Http2ServerRequest;
 
 export const STATE = Symbol('partwise');
-const SCRATCH = Symbol('partwise.scratch');
 
 /** One `multipart()` that a request has passed, and the form as that one accepted it. */
 export interface Mount {
@@ -26,7 +25,6 @@ export interface RequestState {
 
 export type FormRequest = NodeRequest & {
   [STATE]?: RequestState | undefined;
-  [SCRATCH]?: undefined;
   fields?: unknown;
   files?: unknown;
   form?: unknown;
@@ -53,11 +51,9 @@ export function setEmptyForm(req: FormRequest): void {
 
 /**
  * Express swaps each request's prototype, after which V8 builds a new hidden class for every
- * property that is added, and misses its caches on each. Deleting a property that is not the
- * newest makes it a plain hash table.
+ * property that is added, and misses its caches on each. Deleting one makes it a plain hash table.
  */
 export function useDictionaryMode(req: FormRequest): void {
-  req[SCRATCH] = undefined;
   req[STATE] = undefined;
-  Reflect.deleteProperty(req, SCRATCH);
+  Reflect.deleteProperty(req, STATE);
 }

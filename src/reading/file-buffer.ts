@@ -9,11 +9,13 @@ export interface BodyProgress {
 
 /** The rest of a body is believed in once one part in this many has arrived. */
 const PROOF = 8;
+/** Below this, joining at the end takes less CPU, by up to half at 8 MB. */
+const MIN_SIZE = 16 * 1024 * 1024;
 /** Node 20 cannot make a buffer of more than twice this. */
 const MAX_SIZE = 2 ** 31;
 
 /**
- * Gathers the files of one body in memory. Joining a file's chunks at its end would hold it twice,
+ * Gathers the files of one body in memory. Joining a large file's chunks at its end would hold it twice,
  * so once the client has shown that it means its Content-Length, one buffer is made for the rest
  * of the body, and each chunk is copied and let go.
  */
@@ -24,14 +26,12 @@ export class FileBuffer {
   private start = 0;
   private end = 0;
   private earlierSize = 0;
-  /** The contents that were given out as views on `whole`. */
-  private views: Buffer[][] | undefined = undefined;
 
   constructor(private readonly body: BodyProgress | undefined) {}
 
   add(chunk: Buffer, start: number, end: number): void {
     // A file that lies within one chunk is never copied.
-    if (!this.views && this.pieces.size > 0) this.allocateIfProven();
+    if (!this.whole && this.pieces.size > 0) this.allocateIfProven();
     const { whole } = this;
     if (whole && this.pieces.size === 0 && this.end + end - start <= whole.length) {
       this.end += chunk.copy(whole, this.end, start, end);
@@ -47,21 +47,14 @@ export class FileBuffer {
     if (this.whole && this.end > this.start) {
       content.unshift(this.whole.subarray(this.start, this.end));
       this.start = this.end;
-      this.views?.push(content);
     }
     return content;
   }
 
-  /** If the rest of the body was mostly not files, they move out so that the buffer can go. */
-  finish(): void {
-    if (!this.whole || this.end >= this.whole.length / 2) return;
-    for (const content of this.views ?? []) content[0] &&= Buffer.from(content[0]);
-  }
-
   private allocateIfProven(): void {
     const { size = 0, expectedSize = Infinity } = this.body ?? {};
-    if (size * PROOF < expectedSize || size > expectedSize || expectedSize > MAX_SIZE) return;
-    this.views = [];
+    if (expectedSize < MIN_SIZE || expectedSize > MAX_SIZE) return;
+    if (size * PROOF < expectedSize || size > expectedSize) return;
     this.whole = Buffer.allocUnsafe(expectedSize - this.earlierSize);
     for (const piece of this.pieces.takePieces()) this.end += piece.copy(this.whole, this.end);
   }

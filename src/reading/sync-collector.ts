@@ -73,7 +73,6 @@ export class SyncCollector implements PartListener {
 
   finish(): FormPart[] {
     this.limits.endForm();
-    this.files?.finish();
     return this.parts;
   }
 

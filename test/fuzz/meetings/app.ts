@@ -66,6 +66,7 @@ function optionsOf({ traits, sent, random }, directory) {
   if (fault === 'limit') {
     options[random(2) ? 'limit' : 'maxFileSize'] = Math.floor(sent.length * moment);
   }
+  if (fault === 'goes quiet') Object.assign(options, { idleTimeout: 30, discardTimeout: 30 });
   const storage = entry === 'parts' ? undefined : STORAGES[traits.storage](directory);
   if (!storage || fault !== 'storage fails') return { ...options, ...(storage && { storage }) };
   async function open(...given) {
@@ -84,7 +85,8 @@ function optionsOf({ traits, sent, random }, directory) {
 export function createApp(plan, directory, records, onHandler) {
   const { traits, random } = plan;
   const options = optionsOf(plan, directory);
-  const mounts = traits.entry === 'parts' ? [] : [multipart(options)];
+  const mounts =
+    traits.entry === 'parts' ? [] : [multipart({ ...options, maxMemory: traits.maxMemory })];
   if (traits.entry === 'two mounts') {
     mounts.push(
       multipart(traits.fault === 'later mount refuses' ? { maxParts: 0 } : { nested: true }),

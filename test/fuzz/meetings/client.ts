@@ -15,7 +15,8 @@ export async function startClient(port, { traits, sent, random }) {
   );
   const { wire, stream } = client;
   const leaves = traits.fault === 'leaves';
-  const length = leaves ? Math.floor(wire.length * traits.moment) : wire.length;
+  const isCut = leaves || traits.fault === 'goes quiet';
+  const length = isCut ? Math.floor(wire.length * traits.moment) : wire.length;
   async function send() {
     for (let at = 0; at < length;) {
       stream.write(
@@ -23,8 +24,8 @@ export async function startClient(port, { traits, sent, random }) {
       );
       await sleep(random(3));
     }
-    if (!leaves) client.finish();
-    else await sleep(random(8)).then(client.leave);
+    if (!isCut) client.finish();
+    else if (leaves) await sleep(random(8)).then(client.leave);
   }
   return { ...client, sending: send() };
 }

@@ -1,4 +1,5 @@
-import assert from 'node:assert/strict';
+// Not the strict kind: inside jest, Node's arrays have another prototype.
+import assert from 'node:assert';
 import { once } from 'node:events';
 import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
@@ -72,7 +73,7 @@ export async function meet(seed: number) {
   const client = await startClient((server.address() as AddressInfo).port, plan);
   try {
     await client.sending;
-    const mayBeCut = fault.startsWith('leaves') || neighbour === 'timeout';
+    const mayBeCut = /^leaves|quiet/.test(fault) || neighbour === 'timeout';
     if (mayBeCut) await sleep(20);
     await soon(() =>
       assert.ok(mayBeCut || records.length === client.count, 'a request never came'),

@@ -25,7 +25,7 @@ export function drawPlan(seed: number) {
   );
   const fault = oneOf(
     ...['none', 'none', 'none', 'leaves', 'leaves', 'leaves in handler', 'cut short'],
-    ...['limit', 'hook throws', 'storage fails', 'later mount refuses'],
+    ...['limit', 'hook throws', 'storage fails', 'later mount refuses', 'goes quiet'],
   );
   const plain = fault === 'cut short' ? whole.subarray(0, 4 + random(whole.length - 7)) : whole;
   const isGzipped = random(6) === 0;
@@ -39,9 +39,18 @@ export function drawPlan(seed: number) {
       hooks: Object.fromEntries(
         HOOKS.filter(() => random(3) === 0).map((name) => [name, oneOf('sync', 'async')]),
       ),
-      neighbour: oneOf('none', 'none', 'counter', 'pipe', 'delay', 'timeout', 'raw body'),
+      neighbour: oneOf(
+        'none',
+        'none',
+        'counter',
+        'pipe',
+        'delay',
+        'timeout',
+        fault === 'goes quiet' ? 'none' : 'raw body',
+      ),
       protocol: oneOf('HTTP/1', 'chunked', 'pipelined', 'HTTP/2'),
       handler: oneOf('ends', 'ends late', 'pipes a file', 'discards'),
+      maxMemory: oneOf(undefined, undefined, '100kb', '2mb'),
       isGzipped,
       fault,
       /** How far into the body, or into the calls, the fault comes. */

@@ -1,0 +1,136 @@
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { gzipSync } from 'node:zlib';
+import multipart, { diskStorage, parse, tempStorage } from 'partwise';
+import { body, chunked, field, file, source } from '../support/bodies';
+import { afterTest, tempFolder } from '../support/clean-up';
+import { appOf, eventually, listen, openSocket, post, requestHead } from '../support/servers';
+
+const MB = 1024 * 1024;
+const uploadOf = (size) => body(file('f', randomBytes(size)));
+
+/** Answers at once, except under /hold, where each handler waits to be let go. */
+async function serve(options) {
+  const held: (() => void)[] = [];
+  const hold = (req, _res, next) => (req.url === '/hold' ? held.push(next) : next());
+  const server = await listen(appOf(multipart(options), hold));
+  async function occupy(sent) {
+    const count = held.length;
+    const answer = post(`${server.url}/hold`, sent).catch(() => undefined);
+    await eventually(() => expect(held).toHaveLength(count + 1));
+    return async () => (held[count]?.(), answer);
+  }
+  return { ...server, held, occupy };
+}
+
+const isPending = (promise) => Promise.race([promise.then(() => false), sleep(200, true)]);
+
+test('an upload waits unread while the budget is spent, and goes on when a response is over', async () => {
+  const received = new Map();
+  const onProgress = (progress, req) => received.set(req.url, progress.received);
+  const { url, occupy } = await serve({ maxMemory: '3mb', onProgress });
+  const release = await occupy(uploadOf(2 * MB));
+  const waiting = post(url, uploadOf(2 * MB));
+  expect(await isPending(waiting)).toBe(true);
+  expect(received.get('/')).toBeLessThan(200_000);
+  await release();
+  expect(await waiting).toMatchObject({ status: 200, files: [['f', 'a.txt', 2 * MB]] });
+});
+
+test.each([
+  ['with a length', (sent) => [sent]],
+  ['without one', (sent) => [chunked(sent, 50_000)]],
+  ['gzipped', (sent) => [gzipSync(sent, { level: 1 }), { 'content-encoding': 'gzip' }]],
+])('uploads %s all get through a budget that is smaller than each', async (_how, wrap) => {
+  let [open, most] = [0, 0];
+  const count = (_req, _res, next) => {
+    most = Math.max(most, ++open);
+    setTimeout(() => next(void open--), 10);
+  };
+  const { url } = await listen(appOf(multipart({ maxMemory: '500kb' }), count));
+  const sent = body(file('f', Buffer.alloc(MB)));
+  const answers = await Promise.all(Array.from({ length: 12 }, () => post(url, ...wrap(sent))));
+  expect(answers).toEqual(Array(12).fill({ status: 200, fields: {}, files: [['f', 'a.txt', MB]] }));
+  expect(most).toBe(1);
+});
+
+test('small and medium forms pass large uploads that wait', async () => {
+  const { url, occupy } = await serve({ maxMemory: '8mb' });
+  const release = await occupy(uploadOf(9 * MB));
+  const large = post(url, uploadOf(5 * MB));
+  expect(await post(url, body(field('a')))).toMatchObject({ status: 200 });
+  expect(await post(url, uploadOf(400_000))).toMatchObject({ status: 200 });
+  expect(await isPending(large)).toBe(true);
+  await release();
+  expect(await large).toMatchObject({ status: 200 });
+});
+
+test.each([0, 100_000])(
+  'clients that declare much and send %d bytes keep nobody out',
+  async (size) => {
+    const { url, port } = await serve({ maxMemory: '10mb', idleTimeout: Infinity });
+    for (let count = 0; count < 10; count++) {
+      const socket = await openSocket(port);
+      socket.write(requestHead(9 * MB) + String(file('f', 'x'.repeat(size))));
+      const trickle = setInterval(() => socket.write('x'), 10);
+      afterTest(() => clearInterval(trickle));
+    }
+    await sleep(50);
+    expect(await post(url, uploadOf(9 * MB))).toMatchObject({ status: 200 });
+  },
+);
+
+test('a wait that outlasts idleTimeout is a 503, and gives back its place', async () => {
+  const { url, occupy } = await serve({ maxMemory: '1mb', idleTimeout: 300 });
+  const release = await occupy(uploadOf(MB));
+  expect(await post(url, uploadOf(MB / 2))).toMatchObject({ status: 503, code: 'SERVER_BUSY' });
+  await release();
+  expect(await post(url, uploadOf(MB))).toMatchObject({ status: 200 });
+});
+
+test('room comes back after a refusal, and when a client leaves its handler', async () => {
+  const { url, port, held } = await serve({ maxMemory: '1mb', maxFileSize: 2 * MB });
+  expect(await post(url, uploadOf(3 * MB))).toMatchObject({ status: 413 });
+  const [socket, sent] = [await openSocket(port), uploadOf(2 * MB)];
+  socket.write(requestHead(sent.length).replace('/', '/hold'));
+  socket.write(sent);
+  await eventually(() => expect(held).toHaveLength(1));
+  socket.destroy();
+  expect(await post(url, uploadOf(2 * MB))).toMatchObject({ status: 200 });
+});
+
+test('a pipelined request cannot take the room that the one before it waits for', async () => {
+  let count = 0;
+  const firstIsSlow = (_req, _res, next) =>
+    count++ === 0 ? setTimeout(() => next(), 100) : next();
+  const { server, port } = await listen(appOf(firstIsSlow, multipart({ maxMemory: '1mb' })));
+  const sent = gzipSync(body(file('f', Buffer.alloc(2 * MB))));
+  const head = Buffer.from(requestHead(sent.length, 'Content-Encoding: gzip\r\n'));
+  const socket = await openSocket(port);
+  let answers = '';
+  socket
+    .on('data', (chunk) => (answers += String(chunk)))
+    .write(Buffer.concat([head, sent, head, sent]));
+  await once(server, 'request');
+  await eventually(() => expect(answers.match(/ 200 /g)).toHaveLength(2));
+});
+
+test.each([
+  ['files on disk do not count', () => diskStorage({ directory: tempFolder() }), file, false],
+  ['fields beside a storage do', () => diskStorage({ directory: tempFolder() }), field, true],
+  ['so do temporary files in memory', () => tempStorage({ threshold: '5mb' }), file, true],
+])('%s', async (_what, createStorage, make, waits) => {
+  const { url, occupy } = await serve({ maxMemory: '1mb', storage: createStorage() });
+  const sent = body(make('a', 'x'.repeat(3 * MB)));
+  const release = await occupy(sent);
+  const second = post(url, sent);
+  if (waits) expect(await isPending(second)).toBe(true);
+  else await second;
+  await release();
+  expect(await second).toMatchObject({ status: 200 });
+});
+
+test('only the middleware takes maxMemory', async () => {
+  await expect(parse(source(body()), { maxMemory: '1mb' })).rejects.toThrow('"maxMemory"');
+});
