@@ -39,8 +39,9 @@ export async function readForm(
     const { storage, filterFile, verifyContent } = settings;
     const owner = storage && lifetime.hold(new StoredFiles(storage, lifetime));
     const collector = new SyncCollector(settings, context, body);
-    if (settings.maxMemory)
+    if (settings.maxMemory) {
       body.flow?.limitMemory(settings.maxMemory, memoryUseOf(opened, collector, owner));
+    }
     const parts = await ((storage ?? filterFile ?? verifyContent ?? decoder)
       ? lifetime.unlessFailed(collectAsync(opened, headers, collector, lifetime, owner, decoder))
       : collectSync(opened, headers, collector));

@@ -62,7 +62,9 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
   }
 
   isResponseQueued(): boolean {
-    return this.socket !== undefined && this.res?.socket === null && !this.res.writableFinished;
+    return (
+      this.socket?.destroyed === false && this.res?.socket === null && !this.res.writableFinished
+    );
   }
 
   open(source: OpenedSource, { discardTimeout, idleTimeout, maxMemory }: FlowSettings): Body {

@@ -23,8 +23,9 @@ async function measure(recipe, reads) {
     const before = process.cpuUsage();
     const input = { headers, body: chunked(body, 65_536) };
     await parse(input, optionsFor(recipe, directory)).catch((error: unknown) => {
-      if (!(error instanceof MultipartError))
+      if (!(error instanceof MultipartError)) {
         throw new Error(JSON.stringify(recipe), { cause: error });
+      }
       outcome = error.code;
     });
     const { user, system } = process.cpuUsage(before);

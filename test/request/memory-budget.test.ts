@@ -46,7 +46,7 @@ test.each([
   let [open, most] = [0, 0];
   const count = (_req, _res, next) => {
     most = Math.max(most, ++open);
-    setTimeout(() => next(void open--), 10);
+    setTimeout(() => (open--, next()), 10);
   };
   const { url } = await listen(appOf(multipart({ maxMemory: '500kb' }), count));
   const sent = body(file('f', Buffer.alloc(MB)));
@@ -133,4 +133,18 @@ test.each([
 
 test('only the middleware takes maxMemory', async () => {
   await expect(parse(source(body()), { maxMemory: '1mb' })).rejects.toThrow('"maxMemory"');
+});
+
+test('a pipelined request that is whole does not wait for a turn on a closed connection', async () => {
+  const outcomes: unknown[] = [];
+  const upload = multipart({ maxMemory: '100kb', idleTimeout: Infinity });
+  const { port } = await listen(async (req, res) => {
+    req.rawBody = Buffer.concat(await req.toArray());
+    upload(req, res, (error) => (outcomes.push(error), socket.destroy()));
+  });
+  const sent = gzipSync(body(file('f', Buffer.alloc(MB))));
+  const head = Buffer.from(requestHead(sent.length, 'Content-Encoding: gzip\r\n'));
+  const socket = await openSocket(port);
+  socket.write(Buffer.concat([head, sent, head, sent]));
+  await eventually(() => expect(outcomes).toEqual([undefined, undefined]));
 });
