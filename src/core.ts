@@ -13,6 +13,7 @@ export type { Field } from './form/field';
 export type { FileRule, FileRules } from './rules/file-rules';
 export { Form } from './form/form';
 export type { Files, NestedValues } from './form/shapes';
+export type { TextOptions } from './form/text-options';
 export { UploadedFile } from './form/uploaded-file';
 export { type Middleware, multipart } from './middleware/middleware';
 export type { Size } from './checks/option-checks';

@@ -7,6 +7,7 @@ import {
   FileContext, FileInfo, FileRule, FileRules, Files, Issue, Limits, Middleware, MulterEngine,
   MulterFile, NestedValues, Options, ParseOptions, Part, Parts, PartsOptions, Progress,
   RawFileOptions, Size, Source, Storage, StorageEntry, TempOptions, Warning, WarningCode,
+  TextOptions,
 } from './core';
 import { multipart } from './middleware/middleware';
 
@@ -35,7 +36,7 @@ declare module './middleware/middleware' {
       DiskOptions, ErrorCode, ErrorDetails, Field, Fields, FileContext, FileInfo, FileRule,
       FileRules, Files, Issue, Limits, Middleware, MulterEngine, MulterFile, NestedValues,
       Options, ParseOptions, Part, Parts, PartsOptions, Progress, RawFileOptions, Size, Source,
-      Storage, StorageEntry, TempOptions, Warning, WarningCode,
+      Storage, StorageEntry, TempOptions, TextOptions, Warning, WarningCode,
     };
   }
 }

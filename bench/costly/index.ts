@@ -26,6 +26,10 @@ const BODIES: Record<string, Recipe> = {
   '100 files, to disk': { place: 'files', unit: 'a', setup: 'disk' },
   'a field that is not UTF-8': { place: 'field', unit: '\x80' },
   'a field that is not its Shift_JIS': { place: 'Shift_JIS field', unit: 'a\x80\xff' },
+  'a preamble that resembles headers': {
+    place: 'preamble',
+    unit: 'Content-Disposition:                x',
+  },
   'fields of mixed UTF-8': { place: 'fields', unit: 'a\xc3\xa9\xf0\x9f\x98\x80' },
   'quoted-printable, nested twice': { place: 'nested', unit: '= =' },
   'a quoted-printable field that is not UTF-8': { place: 'quoted-printable', unit: '\x80=' },

@@ -1,8 +1,12 @@
-import { malformed, quote } from '../errors';
+import { describeSize, malformed, MultipartError, quote } from '../errors';
 import type { ByteCollector } from '../parser/byte-collector';
 import type { ParseContext } from '../parser/context';
 import type { PartHead, PartHeaders } from '../parser/headers/part-head';
-import { LONG_TEXT } from '../text/charset';
+import { type DecodedText, LONG_TEXT } from '../text/charset';
+import { encodeAs, isReversible } from '../text/code-page';
+
+/** The bytes of a text, or the charset that gives them back. */
+type TextOrigin = Buffer | string;
 
 /** A text field in `form.parts`. */
 export class Field {
@@ -17,12 +21,21 @@ export class Field {
   /** The part's headers, by lower-case name. */
   readonly headers: PartHeaders;
 
+  readonly #origin: TextOrigin;
+
   /** @internal */
-  constructor(head: PartHead, value: string) {
+  constructor(head: PartHead, value: string, origin: TextOrigin = 'utf-8') {
+    this.#origin = origin;
     this.fieldName = head.name;
     this.value = value;
     this.type = head.type ?? 'text/plain';
     this.headers = head.headers;
+  }
+
+  /** The bytes as sent, for text whose charset only you can tell. */
+  bytes(): Promise<Buffer> {
+    const origin = this.#origin;
+    return Promise.resolve(typeof origin === 'string' ? encodeAs(this.value, origin) : origin);
   }
 
   /** The value parsed as JSON. Throws `MALFORMED_BODY` if it is not. */
@@ -32,18 +45,38 @@ export class Field {
 }
 
 /** Empties the collector and decodes what it held. */
-export function takeValue(content: ByteCollector, head: PartHead, context: ParseContext): string {
+export function takeField(content: ByteCollector, head: PartHead, context: ParseContext): Field {
   const isUsual = head.charset === undefined || head.charset === 'utf-8';
-  if (!isUsual || content.size >= LONG_TEXT) {
-    return context.decodeText(content.take(), head.charset, head.name);
-  }
+  if (!isUsual || content.size >= LONG_TEXT) return decodeField(content.take(), head, context);
   content.join();
-  if (head.text !== undefined) return head.text;
+  if (head.text !== undefined) return new Field(head, head.text);
   const { bytes, start, end } = content;
   const text = bytes.toString(undefined, start, end);
   // Bad bytes always leave this mark, so only then is a closer look needed.
-  if (!text.includes('\ufffd')) return text;
-  return context.decodeText(bytes.subarray(start, end), head.charset, head.name);
+  if (!text.includes('\ufffd')) return new Field(head, text);
+  return decodeField(bytes.subarray(start, end), head, context);
+}
+
+function decodeField(bytes: Buffer, head: PartHead, context: ParseContext): Field {
+  return fieldOf(head, bytes, context.decodeText(bytes, head.charset, head.name), context);
+}
+
+const LEAST_TEXT_LIMIT = 10 * 1024 * 1024;
+
+export function fieldOf(
+  head: PartHead,
+  bytes: Buffer,
+  { text, charset }: DecodedText,
+  context: ParseContext,
+): Field {
+  if (isReversible(charset)) return new Field(head, text, charset);
+  // Its bytes and its text together can hold three times its size.
+  const limit = Math.floor(Math.max(context.settings.maxTotalFieldSize, LEAST_TEXT_LIMIT) / 3);
+  if ((context.keptTextSize += bytes.length) > limit) {
+    const message = `The text fields in ${charset} are over the limit of ${describeSize(limit)}. Send them as UTF-8.`;
+    throw new MultipartError('FIELD_TOO_LARGE', message, { fieldName: head.name, limit });
+  }
+  return new Field(head, text, Buffer.from(bytes));
 }
 
 export function parseJson(text: string, fieldName: string): unknown {

@@ -3,8 +3,10 @@ import { Readable } from 'node:stream';
 import type { PartHeaders } from '../parser/headers/part-head';
 import { replaceFile, writeNewFile } from '../storage/file-system';
 import type { FileInfo, StorageEntry } from '../storage/storage';
-import { decodeFileText } from '../text/file-text';
+import type { Fallback } from '../text/charset';
+import { FileText } from '../text/file-text';
 import { parseJson } from './field';
+import { knownCharset, type TextOptions } from './text-options';
 
 /** A file of a form. Its storage may add members, such as `path`. */
 export class UploadedFile implements FileInfo {
@@ -32,7 +34,8 @@ export class UploadedFile implements FileInfo {
   /** In memory, the pieces as they arrived. They are joined only if someone asks for one buffer. */
   #content: Buffer[] | StoredContent;
   readonly #charset: string | undefined;
-  readonly #fallbackCharset: string | false;
+  readonly #fallback: Fallback;
+  #text: FileText | undefined;
 
   /** @internal */
   constructor(info: FileInfo, received: ReceivedContent) {
@@ -47,7 +50,7 @@ export class UploadedFile implements FileInfo {
     if (received.hash !== undefined) this.hash = received.hash;
     this.#content = received.content;
     this.#charset = received.charset;
-    this.#fallbackCharset = received.fallbackCharset;
+    this.#fallback = received.fallback;
   }
 
   /** The content. Throws if it is not in memory; `bytes()` works on disk too. */
@@ -76,13 +79,14 @@ export class UploadedFile implements FileInfo {
     return this.#inMemory() ?? Buffer.concat((await this.stream().toArray()) as Buffer[]);
   }
 
-  /** The content as text: by its byte-order mark, its charset, UTF-8, then `fallbackCharset`. */
-  async text(): Promise<string> {
-    return decodeFileText(await this.bytes(), {
-      charset: this.#charset,
-      fallbackCharset: this.#fallbackCharset,
-      fieldName: this.fieldName,
-    });
+  /**
+   * The content as text: by its byte-order mark, its charset, UTF-8, then the fallback. Rejects
+   * with `MALFORMED_BODY` if it is plainly in a charset that nothing names.
+   */
+  async text(options?: TextOptions): Promise<string> {
+    const known = knownCharset(options);
+    this.#text ??= new FileText(this.fieldName, this.#charset, this.#fallback);
+    return this.#text.decode(await this.bytes(), known);
   }
 
   /** The content parsed as JSON. Rejects with `MALFORMED_BODY` if it is not. */
@@ -118,5 +122,5 @@ export interface ReceivedContent {
   size: number;
   hash: string | undefined;
   charset: string | undefined;
-  fallbackCharset: string | false;
+  fallback: Fallback;
 }

@@ -1,8 +1,11 @@
+import { findMark } from '../text/file-text';
+import { namesOf } from './aliases';
+
 /** A family of types that share one signature. */
 export interface Format {
   /** What the signature library calls them. */
   names: readonly string[];
-  /** The type that is reported, and then its other names. */
+  /** The type that is reported, and then its close relatives. Their aliases count too. */
   types: readonly string[];
   /** Types that begin alike, such as docx and xlsx, by extension. The file's own word picks one. */
   kinds?: Readonly<Record<string, string>>;
@@ -23,19 +26,20 @@ function format(names: string, types: string, traits?: Partial<Format>): Format 
 
 /** Where signatures overlap, the earlier format wins. */
 export const FORMATS: readonly Format[] = [
-  format('png', 'image/png image/apng image/x-png image/vnd.mozilla.apng'),
-  format('jpg', 'image/jpeg image/jpg image/pjpeg'),
+  format('png', 'image/png image/apng image/vnd.mozilla.apng'),
+  format('jpg', 'image/jpeg'),
   format('gif', 'image/gif', { isText: true }),
   format('webp', 'image/webp'),
-  format('tif tiff cr2', 'image/tiff image/tif image/x-tiff', { isContainer: true }),
+  format('tif tiff cr2', 'image/tiff', { isContainer: true }),
   format('avif', 'image/avif'),
   format('heif', 'image/heif image/heif-sequence image/heic-sequence', {
     kinds: { heic: 'image/heic' },
   }),
-  format('psd', 'image/vnd.adobe.photoshop application/x-photoshop'),
-  format('pdf', 'application/pdf application/x-pdf', { isText: true, isContainer: true }),
-  format('rtf', 'application/rtf text/rtf', { isText: true }),
-  format('zip', 'application/zip application/x-zip-compressed application/x-zip', {
+  format('cr3', 'image/x-canon-cr3'),
+  format('psd', 'image/vnd.adobe.photoshop'),
+  format('pdf', 'application/pdf', { isText: true, isContainer: true }),
+  format('rtf', 'application/rtf', { isText: true }),
+  format('zip', 'application/zip', {
     isContainer: true,
     kinds: {
       docx: `${OFFICE}.wordprocessingml.document`,
@@ -55,15 +59,16 @@ export const FORMATS: readonly Format[] = [
       doc: 'application/msword',
       xls: 'application/vnd.ms-excel',
       ppt: 'application/vnd.ms-powerpoint',
+      msi: 'application/x-msi',
     },
   }),
-  format('gz', 'application/gzip application/x-gzip', { isContainer: true }),
+  format('gz', 'application/gzip', { isContainer: true }),
   format('bz2', 'application/x-bzip2', { isContainer: true }),
   format('7z', 'application/x-7z-compressed', { isContainer: true }),
-  format('rar', 'application/vnd.rar application/x-rar-compressed', { isContainer: true }),
+  format('rar', 'application/vnd.rar', { isContainer: true }),
   format('tar', 'application/x-tar', { isContainer: true, isUnsigned: true }),
   format('sqlite', 'application/vnd.sqlite3', { isContainer: true }),
-  format('mp4 mov', 'video/mp4 audio/x-m4a audio/m4a video/x-m4v', {
+  format('mp4 mov', 'video/mp4 video/x-m4v', {
     isContainer: true,
     kinds: { mov: 'video/quicktime', m4a: 'audio/mp4', '3gp': 'video/3gpp' },
   }),
@@ -75,31 +80,34 @@ export const FORMATS: readonly Format[] = [
     isContainer: true,
     kinds: { ogv: 'video/ogg' },
   }),
-  format('wav', 'audio/wav audio/x-wav audio/wave audio/vnd.wave'),
-  format('avi', 'video/x-msvideo video/avi'),
-  format('flac', 'audio/flac audio/x-flac'),
-  format('mp3 aac', 'audio/mpeg audio/mp3', { isUnsigned: true, kinds: { aac: 'audio/aac' } }),
-  format('woff', 'font/woff application/font-woff'),
-  format('woff2', 'font/woff2 application/font-woff2'),
+  format('wav', 'audio/wav'),
+  format('avi', 'video/x-msvideo'),
+  format('flac', 'audio/flac'),
+  format('mp3 aac', 'audio/mpeg', { isUnsigned: true, kinds: { aac: 'audio/aac' } }),
+  format('woff', 'font/woff'),
+  format('woff2', 'font/woff2'),
   format('wasm', 'application/wasm'),
   format('ELF', 'application/x-executable', { isContainer: true }),
-  format('exe', 'application/vnd.microsoft.portable-executable application/x-msdownload', {
+  format('exe', 'application/vnd.microsoft.portable-executable', {
     isContainer: true,
   }),
-  format('bmp', 'image/bmp image/x-bmp image/x-ms-bmp'),
-  format('ico', 'image/x-icon image/vnd.microsoft.icon'),
+  format('bmp', 'image/bmp'),
+  format('ico', 'image/x-icon'),
 ];
 
+const FORMATS_BY_TYPE = new Map(
+  FORMATS.flatMap((one) =>
+    [...one.types, ...Object.values(one.kinds ?? {})].flatMap(namesOf).map((type) => [type, one]),
+  ),
+);
+
 export function formatOf(type: string | undefined = ''): Format | undefined {
-  return FORMATS.find(
-    ({ types, kinds = {} }) => types.includes(type) || Object.values(kinds).includes(type),
-  );
+  return FORMATS_BY_TYPE.get(type);
 }
 
 /** Whether a sample has no control characters beyond those of text, in any common charset. */
 export function readsAsText(sample: Buffer): boolean {
-  const mark = sample.toString('hex', 0, 2);
-  if (mark === 'fffe' || mark === 'feff') return true;
+  if (findMark(sample)?.[0].match(/^utf-(?:16|32)/)) return true;
   return sample.every((byte) => byte >= 0x20 || TEXT_CONTROLS.includes(byte));
 }
 

@@ -22,3 +22,30 @@ export function matchesType(patterns: readonly string[], type: string): boolean 
       : pattern === type,
   );
 }
+
+/** A header that was set twice is joined with a comma, and hand-built ones put one for `;`. */
+const BEFORE_TYPE = /^(?:(?!boundary)[^"])*,[ \t]*(?=multipart\/)/i;
+const COMMA_FOR_SEMICOLON =
+  /^(multipart\/[\w.+-]+[ \t]*),|("[^"]*")|,(?=[ \t]*(?:boundary|charset)=)/gi;
+
+/** A multipart Content-Type without its stray commas. Any other is given back as it is. */
+export function withoutStrayCommas(header: string): string {
+  if (!header.includes(',')) return header;
+  const own = header.replace(BEFORE_TYPE, '');
+  if (!/^multipart\//i.test(own)) return header;
+  return own.replace(
+    COMMA_FOR_SEMICOLON,
+    (_all, type?: string, quoted?: string) => quoted ?? `${type ?? ''};`,
+  );
+}
+
+const BINARY_TYPE = new RegExp(
+  '^(?:(?:image|audio|video)/(?!svg|.*\\+(?:xml|json)$)|application/(?:octet-stream|ogg|java-archive|' +
+    '(?:x-|vnd\\.)?(?:pdf|g?zip|zip-compressed|tar|gtar|bzip2?|xz|zstd|7z-compressed|rar|rar-compressed|compressed)|' +
+    '.*\\+zip|vnd\\.(?:openxmlformats-officedocument|oasis\\.opendocument)\\.[^+]*)$)',
+);
+
+/** Whether content of this type is never text: images, sound, video, PDF and archives. */
+export function isBinaryType(type: string): boolean {
+  return BINARY_TYPE.test(type);
+}

@@ -1,10 +1,18 @@
 import { isRecord } from '../checks/option-checks';
 import { MultipartError, quote } from '../errors';
+import type { Field } from '../form/field';
 import { NestedGrouping } from '../form/nesting';
 import { type GivenOptions, type Settings, settingsFor, withDefaults } from '../options/settings';
 import { refusalOf, tooManyParts } from '../parser/context';
 import { headerTooLarge } from '../parser/headers/head-reader';
-import { type AnyForm, assembleValidForm, groupFields, groupFiles } from '../reading/assemble';
+import { isPlaceholder, MAX_METADATA_SIZE } from '../parser/text-or-file';
+import {
+  type AnyForm,
+  assembleValidForm,
+  type FormPart,
+  groupFields,
+  groupFiles,
+} from '../reading/assemble';
 import type { Reading } from '../reading/read-form';
 import { bodyTooLarge } from '../request/body';
 import { LimitChecker } from '../rules/limit-checker';
@@ -100,17 +108,19 @@ function checkBody({ bodySize, context }: Reading, settings: Settings): void {
   if (bodySize > settings.limit) throw bodyTooLarge(settings.limit);
   if (context.partCount > settings.maxParts) throw tooManyParts(settings.maxParts);
   if (context.largestHead > settings.maxHeaderSize) throw headerTooLarge(settings.maxHeaderSize);
-  const [warning] = context.warnings;
-  if (settings.strict && warning) throw refusalOf(warning);
+  if (settings.strict && context.firstDeparture) throw refusalOf(context.firstDeparture);
 }
 
 function checkParts({ content }: Reading, settings: Settings): void {
   const limits = new LimitChecker(settings);
-  for (const part of content.parts) {
+  for (const [index, part] of content.parts.entries()) {
     if (part.kind === 'file') {
-      limits.beginFile(part);
+      Object.assign(part, { type: limits.beginFile(part).type });
       limits.count(part.size);
-    } else if (settings.files?.declares(part.fieldName)) {
+    } else if (
+      settings.files?.declares(part.fieldName) &&
+      !staysText(part, content.parts[index + 1])
+    ) {
       throw tooLate(`the rule that ${quote(part.fieldName)} is a file even without a filename`);
     } else {
       limits.beginField(part.fieldName, Buffer.byteLength(part.fieldName));
@@ -119,6 +129,14 @@ function checkParts({ content }: Reading, settings: Settings): void {
     limits.endPart();
   }
   limits.endForm();
+}
+
+/** Whether the parser would have made no file of this field, had it known the rule. */
+function staysText({ fieldName, value, headers }: Field, next: FormPart | undefined): boolean {
+  if (value === '') return true;
+  if (headers['content-type'] !== undefined) return false;
+  const isMetadata = next?.kind === 'file' && next.fieldName === fieldName;
+  return isPlaceholder(value) || (isMetadata && Buffer.byteLength(value) <= MAX_METADATA_SIZE);
 }
 
 function tooLate(what: string): MultipartError {

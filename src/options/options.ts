@@ -44,8 +44,8 @@ export interface CommonOptions<Rules = FileRules> extends Limits {
   /** Refuse what would otherwise be a warning. Default false. `MALFORMED_BODY`. */
   strict?: boolean;
   /**
-   * The charset of text that is not UTF-8 and names no other. Default `'windows-1252'`.
-   * With `false`, such text is `MALFORMED_BODY`.
+   * The charset of text that is not UTF-8 and names no other. Default: the request's `charset`,
+   * then `'windows-1252'`. With `false`, such text is `MALFORMED_BODY`.
    */
   fallbackCharset?: string | false;
   /** Percent-decode whole filenames, as aiohttp expects. Default false. Raises no error. */

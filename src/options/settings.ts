@@ -116,7 +116,6 @@ const DEFAULTS = {
   maxTotalFieldSize: 10 * MEGABYTE,
   maxHeaderSize: 16 * 1024,
   strict: false,
-  fallbackCharset: 'windows-1252' as string | false,
   decodeFilenames: false,
   nested: false,
   discardTimeout: 10_000,

@@ -1,11 +1,24 @@
 import { malformed, MultipartError, quote } from '../errors';
-import { decodeAs, decodeFallback, describeText, findCharset } from '../text/charset';
+import {
+  decodeAs,
+  type DecodedText,
+  decodeFallback,
+  describeText,
+  type Fallback,
+  findCharset,
+} from '../text/charset';
+import { parametersOf } from './headers/content-type';
 import { headerAllowance, headersTooCostly } from './headers/header-cost';
 
 /** Every value of {@link Warning.code}. */
 export type WarningCode =
   | 'LONG_BOUNDARY'
   | 'BARE_LINE_FEED'
+  | 'BYTE_ORDER_MARK'
+  | 'STRAY_COMMA'
+  | 'REPEATED_DELIMITER'
+  | 'WRONG_DISPOSITION'
+  | 'CHARSET_AS_ENCODING'
   | 'FOLDED_HEADER'
   | 'REPEATED_HEADER'
   | 'INVALID_TYPE'
@@ -34,25 +47,35 @@ export interface ParserSettings {
   readonly maxParts: number;
   readonly maxHeaderSize: number;
   readonly strict: boolean;
-  readonly fallbackCharset: string | false;
+  readonly fallbackCharset?: string | false;
+  readonly maxTotalFieldSize: number;
   readonly decodeFilenames: boolean;
   /** Says which names are files even without a filename. */
   readonly files?: { declares(fieldName: string): boolean };
 }
 
 /** What the parts of one body share, however deeply they are nested. */
-export class ParseContext {
+export class ParseContext implements Fallback {
   partCount = 0;
   largestHead = 0;
   /** The headers so far, as they count toward their allowance. */
   headerCost = 0;
   /** Set by a `_charset_` field, for all that follows it (RFC 7578, section 4.6). */
   formCharset: string | undefined = undefined;
+  /** The first warning that `strict` would have refused. */
+  firstDeparture: Warning | undefined = undefined;
+  /** A charset that the request names in place of a Content-Encoding. */
+  encodingCharset: string | undefined = undefined;
+  /** Bytes that are kept beside their text, for `field.bytes()`. */
+  keptTextSize = 0;
   readonly warn: Warn = this.report.bind(this);
   private readonly maxHeaderCost: number;
+  private declared: { charset: string | undefined } | undefined = undefined;
+  private warnedOnce: Set<WarningCode> | undefined = undefined;
 
   constructor(
     readonly settings: ParserSettings,
+    private readonly contentType: string,
     readonly warnings: Warning[] = [],
   ) {
     this.maxHeaderCost = headerAllowance(settings.maxParts, settings.maxHeaderSize);
@@ -61,7 +84,34 @@ export class ParseContext {
   private report(code: WarningCode, message: string, fieldName?: string): void {
     const warning = fieldName === undefined ? { code, message } : { code, message, fieldName };
     if (this.settings.strict) throw refusalOf(warning);
+    this.firstDeparture ??= warning;
     this.warnings.push(warning);
+  }
+
+  warnOnce(code: WarningCode, message: string): void {
+    if (this.warnedOnce?.has(code)) return;
+    (this.warnedOnce ??= new Set()).add(code);
+    this.warn(code, message);
+  }
+
+  get chosenCharset(): string | false | undefined {
+    return this.settings.fallbackCharset;
+  }
+
+  /** Libraries write a default there whatever they send, so it never comes before UTF-8. */
+  get requestCharset(): string | undefined {
+    if (!this.declared) {
+      const label = parametersOf(this.contentType).get('charset');
+      const charset = label === undefined ? this.encodingCharset : findCharset(label);
+      this.declared = { charset: charset?.startsWith('utf-') ? undefined : charset };
+    }
+    return this.declared.charset;
+  }
+
+  /** A file's charset is no matter of the form's standard, so `strict` has no say. */
+  noteFallback(fieldName: string, charset: string): void {
+    const message = `${describeText(fieldName)} is not UTF-8, and was read as ${charset}.`;
+    this.warnings.push({ code: 'FALLBACK_CHARSET', message, fieldName });
   }
 
   countPart(): void {
@@ -80,20 +130,20 @@ export class ParseContext {
   }
 
   /** Goes by `charset`, then UTF-8, then the fallback. No byte is ever replaced. */
-  decodeText(bytes: Buffer, charset?: string, fieldName?: string, warn = this.warn): string {
+  decodeText(bytes: Buffer, charset?: string, fieldName?: string, warn = this.warn): DecodedText {
     if (charset !== undefined) {
       const text = decodeAs(bytes, charset);
-      if (text !== undefined) return text;
+      if (text !== undefined) return { text, charset };
       warn('WRONG_CHARSET', `${describeText(fieldName)} is not valid ${charset}.`, fieldName);
     }
-    const utf8 = decodeAs(bytes, 'utf-8');
-    if (utf8 !== undefined) return utf8;
-    const text = decodeFallback(bytes, this.settings.fallbackCharset, fieldName);
+    const text = decodeAs(bytes, 'utf-8');
+    if (text !== undefined) return { text, charset: 'utf-8' };
+    const decoded = decodeFallback(bytes, this, fieldName);
     if (charset === undefined) {
       const message = `${describeText(fieldName)} is not UTF-8 and names no charset.`;
       warn('FALLBACK_CHARSET', message, fieldName);
     }
-    return text;
+    return decoded;
   }
 }
 

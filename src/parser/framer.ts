@@ -1,10 +1,11 @@
-import { malformed, MultipartError, quote } from '../errors';
 import { CR, DASH, isBlank, LF } from '../text/ascii';
 import { ByteCollector } from './byte-collector';
 import type { ParseContext } from './context';
 import { findDelimiter, findNextDelimiter } from './delimiter';
 import { headerTooLarge, HeadReader } from './headers/head-reader';
-import { parseHead, type PartHead } from './headers/part-head';
+import { REPEATED_DELIMITER } from './headers/header-cost';
+import { noDisposition, parseHead, type PartHead } from './headers/part-head';
+import { ContentTail, NO_CLOSING_DASHES, OuterText, unexpectedEnd } from './lost-parts';
 import { UsualPartMatcher } from './usual-part';
 
 /** Receives each part as one head, any number of pieces of content, and one end. */
@@ -12,6 +13,8 @@ export interface PartListener {
   onHead(head: PartHead): void;
   onData(chunk: Buffer, start: number, end: number): void;
   onEnd(): void;
+  /** The closing delimiter has come. */
+  onClose?(): void;
   /** Text before the first delimiter, with the CR of that delimiter if it has one. */
   onPreamble?(bytes: Buffer): void;
   /** Text after the closing delimiter's dashes. */
@@ -20,6 +23,8 @@ export interface PartListener {
 
 const enum State {
   Start,
+  /** In what may be a byte-order mark. */
+  Mark,
   /** In a part's content, or in the preamble. */
   Content,
   /** In what may be a delimiter, of which `matched` bytes have been seen. */
@@ -32,6 +37,8 @@ const enum State {
   Epilogue,
 }
 
+const BYTE_ORDER_MARK = Buffer.of(0xef, 0xbb, 0xbf);
+const NO_BYTES = Buffer.alloc(0);
 const DASH_BYTES = Buffer.of(DASH);
 const CR_BYTES = Buffer.of(CR);
 
@@ -44,7 +51,12 @@ export class Framer {
   private delimiterBytes: Buffer | undefined = undefined;
   private usesCrlf = false;
   private inPreamble = true;
-  private preambleHasText = false;
+  /** How much of a byte-order mark is held back. */
+  private markSize = 0;
+  /** Whether what is held back stands where a part's headers should. */
+  private isBeforeHead = false;
+  private outerText: OuterText | undefined = undefined;
+  private tail: ContentTail | undefined = undefined;
   /** Bytes held back are a beginning of the delimiter, so only their count is kept. */
   private matched = 1;
   /** How many matched bytes are not content: the body's start and a head's end count as line ends. */
@@ -57,6 +69,8 @@ export class Framer {
   constructor(
     private readonly boundary: string,
     private readonly isForm: boolean,
+    /** True for a form and for the multiparts that it is read through. */
+    private readonly refusesOuterParts: boolean,
     private readonly context: ParseContext,
     private readonly listener: PartListener,
   ) {
@@ -73,6 +87,8 @@ export class Framer {
     switch (this.state) {
       case State.Start:
         return this.readStart(chunk);
+      case State.Mark:
+        return this.readMark(chunk, at);
       case State.Content:
         return this.readContent(chunk, at);
       case State.Delimiter:
@@ -86,28 +102,40 @@ export class Framer {
       case State.Head:
         return this.readHead(chunk, at);
       case State.Epilogue:
-        this.listener.onEpilogue?.(chunk.subarray(at));
-        return chunk.length;
+        return this.readEpilogue(chunk, at);
     }
   }
 
   end(): void {
     const { state } = this;
     if (state === State.Start || state === State.Epilogue) return;
-    if (this.inPreamble && (state === State.Content || state === State.Delimiter)) {
-      throw this.noDelimiter();
-    }
-    throw new MultipartError(
-      'UNEXPECTED_END',
-      'The body ended before its closing boundary. It was cut short, or its Content-Length is wrong.',
-    );
+    const isInText = state === State.Mark || state === State.Content || state === State.Delimiter;
+    if (this.inPreamble && isInText) throw this.outer('preamble').noDelimiter();
+    if (state === State.Head && this.headReader) throw unexpectedEnd();
+    if (!isInText || this.isBeforeHead) throw unexpectedEnd(NO_CLOSING_DASHES);
+    const held = state === State.Delimiter ? this.delimiter.slice(this.implied, this.matched) : '';
+    throw unexpectedEnd(this.tail?.diagnose(held));
   }
 
   private readStart(chunk: Buffer): number {
     const end = this.usual?.matchOpening(chunk) ?? -1;
     if (end >= 0) return this.openPart(end, true);
-    this.state = State.Delimiter;
+    this.state = chunk[0] === BYTE_ORDER_MARK[0] ? State.Mark : State.Delimiter;
     return 0;
+  }
+
+  private readMark(chunk: Buffer, at: number): number {
+    if (chunk[at] !== BYTE_ORDER_MARK[this.markSize]) return this.release(at);
+    if (++this.markSize === BYTE_ORDER_MARK.length) this.state = State.Delimiter;
+    return at + 1;
+  }
+
+  private readEpilogue(chunk: Buffer, at: number): number {
+    const isLastLineEnd =
+      !this.outerText && chunk.length - at === 2 && chunk[at] === CR && chunk[at + 1] === LF;
+    if (!isLastLineEnd) this.outer('epilogue').add(chunk.subarray(at));
+    this.listener.onEpilogue?.(chunk.subarray(at));
+    return chunk.length;
   }
 
   private readContent(chunk: Buffer, start: number): number {
@@ -175,6 +203,7 @@ export class Framer {
     if (!this.headReader) {
       const end = this.readUsualPart(chunk, start);
       if (end >= 0) return end;
+      if (this.mayRepeatDelimiter(chunk[start])) return start;
       this.headReader = new HeadReader(this.usesCrlf, context.settings.maxHeaderSize);
     }
     const { headReader } = this;
@@ -184,6 +213,20 @@ export class Framer {
     this.countHead(headReader.size);
     this.emitHead(parseHead(headReader.takeLines(), this.isForm, context));
     return end;
+  }
+
+  /** A part of a form needs headers, so there a blank line may begin a delimiter too. */
+  private mayRepeatDelimiter(firstByte: number | undefined): boolean {
+    const isLineEnd = this.isForm && firstByte === this.delimiter.charCodeAt(0);
+    if (!isLineEnd && firstByte !== DASH) return false;
+    this.matched = this.implied = isLineEnd ? 0 : this.lineEndSize;
+    this.isBeforeHead = true;
+    this.state = State.Delimiter;
+    return true;
+  }
+
+  private get lineEndSize(): number {
+    return this.usesCrlf ? 2 : 1;
   }
 
   /** Returns where it stopped, or -1 if the part is not a usual one. */
@@ -208,46 +251,57 @@ export class Framer {
   }
 
   private emitHead(head: PartHead): void {
-    this.matched = this.implied = this.usesCrlf ? 2 : 1;
+    this.matched = this.implied = this.lineEndSize;
     this.state = State.Delimiter;
     this.listener.onHead(head);
   }
 
   /** What was held back is no delimiter after all. Copies go out, as listeners may keep them. */
   private release(at: number, lastByte?: Buffer): number {
-    if (this.matched > this.implied) {
-      const held: Buffer[] = [
-        Buffer.from(this.delimiter.slice(this.implied, this.matched), 'latin1'),
-      ];
-      if (this.padding) held.push(this.padding.take());
-      if (lastByte) held.push(lastByte);
-      const content = Buffer.concat(held);
-      this.padding = undefined;
-      this.emit(content, 0, content.length);
-    }
     this.state = State.Content;
+    if (this.matched === this.implied && this.markSize === 0) return at;
+    const held = Buffer.concat([
+      BYTE_ORDER_MARK.subarray(0, this.markSize),
+      Buffer.from(this.delimiter.slice(this.implied, this.matched), 'latin1'),
+      this.padding?.take() ?? NO_BYTES,
+      lastByte ?? NO_BYTES,
+    ]);
+    this.markSize = 0;
+    this.padding = undefined;
+    if (this.isBeforeHead) this.startHeadWith(held);
+    else this.emit(held, 0, held.length);
     return at;
   }
 
-  private emit(chunk: Buffer, start: number, end: number): void {
-    if (this.inPreamble) this.emitPreamble(chunk.subarray(start, end));
-    else this.listener.onData(chunk, start, end);
+  private startHeadWith(held: Buffer): void {
+    this.isBeforeHead = false;
+    this.state = State.Head;
+    this.headReader = new HeadReader(this.usesCrlf, this.context.settings.maxHeaderSize);
+    if (this.headReader.scan(held, 0) >= 0) throw noDisposition();
   }
 
-  private emitPreamble(bytes: Buffer): void {
-    this.preambleHasText ||= /[^\r\n \t]/.test(bytes.toString('latin1'));
-    this.listener.onPreamble?.(bytes);
+  private emit(chunk: Buffer, start: number, end: number): void {
+    if (this.inPreamble) {
+      this.outer('preamble').add(chunk.subarray(start, end));
+      this.listener.onPreamble?.(chunk.subarray(start, end));
+    } else {
+      (this.tail ??= new ContentTail(this.boundary)).add(chunk, start, end);
+      this.listener.onData(chunk, start, end);
+    }
+  }
+
+  private outer(side: 'preamble' | 'epilogue'): OuterText {
+    return (this.outerText ??= new OuterText(side, this.boundary, this.refusesOuterParts));
   }
 
   private openPart(at: number, afterCrlf: boolean): number {
+    this.endSection();
     if (this.inPreamble) {
       this.inPreamble = false;
       this.usesCrlf = afterCrlf;
       this.delimiterBytes = undefined;
       if (afterCrlf) this.delimiter = `\r${this.delimiter}`;
       else this.context.warn('BARE_LINE_FEED', 'Lines end in LF instead of CRLF.');
-    } else {
-      this.listener.onEnd();
     }
     this.padding = undefined;
     this.state = State.Head;
@@ -255,16 +309,26 @@ export class Framer {
   }
 
   private closeBody(at: number): number {
-    if (!this.inPreamble) this.listener.onEnd();
-    else if (this.preambleHasText) throw this.noDelimiter();
+    if (this.outerText?.hasText) throw this.outerText.noDelimiter();
+    this.endSection();
+    this.listener.onClose?.();
     this.state = State.Epilogue;
     return at;
   }
 
-  private noDelimiter(): MultipartError {
-    return malformed(
-      `No part starts with the boundary ${quote(this.boundary)} that the Content-Type header ` +
-        'names. Let the client library write both the header and the body.',
-    );
+  /** A delimiter ends the preamble, a part, or nothing at all. */
+  private endSection(): void {
+    const { context } = this;
+    this.outerText = this.tail = undefined;
+    if (this.isBeforeHead) {
+      this.isBeforeHead = false;
+      context.countHeaderCost(REPEATED_DELIMITER + (this.padding?.size ?? 0));
+      context.warnOnce('REPEATED_DELIMITER', 'A delimiter comes straight after a delimiter.');
+    } else if (!this.inPreamble) {
+      this.listener.onEnd();
+    } else if (this.markSize > 0) {
+      this.markSize = 0;
+      context.warn('BYTE_ORDER_MARK', 'A byte-order mark stands before the first delimiter.');
+    }
   }
 }

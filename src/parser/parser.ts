@@ -4,6 +4,7 @@ import { Framer, type PartListener } from './framer';
 import { boundaryOf } from './headers/content-type';
 import { parseParameters } from './headers/parameters';
 import type { PartHead } from './headers/part-head';
+import { TextOrFile } from './text-or-file';
 import { createTransferDecoder, type TransferDecoder } from './transfer-encoding';
 
 /**
@@ -25,10 +26,11 @@ export function createParser(
   dialect: Dialect,
   context: ParseContext,
   listener: PartListener,
+  isInForm = dialect !== 'mime',
 ): Framer {
   const boundary = boundaryOf(contentType, context.warn);
   const interpreter = new PartInterpreter(dialect, context, listener);
-  return new Framer(boundary, dialect !== 'mime', context, interpreter);
+  return new Framer(boundary, dialect !== 'mime', isInForm, context, interpreter);
 }
 
 /** Stands between the framer and the listener, and turns parts as sent into parts as meant. */
@@ -37,6 +39,7 @@ class PartInterpreter implements PartListener {
   private nested: Framer | undefined = undefined;
   /** A file without a filename, held back until content shows that it is no blank file input. */
   private maybeBlank: PartHead | undefined = undefined;
+  private undecided: TextOrFile | undefined = undefined;
   private charsetLabel: string | undefined = undefined;
 
   constructor(
@@ -49,12 +52,19 @@ class PartInterpreter implements PartListener {
     const { context, listener } = this;
     context.countPart();
     if (head.transferEncoding !== undefined) this.startDecoding(head);
+    if (this.undecided) this.decide(this.undecided.describes(head) ? 'field' : 'file');
 
     if (this.dialect === 'mime') {
       listener.onHead(head);
     } else if (head.type === 'multipart/mixed' && !head.isFile) {
       if (this.dialect === 'form') this.nested = this.openNestedFiles(head);
       else listener.onHead(head);
+    } else if (
+      !head.isFile &&
+      head.type === undefined &&
+      context.settings.files?.declares(head.name)
+    ) {
+      this.undecided = new TextOrFile(head, context.formCharset);
     } else {
       head.isFile ||= context.settings.files?.declares(head.name) ?? false;
       if (head.name === '_charset_' && !head.isFile) this.charsetLabel = '';
@@ -75,8 +85,14 @@ class PartInterpreter implements PartListener {
     // Before the listener hears, so that warnings have one order even if it acts later.
     if (this.charsetLabel !== undefined) this.context.setFormCharset(this.charsetLabel);
     if (this.nested) this.nested.end();
-    else if (!this.maybeBlank) this.listener.onEnd();
+    else if (this.undecided?.isEmpty) this.undecided = undefined;
+    else if (this.undecided?.isPlaceholder()) this.decide('field');
+    else if (!this.maybeBlank && !this.undecided) this.listener.onEnd();
     this.decoder = this.nested = this.maybeBlank = this.charsetLabel = undefined;
+  }
+
+  onClose(): void {
+    if (this.undecided) this.decide('file');
   }
 
   onPreamble(bytes: Buffer): void {
@@ -87,7 +103,19 @@ class PartInterpreter implements PartListener {
     this.listener.onEpilogue?.(bytes);
   }
 
+  private decide(kind: 'field' | 'file'): void {
+    this.undecided?.release(kind, this.listener);
+    this.undecided = undefined;
+    this.listener.onEnd();
+  }
+
   private onDecoded(chunk: Buffer, start: number, end: number): void {
+    if (this.undecided) {
+      if (this.undecided.add(chunk, start, end)) return;
+      this.undecided.release('file', this.listener);
+      this.undecided = undefined;
+      return;
+    }
     if (this.nested) {
       this.nested.write(chunk.subarray(start, end));
       return;
@@ -116,13 +144,14 @@ class PartInterpreter implements PartListener {
   /** RFC 2388, section 4.2: several files for one field, each a part of a nested multipart. */
   private openNestedFiles(outer: PartHead): Framer {
     const { context, listener } = this;
-    return createParser(nestedContentType(outer, context), 'mime', context, {
+    const asFiles: PartListener = {
       onHead: (head) => {
         listener.onHead({ ...head, isFile: true, name: outer.name, nameSize: outer.nameSize });
       },
       onData: listener.onData.bind(listener),
       onEnd: listener.onEnd.bind(listener),
-    });
+    };
+    return createParser(nestedContentType(outer, context), 'mime', context, asFiles, true);
   }
 }
 

@@ -6,7 +6,7 @@ import type { PartHead } from '../parser/headers/part-head';
 import type { NextChunk } from '../request/body-reader';
 import { drain, peek } from '../request/chunks';
 import type { RequestLifetime } from '../request/lifetime';
-import { checkContent, SAMPLE_SIZE, withDetectedType } from '../rules/content-check';
+import { beginVerifiedFile, SAMPLE_SIZE, withDetectedType } from '../rules/content-check';
 import type { FileContext, FileInfo } from '../storage/storage';
 import type { FormPart } from './assemble';
 import { FieldsSoFar } from './fields-so-far';
@@ -58,8 +58,8 @@ export class AsyncCollector {
       await drain(nextChunk);
       return;
     }
-    this.inMemory.limits.beginFile(info);
-    if (sample) checkContent(info, sample);
+    const { limits } = this.inMemory;
+    info = sample ? beginVerifiedFile(info, sample, limits) : limits.beginFile(info);
 
     if (this.stored) {
       await this.store(this.stored, head, info, nextChunk);
@@ -82,8 +82,8 @@ export class AsyncCollector {
     info: FileInfo,
     nextChunk: NextChunk,
   ): Promise<void> {
-    const { limits, parts } = this.inMemory;
-    const { hash: algorithm, fallbackCharset } = this.settings;
+    const { limits, parts, context } = this.inMemory;
+    const { hash: algorithm } = this.settings;
     const hash = algorithm === undefined ? undefined : createHash(algorithm);
     const toFile = (content: StoredContent): UploadedFile =>
       new UploadedFile(info, {
@@ -91,7 +91,7 @@ export class AsyncCollector {
         size: limits.size,
         hash: hash?.digest('hex'),
         charset: head.charset,
-        fallbackCharset,
+        fallback: context,
       });
     parts.push(await stored.store(info, this.fileContext, limits.meter(nextChunk, hash), toFile));
   }

@@ -2,18 +2,20 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { isUint8Array } from 'node:util/types';
 import type { DecodedPart, Decoder, DecoderInput } from '../decoders/decoder';
 import { warnOfLateFault } from '../errors';
-import { isMediaType } from '../media-types/media-type';
+import { Field, fieldOf } from '../form/field';
+import { isMediaType, leadingValue } from '../media-types/media-type';
 import type { Settings } from '../options/settings';
 import { type ParseContext, resolveCharset } from '../parser/context';
-import { mediaTypeOf } from '../parser/headers/content-type';
 import { parseParameters } from '../parser/headers/parameters';
 import { createHeaders, interpretHeaders, type PartHead } from '../parser/headers/part-head';
+import { isPlaceholder } from '../parser/text-or-file';
 import { iterate, type NextChunk } from '../request/body-reader';
 import { collect, drain, peek } from '../request/chunks';
 import type { Holding } from '../request/lifetime';
 import { toBuffer } from '../request/sources/transport';
 import { settlesWithin } from '../request/waiting';
 import { fieldsTooLarge } from '../rules/refusals';
+import type { DecodedText } from '../text/charset';
 import type { PartSupplier } from './part-queue';
 import type { SyncCollector } from './sync-collector';
 
@@ -25,6 +27,8 @@ const CLOSING_WAIT = 1000;
 /** Supplies what a decoder yields as if the parser had found it, so that the same rules hold. */
 export class DecodedParts implements PartSupplier, Holding {
   private readonly decoded: AsyncIterator<DecodedPart>;
+  /** What the decoder decoded last, which gives a field its bytes as sent. */
+  private lastText: (DecodedText & { bytes: Buffer }) | undefined = undefined;
   private content: Chunks = [].values();
   nextChunk: NextChunk = chunksOf(this.content);
 
@@ -36,7 +40,8 @@ export class DecodedParts implements PartSupplier, Holding {
     private readonly context: ParseContext,
     private readonly collector: SyncCollector,
   ) {
-    const parts = decoder.decode(createInput(headers, nextInput, settings, context));
+    const input = createInput(headers, nextInput, settings, context, this.noteText.bind(this));
+    const parts = decoder.decode(input);
     this.decoded = parts[Symbol.asyncIterator]();
   }
 
@@ -49,8 +54,13 @@ export class DecodedParts implements PartSupplier, Holding {
       if (head) return head;
     }
     // The body must still end well, and within its limit, if the decoder stopped early.
+    this.lastText = undefined;
     await drain(this.nextInput);
     return undefined;
+  }
+
+  private noteText(bytes: Buffer, decoded: DecodedText): void {
+    this.lastText = { ...decoded, bytes };
   }
 
   /** Lets the `finally` blocks of the decoder run. */
@@ -69,7 +79,12 @@ export class DecodedParts implements PartSupplier, Holding {
     const head = headOf(part, this.context);
     if ('value' in part && head.name === '_charset_') this.context.setFormCharset(part.value);
     if ('value' in part && !head.isFile) {
-      this.collector.addField(head, part.value);
+      const last = this.lastText?.text === part.value ? this.lastText : undefined;
+      const field = last
+        ? fieldOf(head, last.bytes, last, this.context)
+        : new Field(head, part.value);
+      this.lastText = undefined;
+      this.collector.addField(field, head.nameSize);
       return undefined;
     }
     const content = 'value' in part ? Buffer.from(part.value) : part.content;
@@ -87,11 +102,15 @@ function createInput(
   nextInput: NextChunk,
   { maxFieldSize, maxTotalFieldSize }: Settings,
   context: ParseContext,
+  onText: (bytes: Buffer, decoded: DecodedText) => void,
 ): DecoderInput {
   const label = parseParameters(headers['content-type'] ?? '', context.warn).get('charset');
   const charset = resolveCharset(label, context.warn);
-  const decodeText = (bytes: Uint8Array, fieldName?: string): string =>
-    context.decodeText(toBuffer(bytes), charset ?? context.formCharset, fieldName);
+  const decodeText = (bytes: Uint8Array, fieldName?: string): string => {
+    const decoded = context.decodeText(toBuffer(bytes), charset ?? context.formCharset, fieldName);
+    onText(toBuffer(bytes), decoded);
+    return decoded.text;
+  };
   return {
     headers,
     content: iterate(nextInput),
@@ -125,9 +144,11 @@ function headOf(part: DecodedPart, context: ParseContext): PartHead {
   head.name = name;
   head.nameSize = Buffer.byteLength(name);
   context.countHeaderCost(head.nameSize);
-  head.isFile = 'content' in part || (context.settings.files?.declares(name) ?? false);
+  head.isFile =
+    'content' in part ||
+    (context.settings.files?.declares(name) === true && !isPlaceholder(part.value));
   if ('content' in part) {
-    const type = mediaTypeOf(part.type);
+    const type = leadingValue(part.type ?? '');
     head.filename = part.filename ?? head.filename;
     if (isMediaType(type)) head.type = type;
   }

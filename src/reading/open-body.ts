@@ -3,7 +3,7 @@ import { type Settings, settingsFor } from '../options/settings';
 import { ParseContext, type Warning } from '../parser/context';
 import type { Body } from '../request/body';
 import type { RequestLifetime } from '../request/lifetime';
-import { openSource } from '../request/sources/source';
+import { charsetIn, openSource } from '../request/sources/source';
 import { type BodyWatch, wantsWatch, watchBody } from './body-watch';
 
 /** A body that is ready to start, and the settings that hold for it. */
@@ -27,7 +27,12 @@ export function openBody(
   const prepare = (own: Settings, watch?: BodyWatch): OpenBody => {
     lifetime.throwIfFailed();
     body.prepare(own.limit, watch?.observe);
-    return { body, settings: own, context: new ParseContext(own, warnings), watch };
+    const context = new ParseContext(own, headers['content-type'] ?? '', warnings);
+    context.encodingCharset = charsetIn(headers['content-encoding']);
+    if (context.encodingCharset !== undefined) {
+      context.warn('CHARSET_AS_ENCODING', 'The Content-Encoding header names a charset.');
+    }
+    return { body, settings: own, context, watch };
   };
   if (!settings.limitsFor && !wantsWatch(settings)) return prepare(settings);
 

@@ -63,7 +63,7 @@ export function parseBuffer<
   if (type !== FORM_DATA) throw notMultipart(type, FORM_DATA);
   if (body.length > settings.limit) throw bodyTooLarge(settings.limit);
 
-  const context = new ParseContext(settings);
+  const context = new ParseContext(settings, header);
   const collector = new SyncCollector(settings, context);
   const parser = createParser(header, 'form', context, collector);
   parser.write(toBuffer(body));

@@ -1,5 +1,5 @@
 import { createHash, type Hash } from 'node:crypto';
-import { Field, takeValue } from '../form/field';
+import { type Field, takeField } from '../form/field';
 import { describeFile } from '../form/file-info';
 import { UploadedFile } from '../form/uploaded-file';
 import type { Settings } from '../options/settings';
@@ -24,7 +24,7 @@ export class SyncCollector implements PartListener {
 
   constructor(
     private readonly settings: Settings,
-    private readonly context: ParseContext,
+    readonly context: ParseContext,
     private readonly body?: BodyProgress,
   ) {
     this.limits = new LimitChecker(settings);
@@ -32,9 +32,7 @@ export class SyncCollector implements PartListener {
 
   onHead(head: PartHead): void {
     if (head.isFile) {
-      const file = describeFile(head);
-      this.limits.beginFile(file);
-      this.keepFile(head, file);
+      this.keepFile(head, this.limits.beginFile(describeFile(head)));
     } else {
       this.head = head;
       this.limits.beginField(head.name, head.nameSize);
@@ -60,15 +58,15 @@ export class SyncCollector implements PartListener {
     if (!head) return;
     this.limits.endPart();
     if (file && files) this.parts.push(this.takeFile(head, file, files.take()));
-    else this.parts.push(new Field(head, takeValue(this.text, head, this.context)));
+    else this.parts.push(takeField(this.text, head, this.context));
   }
 
   /** A field that is text already. */
-  addField(head: PartHead, value: string): void {
-    this.limits.beginField(head.name, head.nameSize);
-    this.limits.count(Buffer.byteLength(value));
+  addField(field: Field, nameSize: number): void {
+    this.limits.beginField(field.fieldName, nameSize);
+    this.limits.count(Buffer.byteLength(field.value));
     this.limits.endPart();
-    this.parts.push(new Field(head, value));
+    this.parts.push(field);
   }
 
   finish(): FormPart[] {
@@ -84,7 +82,7 @@ export class SyncCollector implements PartListener {
       content,
       hash,
       charset: head.charset,
-      fallbackCharset: this.settings.fallbackCharset,
+      fallback: this.context,
     });
   }
 }

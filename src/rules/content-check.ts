@@ -1,6 +1,8 @@
 import { formatOf, readsAsText } from '../media-types/formats';
-import { leadingValue, OCTET_STREAM } from '../media-types/media-type';
+import { FORM_DATA, leadingValue, OCTET_STREAM } from '../media-types/media-type';
 import type { FileInfo } from '../storage/storage';
+import { looksLikeUtf16, looksLikeUtf32 } from '../text/wide-text';
+import type { LimitChecker } from './limit-checker';
 import { typeMismatch } from './refusals';
 
 export const SAMPLE_SIZE = 4100;
@@ -18,20 +20,37 @@ export async function withDetectedType(
   detect: Detector,
 ): Promise<FileInfo> {
   const answer: unknown = sample.length > 0 ? await detect(sample, file) : undefined;
-  if (!answer) return file;
+  const type = saysNothing(file.type) ? OCTET_STREAM : file.type;
+  if (!answer) return { ...file, type };
   if (typeof answer !== 'string') {
     throw new TypeError('A detector must give a string or undefined.');
   }
   const detectedType = leadingValue(answer);
-  return { ...file, detectedType, type: file.type === OCTET_STREAM ? detectedType : file.type };
+  return { ...file, detectedType, type: type === OCTET_STREAM ? detectedType : type };
 }
 
-export function checkContent(file: FileInfo, sample: Buffer): void {
-  const { type, detectedType } = file;
-  if (sample.length === 0 || type === detectedType) return;
-  const fits =
-    detectedType === undefined ? mayLackSignature(type, sample) : agree(type, detectedType);
-  if (!fits) throw typeMismatch(file);
+/** Phone apps send the filter of their file picker, or the type of the whole request. */
+function saysNothing(type: string): boolean {
+  return type.endsWith('/*') || type === FORM_DATA;
+}
+
+/** Holds a file to the limits and to its content. Gives it with the type that it has passed as. */
+export function beginVerifiedFile(sent: FileInfo, sample: Buffer, limits: LimitChecker): FileInfo {
+  const { detectedType = '' } = sent;
+  const truly = { ...sent, type: detectedType };
+  const isOtherImage =
+    [sent.type, detectedType].every((type) => mediumOf(type) === 'image') &&
+    !fitsContent(sent, sample);
+  const file = limits.beginFile(
+    isOtherImage && limits.lists(sent) && limits.lists(truly) ? truly : sent,
+  );
+  if (!fitsContent(file, sample)) throw typeMismatch(file);
+  return file;
+}
+
+function fitsContent({ type, detectedType }: FileInfo, sample: Buffer): boolean {
+  if (sample.length === 0 || type === detectedType) return true;
+  return detectedType === undefined ? mayLackSignature(type, sample) : agree(type, detectedType);
 }
 
 /** Windows declares every CSV as Excel, and "Word" exports are often HTML. */
@@ -40,7 +59,8 @@ const SOMETIMES_TEXT = ['application/vnd.ms-excel', 'application/msword'];
 function mayLackSignature(type: string, sample: Buffer): boolean {
   const format = formatOf(type);
   if (!format) return true;
-  return readsAsText(sample) ? SOMETIMES_TEXT.includes(type) : format.isUnsigned === true;
+  if (!SOMETIMES_TEXT.includes(type)) return format.isUnsigned === true && !readsAsText(sample);
+  return readsAsText(sample) || looksLikeUtf16(sample) || looksLikeUtf32(sample);
 }
 
 /** Declared types, by their start, and another format that honest files of theirs can have. */
@@ -50,8 +70,9 @@ const ALSO_HONEST: readonly (readonly [declared: string, detected: string])[] = 
   ['application/msword', 'application/rtf'],
   ['image/svg+xml', 'application/gzip'],
   ['image/avif', 'image/heif'],
-  // An ID3 tag in front.
+  // An ID3 tag in front, too long to see past.
   ['audio/flac', 'audio/mpeg'],
+  ['audio/x-flac', 'audio/mpeg'],
 ];
 
 function agree(declared: string, detected: string): boolean {
@@ -59,7 +80,8 @@ function agree(declared: string, detected: string): boolean {
   const isExcused = ALSO_HONEST.some(
     ([start, other]) => declared.startsWith(start) && formatOf(other) === found,
   );
-  if (isExcused) return true;
+  const isInstaller = declared === 'application/x-msdownload' && detected === 'application/x-msi';
+  if (isExcused || isInstaller) return true;
   if (formatOf(declared)) return formatOf(declared) === found;
   if (isTextual(declared)) return isTextual(detected);
 

@@ -1,4 +1,5 @@
 import type { Hash } from 'node:crypto';
+import { listedName } from '../media-types/aliases';
 import { matchesType } from '../media-types/media-type';
 import type { NextChunk } from '../request/body-reader';
 import type { FileInfo } from '../storage/storage';
@@ -28,6 +29,7 @@ export class LimitChecker {
   private file: FileInfo | undefined = undefined;
   private fieldCount = 0;
   private fileCount = 0;
+  private rulesWithText: Set<CheckedRule> | undefined = undefined;
   private countsByRule: Map<CheckedRule, number> | undefined = undefined;
 
   constructor(private readonly settings: FormLimits) {}
@@ -39,6 +41,8 @@ export class LimitChecker {
   beginField(fieldName: string, nameSize: number): void {
     const { maxFields, maxFieldSize, maxTotalFieldSize } = this.settings;
     if (++this.fieldCount > maxFields) throw refusals.tooManyFields(fieldName, maxFields);
+    const rule = this.settings.files?.ruleFor(fieldName);
+    if (rule) (this.rulesWithText ??= new Set()).add(rule);
     this.textSize += nameSize;
     this.fieldName = fieldName;
     this.file = undefined;
@@ -47,16 +51,26 @@ export class LimitChecker {
     if (this.maxSize < 0) throw this.tooLarge();
   }
 
-  beginFile(file: FileInfo, isCounted = true): void {
+  /** Gives the file with the name of its type as the lists have it. */
+  beginFile(sent: FileInfo, isCounted = true): FileInfo {
     const { maxFiles, maxFileSize, minFileSize, allowedMimeTypes } = this.settings;
-    const rule = this.admitByRule(file);
-    if (isCounted && ++this.fileCount > maxFiles) throw refusals.tooManyFiles(file, maxFiles);
-    checkType(file, rule?.types);
-    checkType(file, allowedMimeTypes);
+    const rule = this.admitByRule(sent);
+    if (isCounted && ++this.fileCount > maxFiles) throw refusals.tooManyFiles(sent, maxFiles);
+    const file = asListed(sent, rule?.types, allowedMimeTypes);
     this.file = file;
     this.size = 0;
     this.maxSize = Math.min(maxFileSize, rule?.maxSize ?? Infinity);
     this.minSize = Math.max(minFileSize, rule?.minSize ?? 0);
+    return file;
+  }
+
+  /** Whether there is a list of types for this file, and every such list admits it. */
+  lists(file: FileInfo): boolean {
+    const { files, allowedMimeTypes } = this.settings;
+    const lists = [files?.ruleFor(file.fieldName)?.types, allowedMimeTypes].filter(
+      (list) => list !== undefined,
+    );
+    return lists.length > 0 && lists.every((list) => listedName(list, file) !== undefined);
   }
 
   count(bytes: number): void {
@@ -88,7 +102,8 @@ export class LimitChecker {
   endForm(): void {
     if (!this.settings.files) return;
     for (const rule of this.settings.files.rules.values()) {
-      if (rule.required && !this.countsByRule?.has(rule)) throw refusals.missingFile(rule.name);
+      if (rule.required && !this.countsByRule?.has(rule))
+        throw refusals.missingFile(rule.name, this.rulesWithText?.has(rule));
     }
   }
 
@@ -112,6 +127,18 @@ export class LimitChecker {
   }
 }
 
-function checkType(file: FileInfo, allowed: readonly string[] | undefined): void {
-  if (allowed && !matchesType(allowed, file.type)) throw refusals.typeNotAllowed(file, allowed);
+function asListed(
+  file: FileInfo,
+  own: readonly string[] | undefined,
+  general: readonly string[] | undefined,
+): FileInfo {
+  if (!own && !general) return file;
+  const lists = [own, general].filter((list) => list !== undefined);
+  const names = lists.map((list) => {
+    const name = listedName(list, file);
+    if (name === undefined) throw refusals.typeNotAllowed(file, list);
+    return name;
+  });
+  const type = names.find((name) => lists.every((list) => matchesType(list, name))) ?? names[0];
+  return type === undefined || type === file.type ? file : { ...file, type };
 }

@@ -16,8 +16,11 @@ export function fieldsTooLarge(limit: number, fieldName?: string): MultipartErro
   return new MultipartError('FIELD_TOO_LARGE', message, { fieldName, limit });
 }
 
-export function missingFile(fieldName: string): MultipartError {
-  const message = `The field ${quote(fieldName)} needs a file.`;
+export function missingFile(fieldName: string, hasText = false): MultipartError {
+  const instead = hasText
+    ? ', but text came instead. Append the File itself, as in input.files[0]'
+    : '';
+  const message = `The field ${quote(fieldName)} needs a file${instead}.`;
   return new MultipartError('MISSING_FILE', message, { fieldName });
 }
 

@@ -1,12 +1,13 @@
 import type { Readable } from 'node:stream';
 import { MultipartError, quote } from '../errors';
-import { parseJson, takeValue } from '../form/field';
+import { parseJson, takeField } from '../form/field';
+import { knownCharset, type TextOptions } from '../form/text-options';
 import type { ParseContext } from '../parser/context';
 import type { PartHead, PartHeaders } from '../parser/headers/part-head';
 import { iterate, type NextChunk } from '../request/body-reader';
 import { collect, streamOf } from '../request/chunks';
 import type { FileInfo } from '../storage/storage';
-import { decodeFileText } from '../text/file-text';
+import { FileText } from '../text/file-text';
 import type { PartContent } from './part-content';
 
 /** The class behind `Part`. `Nested` is what the loop makes of a nested multipart. */
@@ -61,13 +62,12 @@ export class StreamedPart<Nested> implements FileInfo, AsyncIterable<Buffer> {
   }
 
   /** The whole content as text, decoded as a field's value or as `file.text()` would be. */
-  async text(): Promise<string> {
+  async text(options?: TextOptions): Promise<string> {
+    const known = knownCharset(options);
     const { head, content, context } = this.#origin;
     const collected = await content.holdFor(collect(content.claim()));
-    if (!head.isFile) return takeValue(collected, head, context);
-    const { fallbackCharset } = context.settings;
-    const rules = { charset: head.charset, fallbackCharset, fieldName: head.name };
-    return decodeFileText(collected.take(), rules);
+    if (!head.isFile && known === undefined) return takeField(collected, head, context).value;
+    return new FileText(head.name, head.charset, context).decode(collected.take(), known);
   }
 
   /** The whole content parsed as JSON. Rejects with `MALFORMED_BODY` if it is not. */

@@ -6,8 +6,7 @@ import { FORM_DATA, OCTET_STREAM } from '../media-types/media-type';
 import type { PartsOptions } from '../options/options';
 import { resolveSettings } from '../options/settings';
 import type { ParseContext, Warning } from '../parser/context';
-import { mediaTypeOf } from '../parser/headers/content-type';
-import { parseParameters } from '../parser/headers/parameters';
+import { mediaTypeOf, parametersOf } from '../parser/headers/content-type';
 import type { PartHead } from '../parser/headers/part-head';
 import { nestedContentType } from '../parser/parser';
 import { openBody } from '../reading/open-body';
@@ -85,7 +84,7 @@ export class Parts implements AsyncIterable<Part> {
 
   /** The parameters of the Content-Type by lower-case name, such as `boundary` and `start`. */
   get parameters(): Record<string, string | undefined> {
-    const parameters = parseParameters(this.#contentType, () => undefined);
+    const parameters = parametersOf(this.#contentType);
     return Object.assign(createRecord<string>(), Object.fromEntries(parameters));
   }
 
@@ -140,8 +139,8 @@ export class Parts implements AsyncIterable<Part> {
     const { context, limits, depth, outerName } = scope;
     const isForm = this.type === FORM_DATA;
     const head = outerName && !isForm ? { ...sent, name: outerName } : sent;
-    const info = describeFile(head, isForm && head.isFile ? OCTET_STREAM : 'text/plain');
-    if (head.isFile) limits.beginFile(info, head.name !== '' || head.filename !== undefined);
+    let info = describeFile(head, isForm && head.isFile ? OCTET_STREAM : 'text/plain');
+    if (head.isFile) info = limits.beginFile(info, head.name !== '' || head.filename !== undefined);
     else limits.beginField(head.name, head.nameSize);
 
     const openNested = (nextInput: NextChunk): Parts => {

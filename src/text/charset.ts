@@ -1,6 +1,6 @@
 import { isAscii, isUtf8, transcode } from 'node:buffer';
 import { TextDecoder } from 'node:util';
-import { malformed, quote } from '../errors';
+import { malformed, type MultipartError, quote } from '../errors';
 
 /** Making a decoder takes far longer than decoding a header. Only known labels get in. */
 const decoders = new Map<string, TextDecoder>();
@@ -48,11 +48,35 @@ function decodeUtf8(bytes: Buffer): string {
   return transcode(bytes, 'utf8', 'utf16le').toString('utf16le');
 }
 
-/** The last resort, for text that is not UTF-8. */
-export function decodeFallback(bytes: Buffer, charset: string | false, fieldName?: string): string {
-  const text = charset === false ? undefined : decodeAs(bytes, charset);
-  if (text !== undefined) return text;
-  throw malformed(`${describeText(fieldName)} is not valid UTF-8. Send it as UTF-8.`, {
+export const DEFAULT_FALLBACK = 'windows-1252';
+
+/** What to go by when text is not UTF-8. */
+export interface Fallback {
+  /** The option `fallbackCharset`, if it was set. */
+  readonly chosenCharset: string | false | undefined;
+  readonly requestCharset: string | undefined;
+  noteFallback(fieldName: string, charset: string): void;
+}
+
+export interface DecodedText {
+  text: string;
+  charset: string;
+}
+
+/** The last resort: the charset that was chosen, or else the request's and then the default. */
+export function decodeFallback(bytes: Buffer, fallback: Fallback, fieldName?: string): DecodedText {
+  const { chosenCharset } = fallback;
+  const charsets =
+    chosenCharset === undefined ? [fallback.requestCharset, DEFAULT_FALLBACK] : [chosenCharset];
+  for (const charset of charsets) {
+    const text = charset ? decodeAs(bytes, charset) : undefined;
+    if (charset && text !== undefined) return { text, charset };
+  }
+  throw notValid('UTF-8', fieldName);
+}
+
+export function notValid(charset: string, fieldName: string | undefined): MultipartError {
+  return malformed(`${describeText(fieldName)} is not valid ${charset}. Send it as UTF-8.`, {
     fieldName,
   });
 }

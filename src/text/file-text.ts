@@ -1,44 +1,90 @@
-import { decodeAs, decodeFallback } from './charset';
+import { malformed, type MultipartError } from '../errors';
+import {
+  decodeAs,
+  decodeFallback,
+  DEFAULT_FALLBACK,
+  describeText,
+  type Fallback,
+  notValid,
+} from './charset';
 import { decodeMixed } from './mixed-text';
+import { isPlainlyNotWestern } from './western';
+import { decodeUtf32, latinUtf16Order, looksLikeUtf16, looksLikeUtf32 } from './wide-text';
 
+/** UTF-32's mark begins with UTF-16's, so it comes first. */
 const MARKS: readonly (readonly [charset: string, mark: Buffer])[] = [
   ['utf-8', Buffer.of(0xef, 0xbb, 0xbf)],
+  ['utf-32le', Buffer.of(0xff, 0xfe, 0, 0)],
+  ['utf-32be', Buffer.of(0, 0, 0xfe, 0xff)],
   ['utf-16le', Buffer.of(0xff, 0xfe)],
   ['utf-16be', Buffer.of(0xfe, 0xff)],
 ];
 
-export interface TextRules {
-  /** The part's own charset. */
-  charset: string | undefined;
-  fallbackCharset: string | false;
-  fieldName: string;
+export function findMark(bytes: Buffer): (typeof MARKS)[number] | undefined {
+  return MARKS.find(([, mark]) => mark.equals(bytes.subarray(0, mark.length)));
 }
 
-/** Takes the first that fits: the byte-order mark, the part's charset, UTF-8, the fallback. */
-export function decodeFileText(bytes: Buffer, rules: TextRules): string {
-  const [marked, mark] = MARKS.find(([, one]) => one.equals(bytes.subarray(0, one.length))) ?? [];
-  const text = bytes.subarray(mark?.length);
-  // Text that is marked as UTF-16 but is not would be nonsense in any other charset.
-  if (marked?.startsWith('utf-16')) {
-    return decodeAs(text, marked) ?? decodeFallback(text, false, rules.fieldName);
-  }
-  for (const charset of [marked ?? rules.charset ?? unmarkedUtf16(text), 'utf-8']) {
-    const decoded = charset === undefined ? undefined : decodeAs(text, charset);
-    if (decoded !== undefined) return decoded;
-  }
-  const mixed = rules.fallbackCharset === 'windows-1252' ? decodeMixed(text) : undefined;
-  return mixed ?? decodeFallback(text, rules.fallbackCharset, rules.fieldName);
-}
+/** Reads the content of one file as text, as often as it is asked to. */
+export class FileText {
+  private hasWarned = false;
 
-/** Latin text in UTF-16 is often valid UTF-8 too, but no real text has a zero every other byte. */
-function unmarkedUtf16(bytes: Buffer): string | undefined {
-  const units = Math.min(bytes.length >> 1, 256);
-  let little = 0;
-  let big = 0;
-  for (let unit = 0; unit < units; unit++) {
-    if (bytes[2 * unit + 1] === 0) little++;
-    if (bytes[2 * unit] === 0) big++;
+  constructor(
+    private readonly fieldName: string,
+    /** The part's own charset. */
+    private readonly declared: string | undefined,
+    private readonly fallback: Fallback,
+  ) {}
+
+  /** Goes by the byte-order mark, `known`, the part's charset, UTF-8, and then the fallback. */
+  decode(content: Buffer, known: string | undefined): string {
+    const [marked, mark] = findMark(content) ?? [];
+    const bytes = content.subarray(mark?.length);
+    // Text that is marked as UTF-16 or UTF-32 but is not would be nonsense in any other charset.
+    if (marked !== undefined && marked !== 'utf-8') return this.decodeStrictly(bytes, marked);
+    if (known !== undefined) return this.decodeStrictly(bytes, marked ?? known);
+    const charset = marked ?? this.declared ?? 'utf-8';
+    const text = charset === 'utf-8' ? this.decodeIfWide(bytes) : decodeAs(bytes, charset);
+    return text ?? decodeAs(bytes, 'utf-8') ?? this.decodeByFallback(bytes);
   }
-  if (units < 4 || Math.abs(little - big) <= units / 2) return undefined;
-  return little > big ? 'utf-16le' : 'utf-16be';
+
+  private decodeStrictly(bytes: Buffer, charset: string): string {
+    const text = charset.startsWith('utf-32')
+      ? decodeUtf32(bytes, charset)
+      : decodeAs(bytes, charset);
+    if (text === undefined) throw notValid(charset, this.fieldName);
+    return text;
+  }
+
+  /** UTF-16 and UTF-32 without a mark are often valid UTF-8 too, so they are looked for first. */
+  private decodeIfWide(bytes: Buffer): string | undefined {
+    const isUtf32 = looksLikeUtf32(bytes);
+    const order = isUtf32 ? undefined : latinUtf16Order(bytes);
+    const text = order === undefined ? undefined : decodeAs(bytes, order);
+    if (text !== undefined || !(isUtf32 || looksLikeUtf16(bytes))) return text;
+    const { chosenCharset } = this.fallback;
+    if (!chosenCharset) throw this.unknownCharset();
+    return chosenCharset.startsWith('utf-16') ? this.decodeByFallback(bytes) : undefined;
+  }
+
+  private decodeByFallback(bytes: Buffer): string {
+    const { fallback, fieldName } = this;
+    const { text, charset } = decodeFallback(bytes, fallback, fieldName);
+    const isWestern = charset === DEFAULT_FALLBACK;
+    const mixed = isWestern ? decodeMixed(bytes) : undefined;
+    const isGuess = isWestern && mixed === undefined && fallback.chosenCharset === undefined;
+    if (isGuess && isPlainlyNotWestern(text)) throw this.unknownCharset();
+    if (!this.hasWarned) fallback.noteFallback(fieldName, charset);
+    this.hasWarned = true;
+    return mixed ?? text;
+  }
+
+  /** Code pages cannot be told apart reliably, least of all in short files. */
+  private unknownCharset(): MultipartError {
+    const { fieldName } = this;
+    return malformed(
+      `${describeText(fieldName)} is neither UTF-8 nor Western text, and names no charset. Save it ` +
+        'as UTF-8, or have the server name its charset with text({ charset }) or fallbackCharset.',
+      { fieldName },
+    );
+  }
 }

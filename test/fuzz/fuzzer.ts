@@ -39,6 +39,8 @@ const TOKENS = [
   ...['base64', 'quoted-printable'].map((name) => `\r\nContent-Transfer-Encoding: ${name}`),
   '\r\nContent-Type: multipart/mixed; boundary=in\r\n\r\n--in\r\n\r\nx\r\n--in--',
   '\r\nContent-Type: text/plain; charset=shift_jis',
+  '\xef\xbb\xbf',
+  'undefined',
   '.'.repeat(700),
 ];
 
@@ -50,7 +52,7 @@ const OPTIONS = [
   { fallbackCharset: false },
   { maxFileSize: 5, maxFieldSize: 5, maxTotalFieldSize: 20 },
   { maxHeaderSize: 60, maxParts: 2 },
-  { files: { file: { minSize: 2 }, a: {} } },
+  { files: { file: { minSize: 2 }, a: {}, f: { maxCount: 2 } } },
   { limit: 200 },
 ];
 
@@ -94,7 +96,7 @@ async function asParts(input) {
 /** Reads one mutated body in several ways. Throws if they differ, and else names the outcome. */
 export async function fuzz(seed: number) {
   const random = seededRandom(seed);
-  const { body, contentType } = wireCases[random(random(2) ? 40 : wireCases.length)];
+  const { body, contentType } = wireCases[random(random(2) ? 62 : wireCases.length)];
   const boundary = /boundary="?([^";]*)/i.exec(contentType)?.[1] ?? '';
   let text = body.toString('latin1');
   for (let count = 1 + random(4); count > 0; count--) text = mutate(text, boundary, random);

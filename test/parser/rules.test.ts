@@ -45,7 +45,8 @@ test.each([
   ['a blank in a header name', body(named('X y: z'))],
   ['a first line that is folded', body(part(` ${DISPOSITION}name="a"`))],
   ['no blank line', latin1(`--XB\r\n${DISPOSITION}name="a"\r\n--XB--\r\n`)],
-  ['another disposition', body(part('Content-Disposition: attachment; name="a"'))],
+  ['another disposition', body(part('Content-Disposition: render; name="a"'))],
+  ['an attachment without a name', body(part('Content-Disposition: attachment; filename="a"'))],
   ['two dispositions', body(named(`${DISPOSITION}name="b"`))],
   ['two filenames', body(part(`${DISPOSITION}name=a; filename=b; filename=c`))],
   ['an open quote', body(part(`${DISPOSITION}name="a`))],
@@ -59,6 +60,13 @@ test.each([
 
 test.each([
   ['BARE_LINE_FEED', latin1(`--XB\n${DISPOSITION}name="a"\n\nx\r\n--XB--`), 'x\r'],
+  ['BYTE_ORDER_MARK', body(Buffer.from('\ufeff'), field('a')), 'x'],
+  ['REPEATED_DELIMITER', body(field('a'), latin1('--XB\r\n--XB\r\n')), 'x'],
+  ...['attachment', 'Inline', 'file'].map((kind) => [
+    'WRONG_DISPOSITION',
+    body(part(`Content-Disposition: ${kind}; name=a`, 'x')),
+    'x',
+  ]),
   ['FOLDED_HEADER', body(named('X: y\r\n\tz')), 'x'],
   ['REPEATED_HEADER', body(named('Content-Type: a/b\r\nContent-Type: c/d')), 'x'],
   ['INVALID_TYPE', body(named('Content-Type: image/png,text/html')), 'x'],
@@ -72,7 +80,7 @@ test.each([
 ])('warns of %s, which strict refuses', async (code, bytes, value) => {
   const form = parseBuffer(bytes, TYPE);
   expect(form.get('a')).toBe(value);
-  const fieldName = code === 'BARE_LINE_FEED' ? undefined : 'a';
+  const fieldName = /LINE_FEED|MARK|DELIMITER/.test(code) ? undefined : 'a';
   expect(form.warnings).toEqual([{ code, message: expect.any(String), fieldName }]);
   expect(await failure(() => parseBuffer(bytes, TYPE, { strict: true }))).toMatchObject({
     status: 400,

@@ -5,30 +5,36 @@ import { seededRandom } from '../support/random';
 import { wireCases } from '../support/wire';
 
 function expectParts(actual, expected) {
-  const seen = actual.map(({ kind, fieldName: name, originalFilename, value, data }, index) => {
-    if (expected[index]?.value !== undefined) return { name, value };
-    const content = (kind === 'file' ? data : Buffer.from(value)).toString('base64');
-    const filename = expected[index]?.filename === undefined ? undefined : originalFilename;
-    return { name, filename, data: content };
-  });
+  const seen = actual.map(
+    ({ kind, fieldName: name, originalFilename, value, data, type }, index) => {
+      if (expected[index]?.value !== undefined) return { name, value };
+      const content = (kind === 'file' ? data : Buffer.from(value)).toString('base64');
+      const filename = expected[index]?.filename === undefined ? undefined : originalFilename;
+      return { name, filename, data: content, type: expected[index]?.type && type };
+    },
+  );
   expect(seen).toEqual(expected);
 }
 
 async function streamed(input, options) {
   const seen: object[] = [];
   for await (const part of parts(input, options)) {
-    const { kind, fieldName, originalFilename } = part;
+    const { kind, fieldName, originalFilename, type } = part;
     const content = kind === 'file' ? { data: await part.bytes() } : { value: await part.text() };
-    seen.push({ kind, fieldName, originalFilename, ...content });
+    seen.push({ kind, fieldName, originalFilename, type, ...content });
   }
   return { parts: seen };
 }
 
-test.each(wireCases)('$id', async ({ body, contentType, options, error, parts: expected }) => {
+test.each(wireCases)('$id', async (wireCase) => {
+  const { body, contentType, headers, options, error, parts: expected } = wireCase;
   const random = seededRandom(body.length);
-  const inChunks = (size) => source(chunked(body, size), contentType);
+  const inChunks = (size) => source(chunked(body, size), contentType, headers);
   const ways = [
-    async () => parseBuffer(body, contentType, options),
+    async () =>
+      headers || options?.verifyContent
+        ? parse(inChunks(body.length), options)
+        : parseBuffer(body, contentType, options),
     () => parse(inChunks(1), options),
     () =>
       parse(
@@ -51,7 +57,8 @@ test.each(wireCases)('$id', async ({ body, contentType, options, error, parts: e
         options,
       ),
   ];
-  for (const way of ways) {
+  // parts() cannot verify content.
+  for (const way of options?.verifyContent ? ways.slice(0, -1) : ways) {
     if (error) expect(await failure(way)).toMatchObject(error);
     else expectParts((await way()).parts, expected);
   }

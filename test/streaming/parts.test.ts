@@ -111,7 +111,7 @@ test('a part that was passed over, or is read twice, gives an error and never an
   const [stream] = await each(open(), (part) => part.stream());
   expect(await failure(stream.toArray())).toMatchObject({ code: 'BODY_ALREADY_READ' });
   expect(
-    await failure(each(open(), async (part) => [await part.text(), await part.text()])),
+    await failure(each(open(), async (part) => [await part.bytes(), await part.text()])),
   ).toMatchObject({ code: 'BODY_ALREADY_READ' });
 });
 

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 const folder = join(__dirname, '../wire');
 const clients = readdirSync(join(folder, 'clients')).map((name) => join('clients', name));
 
-export const wireCases = ['edge-cases.json', ...clients]
+export const wireCases = ['edge-cases.json', 'hand-built.json', ...clients]
   .flatMap((name) => JSON.parse(readFileSync(join(folder, name), 'utf8')))
   .map((one) => ({
     ...one,

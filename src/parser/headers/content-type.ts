@@ -1,7 +1,7 @@
 import { malformed, MultipartError } from '../../errors';
-import { FORM_DATA, leadingValue } from '../../media-types/media-type';
+import { FORM_DATA, leadingValue, withoutStrayCommas } from '../../media-types/media-type';
 import type { Warn } from '../context';
-import { parseParameters } from './parameters';
+import { type HeaderParameters, parseParameters } from './parameters';
 
 const STANDARD_BOUNDARY_LENGTH = 70;
 const MAX_BOUNDARY_LENGTH = 256;
@@ -12,14 +12,22 @@ const USUAL_HEADER = /^multipart\/form-data; boundary=[\w-]+$/;
 
 /** The type in lower case, without parameters. Empty if there is no header. */
 export function mediaTypeOf(header: string | undefined = ''): string {
-  return USUAL_TYPE.test(header) ? FORM_DATA : leadingValue(header);
+  return USUAL_TYPE.test(header) ? FORM_DATA : leadingValue(withoutStrayCommas(header));
+}
+
+/** Without warnings, which reading the boundary gives. */
+export function parametersOf(header: string): HeaderParameters {
+  return parseParameters(withoutStrayCommas(header), () => undefined);
 }
 
 export function boundaryOf(header: string, warn: Warn): string {
   const isShort = header.length <= USUAL_PREFIX.length + STANDARD_BOUNDARY_LENGTH;
   if (isShort && USUAL_HEADER.test(header)) return header.slice(USUAL_PREFIX.length);
 
-  const boundary = parseParameters(header, warn).get('boundary');
+  const repaired = withoutStrayCommas(header);
+  if (repaired !== header)
+    warn('STRAY_COMMA', 'The Content-Type header has a comma that does not belong.');
+  const boundary = parseParameters(repaired, warn).get('boundary');
   if (!boundary) {
     throw new MultipartError(
       'MISSING_BOUNDARY',

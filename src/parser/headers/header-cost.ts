@@ -15,6 +15,7 @@ export function headerAllowance(maxParts: number, maxHeaderSize: number): number
 const ITEM = 48;
 const ITEMS_OF_A_BROWSER = 2;
 const ESCAPE = 16;
+export const REPEATED_DELIMITER = 2 * ITEM;
 /** Node tells of a wrong charset by an exception, which takes as long as many lines. */
 export const FAILED_DECODING = 768;
 

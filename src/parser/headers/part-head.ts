@@ -1,5 +1,5 @@
 import { malformed, quote } from '../../errors';
-import { isMediaType, leadingValue, OCTET_STREAM } from '../../media-types/media-type';
+import { isBinaryType, isMediaType, leadingValue } from '../../media-types/media-type';
 import { isBlank, isToken, trimBlanks } from '../../text/ascii';
 import { type ParseContext, resolveCharset, type Warn, type Warning } from '../context';
 import { costOfLines, costOfParameters, FAILED_DECODING } from './header-cost';
@@ -42,7 +42,9 @@ export function parseHead(lines: string[], isForm: boolean, context: ParseContex
   // Warnings wait until the name of their field is known.
   const pending = new Map<Warning['code'], string>();
   const warn: Warn = (code, message) => {
-    if (DECODING_FAILURES.has(code)) context.countHeaderCost(FAILED_DECODING);
+    const hasFailed =
+      code === 'FALLBACK_CHARSET' ? context.requestCharset : DECODING_FAILURES.has(code);
+    if (hasFailed) context.countHeaderCost(FAILED_DECODING);
     pending.set(code, message);
   };
 
@@ -87,7 +89,7 @@ function parseHeaders(lines: string[], context: ParseContext, warn: Warn): PartH
         context.formCharset,
         undefined,
         warn,
-      );
+      ).text;
     }
 
     const earlier = headers[name];
@@ -106,6 +108,12 @@ export function notAHeader(line: string): Error {
   );
 }
 
+export function noDisposition(): Error {
+  return malformed('A part has no "Content-Disposition: form-data" header.');
+}
+
+const MAIL_DISPOSITIONS = new Set(['attachment', 'inline', 'file']);
+
 export function interpretHeaders(
   headers: PartHeaders,
   isForm: boolean,
@@ -113,9 +121,8 @@ export function interpretHeaders(
   warn: Warn,
 ): PartHead {
   const disposition = headers['content-disposition'] ?? '';
-  if (isForm && leadingValue(disposition) !== 'form-data') {
-    throw malformed('A part has no "Content-Disposition: form-data" header.');
-  }
+  const kind = leadingValue(disposition);
+  if (isForm && kind !== 'form-data' && !MAIL_DISPOSITIONS.has(kind)) throw noDisposition();
   const contentType = headers['content-type'] ?? '';
   context.countHeaderCost(costOfParameters(disposition) + costOfParameters(contentType));
   const parameters = parseParameters(disposition, warn);
@@ -123,12 +130,15 @@ export function interpretHeaders(
   if (isForm && name === undefined) {
     throw malformed('A part has no name in its Content-Disposition.');
   }
+  if (isForm && kind !== 'form-data') {
+    warn('WRONG_DISPOSITION', `A part's disposition is ${quote(kind)} instead of "form-data".`);
+  }
   const filename = filenameIn(parameters, context.settings.decodeFilenames, warn);
 
   const type = declaredType(contentType, warn);
   return {
     isFile: isForm
-      ? filename !== undefined || type === OCTET_STREAM
+      ? filename !== undefined || (type !== undefined && isBinaryType(type))
       : filename !== undefined || !type?.startsWith('multipart/'),
     name: name ?? '',
     nameSize: Buffer.byteLength(name ?? ''),

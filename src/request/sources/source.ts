@@ -3,6 +3,7 @@ import type { Http2ServerRequest } from 'node:http2';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isAnyArrayBuffer, isUint8Array } from 'node:util/types';
 import { MultipartError } from '../../errors';
+import { findCharset } from '../../text/charset';
 import { isStillCompressed } from './decompression';
 import { type ChunkSupplier, IterableTransport } from './iterable-transport';
 import { type BodyStream, StreamTransport } from './stream-transport';
@@ -53,10 +54,18 @@ export function headersOf(source: Source): IncomingHttpHeaders {
   );
 }
 
+/** Some senders take a Content-Encoding for the place to name their charset. */
+export function charsetIn(encoding: string | undefined): string | undefined {
+  const isCompression = !encoding || /^(?:identity|gzip|deflate|br)$/.test(encoding);
+  return isCompression ? undefined : findCharset(encoding);
+}
+
 export function openSource(source: SourceLike, headers: IncomingHttpHeaders): OpenedSource {
   const declaredEncoding = headers['content-encoding']?.trim().toLowerCase();
   const encoding =
-    declaredEncoding && declaredEncoding !== 'identity' ? declaredEncoding : undefined;
+    declaredEncoding && declaredEncoding !== 'identity' && !charsetIn(declaredEncoding)
+      ? declaredEncoding
+      : undefined;
   const declaredLength = Number(headers['content-length'] ?? NaN);
   const length = declaredLength >= 0 ? declaredLength : undefined;
 

@@ -1,0 +1,107 @@
+import { malformed, MultipartError, quote } from '../errors';
+
+/** A part's header, unlike prose that mentions one. No match is longer than `OVERLAP`. */
+const DISPOSITION = /content-disposition[ \t]{0,16}:\s{0,16}(?:form-data|[^\r\n]{0,40}name\*? ?=)/i;
+const OVERLAP = 128;
+
+const NO_DASHES =
+  'A delimiter is two dashes and then the boundary, even if that begins with dashes.';
+
+/** Looks through a preamble or an epilogue for a part that the sender meant to be read. */
+export class OuterText {
+  hasText = false;
+  private hasBareBoundary = false;
+  /** The end of what has been seen. The start of a body counts as a line end. */
+  private carried = '\n';
+
+  constructor(
+    private readonly side: 'preamble' | 'epilogue',
+    private readonly boundary: string,
+    private readonly refusesParts: boolean,
+  ) {}
+
+  add(bytes: Buffer): void {
+    const text = this.carried + bytes.toString('latin1');
+    const found = this.refusesParts ? text.search(DISPOSITION) : -1;
+    const before = found < 0 ? text : text.slice(0, found);
+    this.hasText ||= /[^\r\n \t]/.test(text);
+    this.hasBareBoundary ||=
+      before.includes(`\n${this.boundary}\r`) || before.includes(`\n${this.boundary}\n`);
+    if (found >= 0) throw this.side === 'preamble' ? this.partBefore() : partAfter();
+    this.carried = text.slice(-OVERLAP - this.boundary.length);
+  }
+
+  noDelimiter(): MultipartError {
+    const cure = this.hasBareBoundary
+      ? `The delimiters lack their two extra dashes. ${NO_DASHES}`
+      : 'Let the client library write both the header and the body.';
+    return malformed(
+      `No part starts with the boundary ${quote(this.boundary)} that the Content-Type header names. ${cure}`,
+    );
+  }
+
+  private partBefore(): MultipartError {
+    if (this.hasBareBoundary) return this.noDelimiter();
+    return malformed(
+      'A part stands before the first delimiter, and would be lost. Most likely the first delimiter ' +
+        `is mistyped, or has another boundary than the Content-Type header: it must be ${quote(`--${this.boundary}`)} ` +
+        'alone on its line. Let the client library write both the header and the body.',
+    );
+  }
+}
+
+function partAfter(): MultipartError {
+  return malformed(
+    'A part stands after the closing delimiter, and would be lost. Most likely the closing ' +
+      'delimiter came too early: only the last one ends in "--".',
+  );
+}
+
+/** The last bytes of a part's content, which may show why its body has no end. */
+export class ContentTail {
+  private readonly size: number;
+  private earlier = '';
+  private piece: Buffer | undefined = undefined;
+  private start = 0;
+  private end = 0;
+
+  constructor(private readonly boundary: string) {
+    this.size = boundary.length + 16;
+  }
+
+  /** A piece that is long enough is only remembered, since the text is rarely asked for. */
+  add(chunk: Buffer, start: number, end: number): void {
+    this.earlier = end - start >= this.size ? '' : this.text();
+    this.piece = chunk;
+    this.start = Math.max(start, end - this.size);
+    this.end = end;
+  }
+
+  /** `held` is what came after the content, and might have begun a delimiter. */
+  diagnose(held: string): string | undefined {
+    const { boundary } = this;
+    const text = (this.text() + held).slice(-this.size).trimEnd();
+    const endsIn = (line: string): boolean => text.endsWith(line) || text.endsWith(`${line}--`);
+    if (endsIn(`--${boundary}`))
+      return 'There is no line end before the last delimiter. Put CRLF before each.';
+    return endsIn(`\n${boundary}`)
+      ? `The last delimiter lacks its two extra dashes. ${NO_DASHES}`
+      : undefined;
+  }
+
+  private text(): string {
+    const last = this.piece?.toString('latin1', this.start, this.end) ?? '';
+    return (this.earlier + last).slice(-this.size);
+  }
+}
+
+export const NO_CLOSING_DASHES = 'The last delimiter lacks the "--" that must follow its boundary.';
+
+export function unexpectedEnd(
+  cause = 'It was cut short, or its Content-Length is wrong.',
+): MultipartError {
+  return new MultipartError(
+    'UNEXPECTED_END',
+    `The body ended before its closing boundary. ${cause}`,
+  );
+}

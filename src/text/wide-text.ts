@@ -1,0 +1,56 @@
+/** Latin text in UTF-16 is often valid UTF-8 too, but no real text has a zero every other byte. */
+export function latinUtf16Order(bytes: Buffer): string | undefined {
+  const units = Math.min(bytes.length >> 1, 256);
+  let little = 0;
+  let big = 0;
+  for (let unit = 0; unit < units; unit++) {
+    if (bytes[2 * unit + 1] === 0) little++;
+    if (bytes[2 * unit] === 0) big++;
+  }
+  if (units < 4 || Math.abs(little - big) <= units / 2) return undefined;
+  return little > big ? 'utf-16le' : 'utf-16be';
+}
+
+const SAMPLE_SIZE = 4096;
+/* eslint-disable no-control-regex -- they are what tells text from bytes */
+const CONTROL = /[\0-\x08\x0e-\x19\x1c-\x1f]/;
+/** The upper bytes of Greek, Cyrillic, Hebrew, Arabic, Indic and Thai letters. */
+const SCRIPT_BYTE = /[\x03-\x06\x0e]/g;
+/* eslint-enable no-control-regex */
+
+/** Whether these bytes look like UTF-32 without a mark. */
+export function looksLikeUtf32(bytes: Buffer): boolean {
+  const sample = bytes.subarray(0, Math.min(bytes.length & ~3, SAMPLE_SIZE));
+  if (sample.length < 8) return false;
+  return ['utf-32le', 'utf-32be'].some(
+    (charset) => !CONTROL.test(decodeUtf32(sample, charset) ?? '\0'),
+  );
+}
+
+/** Whether they look like UTF-16 without a mark, in any script. */
+export function looksLikeUtf16(bytes: Buffer): boolean {
+  const sample = bytes.subarray(0, SAMPLE_SIZE);
+  const narrow = sample.toString('latin1');
+  if (sample.length % 2 === 1 || !CONTROL.test(narrow)) return false;
+  const isOneScript = (narrow.match(SCRIPT_BYTE)?.length ?? 0) >= Math.max(sample.length / 4, 3);
+  return [sample, Buffer.from(sample).swap16()].some((units) => {
+    const text = units.toString('utf16le');
+    // The sample may end in the middle of a surrogate pair.
+    if (CONTROL.test(text) || /\p{Cs}(?!$)/u.test(text)) return false;
+    return isOneScript || (text.match(/[\t\n\r ,;]/g)?.length ?? 0) >= 2;
+  });
+}
+
+/** Undefined if the bytes are not valid. Node has no decoder for this charset. */
+export function decodeUtf32(bytes: Buffer, charset: string): string | undefined {
+  if (bytes.length % 4 !== 0) return undefined;
+  const units = Buffer.allocUnsafe(bytes.length);
+  let size = 0;
+  for (let at = 0; at < bytes.length; at += 4) {
+    const point = charset === 'utf-32be' ? bytes.readUInt32BE(at) : bytes.readUInt32LE(at);
+    if (point > 0x10ffff || (point >= 0xd800 && point <= 0xdfff)) return undefined;
+    if (point > 0xffff) size = units.writeUInt16LE(0xd7c0 + (point >> 10), size);
+    size = units.writeUInt16LE(point > 0xffff ? 0xdc00 + (point & 0x3ff) : point, size);
+  }
+  return units.toString('utf16le', 0, size);
+}
