@@ -1,5 +1,20 @@
 const shared = {
-  transform: { '\\.ts$': ['ts-jest', { tsconfig: 'tsconfig.lint.json' }] },
+  transform: {
+    '\\.ts$': ['ts-jest', { tsconfig: 'tsconfig.lint.json' }],
+    // arktype is ESM only.
+    'node_modules/@?ark.*\\.js$': [
+      'ts-jest',
+      {
+        tsconfig: {
+          allowJs: true,
+          module: 'commonjs',
+          moduleResolution: 'bundler',
+          isolatedModules: true,
+        },
+      },
+    ],
+  },
+  transformIgnorePatterns: ['node_modules/(?!@?ark)'],
   // Tests import the package by name, and get its source.
   moduleNameMapper: {
     '^partwise$': '<rootDir>/src/index.ts',

@@ -9,7 +9,8 @@ const profile = multipart({
     avatar: { required: true, maxSize: '2mb', types: ['image/png', 'image/jpeg'] },
     photos: { maxCount: 8 },
   },
-  schema: z.object({ name: z.string().min(1), age: z.coerce.number() }),
+  schema: z.object({ name: z.string().min(1), age: z.number() }),
+  coerce: true,
   verifyContent: true,
 });
 

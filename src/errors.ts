@@ -35,7 +35,7 @@ const CATALOGUE = {
 /** Every value of {@link MultipartError.code}. */
 export type ErrorCode = keyof typeof CATALOGUE;
 
-/** One reason why a form is `INVALID_FORM`. */
+/** One reason why a form was refused. */
 export interface Issue {
   /** Where in the fields it lies, such as `['address', 'city']`. Empty for the whole form. */
   path: (string | number)[];
@@ -75,8 +75,10 @@ export class MultipartError extends Error {
   declare readonly filename?: string;
   /** The limit that was broken, in bytes, in milliseconds or as a count. */
   declare readonly limit?: number;
-  /** For `INVALID_FORM`: each reason, by path. */
+  /** For `INVALID_FORM`, and with `allErrors`: each reason, by path. */
   declare readonly issues?: Issue[];
+  /** The text that had been read, by its names as sent. It does not show in JSON or in a log. */
+  declare readonly fields: Record<string, string | string[]>;
   /** What went wrong while the request's files were being removed, if anything did. */
   declare readonly cleanupErrors?: unknown[];
 
@@ -95,6 +97,18 @@ export class MultipartError extends Error {
   }
 }
 MultipartError.prototype.name = 'MultipartError';
+
+/** They may hold passwords, so they are kept where no serializer looks. */
+const fieldsOf = new WeakMap<object, unknown>();
+Object.defineProperty(MultipartError.prototype, 'fields', {
+  configurable: true,
+  get(this: object): unknown {
+    return fieldsOf.get(this) ?? Object.create(null);
+  },
+  set(this: object, fields: unknown) {
+    fieldsOf.set(this, fields);
+  },
+});
 
 /** Makes client text fit for a message or a log: short, on one line, in one direction. */
 export function excerpt(text: string, maxLength = 60): string {

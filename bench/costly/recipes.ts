@@ -1,5 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { diskStorage, type Options, tempStorage, urlencoded } from 'partwise/core';
+import { z } from 'zod';
 
 /** A body just under the default limit: one unit of text, repeated in one place. */
 export interface Recipe {
@@ -42,6 +43,8 @@ export const PLACES = {
   file: (fill: Fill) => form(file(fill(SIZE))),
   files: (fill: Fill) => form(file(fill(SIZE / 100 - 400)).repeat(100)),
   field: (fill: Fill) => form(field('f', fill(SIZE))),
+  'JSON fields': (fill: Fill) =>
+    form(field('f', `[${fill(39_000)}0]`) + field('g', fill(SIZE - 40_000))),
   fields: (fill: Fill) => form(field('f', fill(SIZE / 1000 - 400)).repeat(1000)),
   'Shift_JIS field': (fill: Fill) => form(charset('shift_jis') + field('f', fill(SIZE))),
   'GB18030 fields': (fill: Fill) =>
@@ -75,6 +78,12 @@ export const SETUPS = {
   disk: (directory: string): Options => ({ storage: diskStorage({ directory }) }),
   temporary: (directory: string): Options => ({ storage: tempStorage({ directory }) }),
   verifyContent: (): Options => ({ verifyContent: true, filterFile: () => false }),
+  coerce: (): Options => ({
+    schema: z.object({ f: z.array(z.number()) }),
+    coerce: true,
+    allErrors: true,
+    maxFileSize: 100,
+  }),
   'nested, with a hook': (): Options => ({
     nested: true,
     decodeFilenames: true,

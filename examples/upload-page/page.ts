@@ -3,25 +3,59 @@ import type { Field, MultipartError, UploadedFile } from 'partwise';
 type Parts = readonly (Field | UploadedFile)[];
 
 interface Outcome {
-  form?: { parts: Parts };
+  form?: { parts: Parts; fields: unknown };
   error?: MultipartError;
 }
 
-const FILE_FIELDS = ['avatar', 'attachments'];
+export const TOPICS = ['parsing', 'storage', 'streaming'] as const;
+const FIELDS = ['name', 'age', 'topics', 'news', 'avatar', 'attachments'];
 
 /** Everything that came from the client goes through this. */
 function escape(text: string): string {
   return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-/** An error stands beside its field, or beside the button if it is about the whole form. */
+/** Each issue stands beside its field, and all else beside the button. */
 function renderRefusal(place: string, error: MultipartError | undefined): string {
-  const ownPlace = FILE_FIELDS.find((name) => name === error?.fieldName) ?? 'form';
-  const text =
-    error && place === ownPlace
-      ? `<b>${error.status} ${error.code}</b> ${escape(error.message)}`
-      : '';
-  return `<p class="refusal" id="${place}-refusal" role="alert" data-from-server>${text}</p>`;
+  const issues = error?.issues ?? (error ? [{ path: [], message: error.message }] : []);
+  const messages = issues
+    .filter(({ path }) => place === (FIELDS.find((name) => name === path[0]) ?? 'form'))
+    .map(({ message }) => escape(message));
+  if (error && place === 'form') messages.unshift(`<b>${error.status} ${error.code}</b>`);
+  return `<p class="refusal" id="${place}-refusal" role="alert" data-from-server>${messages.join(' ')}</p>`;
+}
+
+/** What was typed into a form that was refused. */
+function sent(name: string, { error }: Outcome): string[] {
+  return [error?.fields[name] ?? []].flat();
+}
+
+function attributesOf(name: string): string {
+  return `id="${name}" name="${name}" aria-describedby="${name}-refusal"`;
+}
+
+function renderInput(name: string, label: string, type: string, outcome: Outcome): string {
+  return `<div class="field">
+        <label for="${name}">${label}</label>
+        <input ${attributesOf(name)} type="${type}" value="${escape(sent(name, outcome)[0] ?? '')}" autocomplete="off">
+        ${renderRefusal(name, outcome.error)}
+      </div>`;
+}
+
+function renderChoices(outcome: Outcome): string {
+  const options = TOPICS.map(
+    (topic) =>
+      `<option${sent('topics', outcome).includes(topic) ? ' selected' : ''}>${topic}</option>`,
+  );
+  return `<div class="field">
+        <label for="topics">Topics <span>choose up to two</span></label>
+        <select ${attributesOf('topics')} multiple size="${TOPICS.length}">${options.join('')}</select>
+        ${renderRefusal('topics', outcome.error)}
+      </div>
+      <div class="field">
+        <label><input ${attributesOf('news')} type="checkbox"${sent('news', outcome).length > 0 ? ' checked' : ''}> Send me news</label>
+        ${renderRefusal('news', outcome.error)}
+      </div>`;
 }
 
 function renderFileField(name: string, label: string, hint: string, { error }: Outcome): string {
@@ -29,7 +63,7 @@ function renderFileField(name: string, label: string, hint: string, { error }: O
   return `<div class="field">
         <label for="${name}">${label} <span>${hint}</span></label>
         <div class="drop">
-          <input id="${name}" name="${name}" type="file"${multiple} aria-describedby="${name}-refusal">
+          <input ${attributesOf(name)} type="file"${multiple}>
           <ul class="previews"></ul>
         </div>
         ${renderRefusal(name, error)}
@@ -50,7 +84,9 @@ function renderResult({ form, error }: Outcome): string {
   return `<table>
         <thead><tr><th>Field</th><th>Value or filename</th><th>Type</th><th>Bytes</th></tr></thead>
         <tbody>${form.parts.map(renderRow).join('')}</tbody>
-      </table>`;
+      </table>
+      <h2>What the schema made of it</h2>
+      <pre>${escape(JSON.stringify(form.fields, undefined, 2))}</pre>`;
 }
 
 export function renderPage(outcome: Outcome): string {
@@ -70,12 +106,13 @@ export function renderPage(outcome: Outcome): string {
     <p>Send up to 10 MB and see what the server parsed. Nothing is stored.</p>
   </header>
   <main>
-    <form action="/upload" method="post" enctype="multipart/form-data">
-      <div class="field">
-        <label for="name">Name</label>
-        <input id="name" name="name" type="text" autocomplete="off">
+    <form action="/upload" method="post" enctype="multipart/form-data" novalidate>
+      <div class="pair">
+        ${renderInput('name', 'Name', 'text', outcome)}
+        ${renderInput('age', 'Age', 'number', outcome)}
       </div>
-      ${renderFileField('avatar', 'Avatar', 'choose or drop one image', outcome)}
+      ${renderChoices(outcome)}
+      ${renderFileField('avatar', 'Avatar', 'choose or drop one image of up to 2 MB', outcome)}
       ${renderFileField('attachments', 'Attachments', 'choose or drop up to 8 files', outcome)}
       <div class="actions">
         <button>Upload</button>

@@ -3,15 +3,28 @@ import { join } from 'node:path';
 import express, { type NextFunction, type Request, type Response } from 'express';
 import multipart, { MultipartError } from 'partwise';
 import { ScriptTarget, transpile } from 'typescript';
+import { z } from 'zod';
 import { listen } from '../listen';
-import { renderPage } from './page';
+import { renderPage, TOPICS } from './page';
 
 const upload = multipart({
   limit: '10mb',
   files: {
-    avatar: { types: ['image/*'] },
+    avatar: { types: ['image/*'], maxSize: '2mb' },
     attachments: { maxCount: 8 },
   },
+  schema: z.object({
+    name: z.string().max(60, 'Use up to 60 characters.').optional(),
+    age: z
+      .int('Give a whole number.')
+      .min(0, 'Give 0 or more.')
+      .max(130, 'Give up to 130.')
+      .optional(),
+    topics: z.array(z.enum(TOPICS)).max(2, 'Choose up to two.'),
+    news: z.boolean(),
+  }),
+  coerce: true,
+  allErrors: true,
   hash: 'sha256',
 });
 
@@ -38,7 +51,10 @@ app.post('/upload', upload, (req, res) => {
 app.use((error: unknown, req: Request, res: Response, next: NextFunction) => {
   if (!(error instanceof MultipartError)) next(error);
   else if (wantsPage(req)) res.status(error.status).send(renderPage({ error }));
-  else res.status(error.status).json({ code: error.code, message: error.message });
+  else
+    res
+      .status(error.status)
+      .json({ code: error.code, message: error.message, issues: error.issues });
 });
 
 listen(app, '-F name=Ada -F avatar=@docs/screenshot.png');

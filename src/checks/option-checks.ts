@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import parseBytes from 'bytes';
 import { isMediaType, leadingValue } from '../media-types/media-type';
+import { unknownOption } from './unknown-option';
 
 /** A number of bytes, or a string such as `'500kb'` or `'1.5gb'`. A kb is 1024 bytes. */
 export type Size = number | string;
@@ -27,10 +28,7 @@ export function checkOptions<Table extends Checks>(
   const checked: Record<string, unknown> = {};
   for (const [name, value] of Object.entries(options)) {
     const check = Object.hasOwn(table, name) ? table[name] : undefined;
-    if (!check) {
-      const known = Object.keys(table).join(', ');
-      throw new TypeError(`${owner} has no option "${prefix}${name}". Its options are ${known}.`);
-    }
+    if (!check) throw unknownOption(owner, prefix, name, Object.keys(table));
     if (value !== undefined) checked[name] = check(value, prefix + name);
   }
   return checked as Checked<Table>;
@@ -43,6 +41,13 @@ export function required<Value>(value: Value | undefined, name: string, owner: s
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Unlike a Date or a Map. */
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
+  if (!isRecord(value)) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
 /** A check for values that need no conversion. */

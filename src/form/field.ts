@@ -24,7 +24,11 @@ export class Field {
   readonly #origin: TextOrigin;
 
   /** @internal */
-  constructor(head: PartHead, value: string, origin: TextOrigin = 'utf-8') {
+  constructor(
+    head: Pick<PartHead, 'name' | 'type' | 'headers'>,
+    value: string,
+    origin: TextOrigin = 'utf-8',
+  ) {
     this.#origin = origin;
     this.fieldName = head.name;
     this.value = value;

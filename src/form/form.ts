@@ -104,7 +104,7 @@ interface FileOwner {
   discard(): Promise<void>;
 }
 
-/** @internal All of a form but the arrangement of its fields and files. */
+/** All of a form but the arrangement of its fields and files. */
 export interface FormContent<FormFile = UploadedFile> {
   parts: readonly (Field | FormFile)[];
   warnings: readonly Warning[];

@@ -1,5 +1,5 @@
 import { MultipartError, quote } from '../errors';
-import { createRecord, type Grouping } from './grouping';
+import { bareName, createRecord, type Grouping } from './grouping';
 
 const MAX_DEPTH = 10;
 
@@ -38,6 +38,14 @@ export class NestedGrouping<Value> implements Grouping<Value> {
   result(): Record<string, unknown> {
     return toRecord(this.root);
   }
+}
+
+/** Where a name's value lies in the fields, as a schema's issue would give it. */
+export function pathOf(name: string, nested: boolean): (string | number)[] {
+  const isTooDeep = name.split('][', MAX_DEPTH + 1).length > MAX_DEPTH;
+  if (!nested || isTooDeep) return [bareName(name)];
+  const [first, ...keys] = splitName(bareName(name));
+  return [first, ...keys.map((key) => (/^(?:0|[1-9]\d{0,8})$/.test(key) ? Number(key) : key))];
 }
 
 /** A name whose brackets do not pair up is a plain name. */

@@ -1,6 +1,7 @@
 import { isRecord } from '../checks/option-checks';
 import { MultipartError, quote } from '../errors';
-import type { Field } from '../form/field';
+import { Field } from '../form/field';
+import type { FormContent } from '../form/form';
 import { NestedGrouping } from '../form/nesting';
 import { type GivenOptions, type Settings, settingsFor, withDefaults } from '../options/settings';
 import { refusalOf, tooManyParts } from '../parser/context';
@@ -9,12 +10,14 @@ import { isPlaceholder, MAX_METADATA_SIZE } from '../parser/text-or-file';
 import {
   type AnyForm,
   assembleValidForm,
+  attachFields,
   type FormPart,
   groupFields,
   groupFiles,
 } from '../reading/assemble';
 import type { Reading } from '../reading/read-form';
 import { bodyTooLarge } from '../request/body';
+import type { Faults } from '../rules/all-errors';
 import { LimitChecker } from '../rules/limit-checker';
 import { acceptedForm, type FormRequest, type RequestState } from './request-state';
 
@@ -54,12 +57,13 @@ export function mountAgain(
     (form) => {
       state.mounts.push({ settings: identity, form });
       if (given.schema ?? given.nested) req.fields = form.fields;
-      if (given.files ?? given.nested) req.files = form.files;
+      if (given.files ?? given.nested ?? given.coerce) req.files = form.files;
       if (given.schema ?? given.files ?? given.nested) req.form = form;
       if (given.setBody ?? anySets(state, 'setBody')) req.body = req.fields;
     },
     async (error: unknown) => {
       await state.lifetime.refuse(error);
+      attachFields(error, state.reading.content.parts);
       throw error;
     },
   );
@@ -74,19 +78,48 @@ async function recheck(req: unknown, state: RequestState, given: GivenOptions): 
   const nested = given.nested === true || anySets(state, 'nested');
   const settings = await settingsFor(req, withDefaults({ ...NO_LIMITS, ...given, nested }));
   checkBody(reading, settings);
-  checkParts(reading, settings);
-  return assembleValidForm(reading.content, settings, req, earlierResult(state, settings));
+  const hasNewFields = await readJsonFiles(state, settings);
+  const { content } = reading;
+  const faults = checkParts(content, settings);
+  const earlier = earlierResult(state, settings, hasNewFields);
+  return assembleValidForm({ content, faults, earlier }, settings, req);
+}
+
+/** With `coerce`, a JSON Blob that the first mount took for a file becomes a field after all. */
+async function readJsonFiles(state: RequestState, { coercion, files }: Settings): Promise<boolean> {
+  const { reading } = state;
+  const isJson = (part: FormPart): boolean =>
+    part.kind === 'file' &&
+    !files?.declares(part.fieldName) &&
+    coercion?.takesJson(part.fieldName, part.type) === true;
+  if (anySets(state, 'files') || !reading.content.parts.some(isJson)) return false;
+  if (anySets(state, 'storage') || anySets(state, 'schema'))
+    throw tooLate('"coerce" on a JSON Blob');
+  const asField = async (part: FormPart): Promise<FormPart> => {
+    if (part.kind === 'field' || !isJson(part)) return part;
+    const { fieldName: name, type, headers } = part;
+    return new Field({ name, type, headers }, await part.text(), await part.bytes());
+  };
+  reading.content = {
+    ...reading.content,
+    parts: await Promise.all(reading.content.parts.map(asField)),
+  };
+  return true;
 }
 
 /** The fields and files so far, rearranged where this mount asks for it. */
-function earlierResult(state: RequestState, settings: Settings): Pick<AnyForm, 'fields' | 'files'> {
+function earlierResult(
+  state: RequestState,
+  settings: Settings,
+  hasNewFields: boolean,
+): Pick<AnyForm, 'fields' | 'files'> {
   const { parts } = state.reading.content;
   let { fields, files } = (state.mounts.at(-1) ?? state.mounts[0]).form;
-  const startsNesting = settings.nested && !anySets(state, 'nested');
-  if (startsNesting) {
+  const regroups = hasNewFields || (settings.nested && !anySets(state, 'nested'));
+  if (regroups) {
     fields = anySets(state, 'schema') ? nestKeys(fields) : groupFields(parts, settings);
   }
-  if (settings.files ?? (startsNesting && !anySets(state, 'files'))) {
+  if (settings.files ?? (regroups && !anySets(state, 'files'))) {
     files = groupFiles(parts, settings);
   }
   return { fields, files };
@@ -111,7 +144,7 @@ function checkBody({ bodySize, context }: Reading, settings: Settings): void {
   if (settings.strict && context.firstDeparture) throw refusalOf(context.firstDeparture);
 }
 
-function checkParts({ content }: Reading, settings: Settings): void {
+function checkParts(content: FormContent, settings: Settings): Faults | undefined {
   const limits = new LimitChecker(settings);
   for (const [index, part] of content.parts.entries()) {
     if (part.kind === 'file') {
@@ -129,6 +162,7 @@ function checkParts({ content }: Reading, settings: Settings): void {
     limits.endPart();
   }
   limits.endForm();
+  return limits.faults;
 }
 
 /** Whether the parser would have made no file of this field, had it known the rule. */

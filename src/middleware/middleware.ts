@@ -9,13 +9,13 @@ import { mediaTypeOf } from '../parser/headers/content-type';
 import { readForm } from '../reading/read-form';
 import { RequestLifetime } from '../request/lifetime';
 import type { NodeResponse } from '../request/response-watch';
+import type { NodeRequest } from '../request/sources/connection';
 import type { FileRules } from '../rules/file-rules';
 import { notMultipart } from '../rules/refusals';
 import { mountAgain } from './later-mount';
 import {
   acceptedForm,
   type FormRequest,
-  type NodeRequest,
   setEmptyForm,
   setForm,
   STATE,

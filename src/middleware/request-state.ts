@@ -1,13 +1,10 @@
-import type { IncomingMessage } from 'node:http';
-import type { Http2ServerRequest } from 'node:http2';
 import { Form } from '../form/form';
 import { createRecord } from '../form/grouping';
 import type { Settings } from '../options/settings';
 import type { AnyForm } from '../reading/assemble';
 import type { Reading } from '../reading/read-form';
 import type { RequestLifetime } from '../request/lifetime';
-
-export type NodeRequest = IncomingMessage | Http2ServerRequest;
+import type { NodeRequest } from '../request/sources/connection';
 
 export const STATE = Symbol('partwise');
 

@@ -9,7 +9,10 @@ import type { FormOf } from './inference';
 
 /** Limits are inclusive, and `Infinity` lifts one. */
 export interface Limits {
-  /** The whole body, as it arrives and after decompression. Default `'10mb'`. `BODY_TOO_LARGE`. */
+  /**
+   * The whole body, as it arrives and after decompression. Default `'10mb'`, or 1mb more than the
+   * largest `maxFileSize` or rule's `maxSize` if that is more. `BODY_TOO_LARGE`.
+   */
   limit?: Size;
   /** All parts, including skipped and nested ones. Default 1000. `TOO_MANY_PARTS`. */
   maxParts?: number;
@@ -91,6 +94,16 @@ export interface BufferOptions<
 > extends CommonOptions<Rules> {
   /** Checks and converts the fields: zod, valibot or the like. Default: none. `INVALID_FORM`. */
   schema?: StandardSchema<Output>;
+  /**
+   * Turn text into the numbers, booleans, lists and objects that `schema` expects, by its Standard
+   * JSON Schema. Default false. What cannot be converted is left for `schema` to refuse.
+   */
+  coerce?: boolean;
+  /**
+   * Read on past a part that breaks a rule, and run `schema` too. The error is the first fault,
+   * with all of them in `issues`. Default false.
+   */
+  allErrors?: boolean;
   /** Expand names such as `a[b][0]`, up to 10 levels. Default false. `INVALID_FORM`. */
   nested?: Nested;
   /** An algorithm such as `'sha256'`, for `file.hash`. Default: none. Raises no error. */

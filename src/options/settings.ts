@@ -10,12 +10,14 @@ import {
   expecting,
   hasMethods,
   isCount,
+  required,
   wrongOption,
 } from '../checks/option-checks';
 import type { Decoder } from '../decoders/decoder';
 import type { Form } from '../form/form';
 import { detectType } from '../media-types/signatures';
 import { MemoryBudget } from '../request/memory-budget';
+import { Coercion } from '../rules/coercion/coercion';
 import type { Detector } from '../rules/content-check';
 import { DeclaredFiles } from '../rules/file-rules';
 import { isStandardSchema, type StandardSchema } from '../rules/schema';
@@ -68,6 +70,8 @@ const BUFFER = {
   ...COMMON,
   schema: expecting<StandardSchema<unknown>>('a Standard Schema', isStandardSchema),
   nested: aBoolean,
+  coerce: aBoolean,
+  allErrors: aBoolean,
   hash: expecting<string>("a hash algorithm such as 'sha256'", isHashAlgorithm),
 };
 
@@ -126,7 +130,12 @@ const DEFAULTS = {
 const IDLE_TIMEOUT_WITH_BUDGET = 30_000;
 
 /** Checked options with their defaults. */
-export type Settings = Readonly<GivenOptions & typeof DEFAULTS>;
+export type Settings = Readonly<GivenOptions & typeof DEFAULTS & Derived>;
+
+interface Derived {
+  coercion?: Coercion;
+  isLimitSet?: boolean;
+}
 
 export function checkGivenOptions(options: unknown, owner: keyof typeof OPTIONS_OF): GivenOptions {
   if (options === undefined) return {};
@@ -135,7 +144,15 @@ export function checkGivenOptions(options: unknown, owner: keyof typeof OPTIONS_
 }
 
 export function withDefaults(given: GivenOptions): Settings {
-  const settings = { ...DEFAULTS, ...given };
+  const settings: GivenOptions & typeof DEFAULTS & Derived = { ...DEFAULTS, ...given };
+  settings.isLimitSet = given.limit !== undefined;
+  settings.limit = given.limit ?? defaultLimit(settings);
+  if (given.coerce) {
+    settings.coercion = new Coercion(
+      required(given.schema, 'schema', 'The option "coerce"'),
+      settings.nested,
+    );
+  }
   if (given.maxMemory) settings.idleTimeout = given.idleTimeout ?? IDLE_TIMEOUT_WITH_BUDGET;
   if (settings.minFileSize > settings.maxFileSize) {
     throw wrongOption('minFileSize', 'no more than maxFileSize', settings.minFileSize);
@@ -152,7 +169,15 @@ export function resolveSettings(options: unknown, owner: keyof typeof OPTIONS_OF
 export async function settingsFor(req: unknown, settings: Settings): Promise<Settings> {
   const limits = await settings.limitsFor?.(req);
   if (limits === undefined) return settings;
-  return { ...settings, ...checkOptions(limits, LIMITS, 'The result of limitsFor()') };
+  const given = checkOptions(limits, LIMITS, 'The result of limitsFor()');
+  const own = { ...settings, ...given };
+  return settings.isLimitSet || 'limit' in given ? own : { ...own, limit: defaultLimit(own) };
+}
+
+/** Enough for the largest file that is allowed by name, and a form around it. */
+function defaultLimit({ maxFileSize, files }: Settings): number {
+  const sizes = [maxFileSize, ...Array.from(files?.rules.values() ?? [], ({ maxSize }) => maxSize)];
+  return Math.max(DEFAULTS.limit, ...sizes.filter(Number.isFinite).map((size) => size + MEGABYTE));
 }
 
 function aMemoryBudget(value: unknown, name: string): MemoryBudget | undefined {

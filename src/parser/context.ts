@@ -52,6 +52,8 @@ export interface ParserSettings {
   readonly decodeFilenames: boolean;
   /** Says which names are files even without a filename. */
   readonly files?: { declares(fieldName: string): boolean };
+  /** Says which parts are fields even with a filename. */
+  readonly coercion?: { takesJson(fieldName: string, type: string | undefined): boolean };
 }
 
 /** What the parts of one body share, however deeply they are nested. */

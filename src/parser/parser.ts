@@ -66,7 +66,9 @@ class PartInterpreter implements PartListener {
     ) {
       this.undecided = new TextOrFile(head, context.formCharset);
     } else {
-      head.isFile ||= context.settings.files?.declares(head.name) ?? false;
+      const { files, coercion } = context.settings;
+      if (head.isFile && coercion?.takesJson(head.name, head.type)) head.isFile = false;
+      head.isFile ||= files?.declares(head.name) ?? false;
       if (head.name === '_charset_' && !head.isFile) this.charsetLabel = '';
       else if (!head.isFile) head.charset ??= context.formCharset;
 

@@ -1,15 +1,17 @@
+import { MultipartError } from '../errors';
 import type { Field } from '../form/field';
 import { Form, type FormContent } from '../form/form';
 import { FlatGrouping, type Grouping } from '../form/grouping';
 import { NestedGrouping } from '../form/nesting';
 import type { UploadedFile } from '../form/uploaded-file';
 import type { Settings } from '../options/settings';
-import { outputOf } from '../rules/schema';
+import { combineFaults, type Faults } from '../rules/all-errors';
+import { outputOf, type SchemaResult, validate } from '../rules/schema';
 
 export type AnyForm = Form<unknown, unknown>;
 export type FormPart = Field | UploadedFile;
 
-export function groupFields(parts: readonly FormPart[], { nested }: Settings): object {
+export function groupFields(parts: readonly FormPart[], { nested }: { nested: boolean }): object {
   const fields = createGrouping<string>(nested);
   for (const part of parts) if (part.kind === 'field') fields.add(part.fieldName, part.value);
   return fields.result();
@@ -25,34 +27,71 @@ export function createGrouping<Value>(nested: boolean): Grouping<Value> {
   return nested ? new NestedGrouping() : new FlatGrouping();
 }
 
-/** Makes the form without waiting, which is all that `parseBuffer` and the default path need. */
-export function assembleForm(content: FormContent, settings: Settings): AnyForm {
-  let fields: unknown = groupFields(content.parts, settings);
-  if (settings.schema) {
-    const result = settings.schema['~standard'].validate(fields);
-    if ('then' in result) {
-      result.catch(() => undefined);
-      throw new TypeError('This schema is async, so use parse() instead of parseBuffer().');
-    }
-    fields = outputOf(result);
-  }
-  return new Form(fields, groupFiles(content.parts, settings), content);
+/** What a form is made from. A later mount gives the `fields` and `files` that it builds on. */
+export interface Draft {
+  content: FormContent;
+  /** With `allErrors`: what the parts have broken. */
+  faults: Faults | undefined;
+  earlier?: { fields: unknown; files: unknown };
 }
 
-/**
- * Makes the form, and has `schema` and `validateForm` pass it. A later mount gives the `fields` and
- * `files` that it builds on.
- */
+/** Makes the form without waiting, for `parseBuffer`. */
+export function assembleForm(draft: Draft, settings: Settings): AnyForm {
+  let fields: unknown;
+  try {
+    fields = schemaInput(draft, settings);
+    if (settings.schema) fields = outputOf(notAsync(validate(settings.schema, fields)));
+  } catch (error) {
+    throw refusal(draft, settings, error);
+  }
+  return toForm(draft, settings, fields);
+}
+
+/** Makes the form, and has `schema` and `validateForm` pass it. */
 export async function assembleValidForm(
-  content: FormContent,
+  draft: Draft,
   settings: Settings,
   req: unknown,
-  earlier?: { fields: unknown; files: unknown },
 ): Promise<AnyForm> {
   const { schema, validateForm } = settings;
-  const given = earlier ? earlier.fields : groupFields(content.parts, settings);
-  const fields = schema ? outputOf(await schema['~standard'].validate(given)) : given;
-  const form = new Form(fields, earlier?.files ?? groupFiles(content.parts, settings), content);
+  let fields: unknown;
+  try {
+    fields = schemaInput(draft, settings);
+    if (schema) fields = outputOf(await validate(schema, fields));
+  } catch (error) {
+    throw refusal(draft, settings, error);
+  }
+  const form = toForm(draft, settings, fields);
   if (validateForm) await validateForm(form, req);
   return form;
+}
+
+/** Gives a refusal the text that had been read. Other errors are their throwers' own. */
+export function attachFields(error: unknown, parts: readonly FormPart[]): void {
+  if (error instanceof MultipartError)
+    Reflect.set(error, 'fields', groupFields(parts, { nested: false }));
+}
+
+function schemaInput({ content, earlier }: Draft, settings: Settings): unknown {
+  const fields = earlier ? earlier.fields : groupFields(content.parts, settings);
+  return settings.coercion ? settings.coercion.apply(fields, settings.maxParts) : fields;
+}
+
+function toForm(draft: Draft, settings: Settings, fields: unknown): AnyForm {
+  if (draft.faults) throw refusal(draft, settings, undefined);
+  return new Form(
+    fields,
+    draft.earlier?.files ?? groupFiles(draft.content.parts, settings),
+    draft.content,
+  );
+}
+
+function refusal({ faults }: Draft, { nested }: Settings, formError: unknown): unknown {
+  return faults ? combineFaults(faults, formError, nested) : formError;
+}
+
+function notAsync(result: SchemaResult | Promise<SchemaResult>): SchemaResult {
+  if (!('then' in result)) return result;
+  result.catch(() => undefined);
+  throw new TypeError('This schema is async, so use parse() instead of parseBuffer().');
 }

@@ -61,11 +61,18 @@ export class AsyncCollector {
     const { limits } = this.inMemory;
     info = sample ? beginVerifiedFile(info, sample, limits) : limits.beginFile(info);
 
-    if (this.stored) {
-      await this.store(this.stored, head, info, nextChunk);
-    } else {
+    if (!this.stored) {
       this.inMemory.keepFile(head, info);
       await this.keep(nextChunk);
+      return;
+    }
+    try {
+      // After a fault nothing will be kept, but the file may have a fault of its own.
+      await (limits.faults
+        ? drain(limits.meter(nextChunk))
+        : this.store(this.stored, head, info, nextChunk));
+    } catch (error) {
+      if (!limits.partFault || error !== limits.partFault) throw error;
     }
   }
 

@@ -100,7 +100,7 @@ export class DecodedParts implements PartSupplier, Holding {
 function createInput(
   headers: IncomingHttpHeaders,
   nextInput: NextChunk,
-  { maxFieldSize, maxTotalFieldSize }: Settings,
+  { maxFieldSize, maxTotalFieldSize, allErrors }: Settings,
   context: ParseContext,
   onText: (bytes: Buffer, decoded: DecodedText) => void,
 ): DecoderInput {
@@ -114,7 +114,8 @@ function createInput(
   return {
     headers,
     content: iterate(nextInput),
-    limits: { maxFieldSize, maxTotalFieldSize },
+    // With `allErrors` one long value must not end the body, and the total still bounds it.
+    limits: { maxFieldSize: allErrors ? maxTotalFieldSize : maxFieldSize, maxTotalFieldSize },
     decodeText,
     async text() {
       let size = 0;

@@ -14,7 +14,7 @@ import { headersOf, type Source } from '../request/sources/source';
 import { toBuffer } from '../request/sources/transport';
 import type { FileRules } from '../rules/file-rules';
 import { notMultipart } from '../rules/refusals';
-import { assembleForm } from './assemble';
+import { assembleForm, attachFields } from './assemble';
 import { readForm } from './read-form';
 import { SyncCollector } from './sync-collector';
 
@@ -65,9 +65,15 @@ export function parseBuffer<
 
   const context = new ParseContext(settings, header);
   const collector = new SyncCollector(settings, context);
-  const parser = createParser(header, 'form', context, collector);
-  parser.write(toBuffer(body));
-  parser.end();
-  const form = assembleForm({ parts: collector.finish(), warnings: context.warnings }, settings);
-  return form as FormOf<Rules, Output, Nested, object>;
+  try {
+    const parser = createParser(header, 'form', context, collector);
+    parser.write(toBuffer(body));
+    parser.end();
+    const content = { parts: collector.finish(), warnings: context.warnings };
+    const form = assembleForm({ content, faults: collector.limits.faults }, settings);
+    return form as FormOf<Rules, Output, Nested, object>;
+  } catch (error) {
+    attachFields(error, collector.parts);
+    throw error;
+  }
 }

@@ -6,7 +6,7 @@ import type { ParseContext } from '../parser/context';
 import { createParser } from '../parser/parser';
 import { pullFrom } from '../request/body-reader';
 import type { RequestLifetime } from '../request/lifetime';
-import { type AnyForm, assembleValidForm, type FormPart } from './assemble';
+import { type AnyForm, assembleValidForm, attachFields, type FormPart } from './assemble';
 import { AsyncCollector } from './async-collector';
 import { DecodedParts } from './decoded-parts';
 import { memoryUseOf } from './memory-use';
@@ -30,6 +30,7 @@ export async function readForm(
   baseSettings: Settings,
   decoder: Decoder | undefined,
 ): Promise<Reading> {
+  let collector: SyncCollector | undefined;
   try {
     const opening = openBody(lifetime, headers, baseSettings);
     const opened = opening instanceof Promise ? await opening : opening;
@@ -38,7 +39,7 @@ export async function readForm(
 
     const { storage, filterFile, verifyContent } = settings;
     const owner = storage && lifetime.hold(new StoredFiles(storage, lifetime));
-    const collector = new SyncCollector(settings, context, body);
+    collector = new SyncCollector(settings, context, body);
     if (settings.maxMemory) {
       body.flow?.limitMemory(settings.maxMemory, memoryUseOf(opened, collector, owner));
     }
@@ -49,12 +50,14 @@ export async function readForm(
     body.flow?.settle();
 
     const content = { parts, warnings: context.warnings, owner, ...watch?.finish() };
-    const form = await lifetime.unlessFailed(assembleValidForm(content, settings, lifetime.req));
+    const draft = { content, faults: collector.limits.faults };
+    const form = await lifetime.unlessFailed(assembleValidForm(draft, settings, lifetime.req));
     lifetime.accept();
     if (owner) await owner.publish();
     return { form, content, context, bodySize: body.size };
   } catch (error) {
     await lifetime.refuse(error);
+    attachFields(error, collector?.parts ?? []);
     throw error;
   }
 }

@@ -1,7 +1,6 @@
 import { MultipartError, warnOfLeftover } from '../errors';
 import type { StoredContent, UploadedFile } from '../form/uploaded-file';
 import type { NextChunk } from '../request/body-reader';
-import { streamOf } from '../request/chunks';
 import type { Holding, RequestLifetime } from '../request/lifetime';
 import type { DeadEnds } from '../request/response-watch';
 import type { FileContext, FileInfo, Storage, StorageEntry } from '../storage/storage';
@@ -35,20 +34,11 @@ export class StoredFiles implements Holding {
     const entry = await asStorage(info, async () => this.storage.open(info, context));
     lifetime.throwIfFailed();
 
-    // The content's own fault wins, whatever the storage makes of it.
-    const content = streamOf(() =>
-      nextChunk().catch((error: unknown) => {
-        lifetime.fail(error);
-        throw error;
-      }),
-    );
     const stored = new StoredFile(info, entry);
     this.files.push(stored);
-    const members = await stored.write(content);
-    lifetime.throwIfFailed();
-    stored.file = toFile(this.contentOf(entry));
-    stored.addMembers(members);
-    return stored.file;
+    const file = await stored.write(nextChunk, () => toFile(this.contentOf(entry)), lifetime);
+    await stored.writing;
+    return file;
   }
 
   async publish(): Promise<void> {

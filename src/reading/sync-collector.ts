@@ -49,6 +49,7 @@ export class SyncCollector implements PartListener {
 
   onData(chunk: Buffer, start: number, end: number): void {
     this.limits.count(end - start);
+    if (this.limits.partFault) return;
     (this.file ? this.files : this.text)?.add(chunk, start, end);
     this.hash?.update(chunk.subarray(start, end));
   }
@@ -57,7 +58,8 @@ export class SyncCollector implements PartListener {
     const { head, file, files } = this;
     if (!head) return;
     this.limits.endPart();
-    if (file && files) this.parts.push(this.takeFile(head, file, files.take()));
+    if (this.limits.partFault) this.dropPart();
+    else if (file && files) this.parts.push(this.takeFile(head, file, files.take()));
     else this.parts.push(takeField(this.text, head, this.context));
   }
 
@@ -66,12 +68,18 @@ export class SyncCollector implements PartListener {
     this.limits.beginField(field.fieldName, nameSize);
     this.limits.count(Buffer.byteLength(field.value));
     this.limits.endPart();
-    this.parts.push(field);
+    if (!this.limits.partFault) this.parts.push(field);
   }
 
   finish(): FormPart[] {
     this.limits.endForm();
     return this.parts;
+  }
+
+  private dropPart(): void {
+    this.text.takePieces();
+    this.files?.take();
+    this.file = this.hash = undefined;
   }
 
   private takeFile(head: PartHead, file: FileInfo, content: Buffer[]): UploadedFile {

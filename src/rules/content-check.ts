@@ -44,7 +44,7 @@ export function beginVerifiedFile(sent: FileInfo, sample: Buffer, limits: LimitC
   const file = limits.beginFile(
     isOtherImage && limits.lists(sent) && limits.lists(truly) ? truly : sent,
   );
-  if (!fitsContent(file, sample)) throw typeMismatch(file);
+  if (!fitsContent(file, sample)) limits.refusePart(typeMismatch(file));
   return file;
 }
 

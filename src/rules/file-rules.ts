@@ -30,6 +30,8 @@ export type FileRules = Readonly<Record<string, FileRule>>;
 
 export interface CheckedRule {
   name: string;
+  /** For a name with `[]` inside it, which stands for any index. */
+  pattern: RegExp | undefined;
   required: boolean;
   maxCount: number;
   maxSize: number;
@@ -70,9 +72,15 @@ export class DeclaredFiles {
   }
 
   ruleFor(fieldName: string): CheckedRule | undefined {
-    const rule = this.rules.get(bareName(fieldName));
+    const rule = this.ruleNamed(bareName(fieldName));
     if (rule || !this.allowsIndexes) return rule;
-    return this.rules.get(fieldName.replace(/\[\d{1,9}\]$/, ''));
+    return this.ruleNamed(fieldName.replace(/\[\d{1,9}\]$/, ''));
+  }
+
+  private ruleNamed(name: string): CheckedRule | undefined {
+    const rule = this.rules.get(name);
+    if (rule || !name.includes('[')) return rule;
+    return [...this.rules.values()].find(({ pattern }) => pattern?.test(name));
   }
 
   /** Gives each field the shape that was declared, whatever came. */
@@ -98,9 +106,23 @@ function checkRule(name: string, option: unknown): CheckedRule {
   }
   if (!isRecord(option)) throw wrongOption(path, 'an object such as { required: true }', option);
   const given = checkOptions(option, RULE, 'A file rule', `${path}.`);
-  const rule = { name, required: false, maxCount: 1, maxSize: Infinity, minSize: 0, ...given };
+  const rule = {
+    name,
+    pattern: patternOf(name),
+    required: false,
+    maxCount: 1,
+    maxSize: Infinity,
+    minSize: 0,
+    ...given,
+  };
   if (rule.minSize > rule.maxSize) {
     throw wrongOption(`${path}.minSize`, 'no more than maxSize', rule.minSize);
   }
   return rule;
+}
+
+function patternOf(name: string): RegExp | undefined {
+  if (!name.includes('[]')) return undefined;
+  const pieces = name.split('[]').map((piece) => piece.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&'));
+  return new RegExp(`^${pieces.join(String.raw`\[\d*\]`)}$`);
 }

@@ -1,8 +1,11 @@
 import type { Hash } from 'node:crypto';
+import type { MultipartError } from '../errors';
 import { listedName } from '../media-types/aliases';
 import { matchesType } from '../media-types/media-type';
 import type { NextChunk } from '../request/body-reader';
+import { drain } from '../request/chunks';
 import type { FileInfo } from '../storage/storage';
+import type { Faults } from './all-errors';
 import type { CheckedRule, DeclaredFiles } from './file-rules';
 import * as refusals from './refusals';
 
@@ -15,10 +18,15 @@ export interface FormLimits {
   readonly maxTotalFieldSize: number;
   readonly allowedMimeTypes?: readonly string[];
   readonly files?: DeclaredFiles;
+  readonly allErrors?: boolean;
 }
 
 /** Holds the parts of one form to its counts, sizes and file rules, while their bytes arrive. */
 export class LimitChecker {
+  /** With `allErrors`: the rules that have been broken. Without it, the first is thrown. */
+  faults: Faults | undefined = undefined;
+  /** Why the current part is being thrown away, if it is. */
+  partFault: MultipartError | undefined = undefined;
   /** Bytes of the current part so far. */
   size = 0;
   /** Bytes of the text fields before the current part, with their names. */
@@ -35,33 +43,47 @@ export class LimitChecker {
   constructor(private readonly settings: FormLimits) {}
 
   get textSoFar(): number {
-    return this.textSize + (this.file ? 0 : this.size);
+    return this.textSize + (this.file || this.partFault ? 0 : this.size);
   }
 
   beginField(fieldName: string, nameSize: number): void {
-    const { maxFields, maxFieldSize, maxTotalFieldSize } = this.settings;
-    if (++this.fieldCount > maxFields) throw refusals.tooManyFields(fieldName, maxFields);
-    const rule = this.settings.files?.ruleFor(fieldName);
+    const { maxFields, maxFieldSize, maxTotalFieldSize, files } = this.settings;
+    const rule = files?.ruleFor(fieldName);
     if (rule) (this.rulesWithText ??= new Set()).add(rule);
     this.textSize += nameSize;
     this.fieldName = fieldName;
-    this.file = undefined;
+    this.file = this.partFault = undefined;
     this.size = 0;
     this.maxSize = Math.min(maxFieldSize, maxTotalFieldSize - this.textSize);
-    if (this.maxSize < 0) throw this.tooLarge();
+    if (++this.fieldCount > maxFields)
+      this.refusePart(refusals.tooManyFields(fieldName, maxFields));
+    else if (this.maxSize < 0) this.refusePart(this.tooLarge());
   }
 
   /** Gives the file with the name of its type as the lists have it. */
   beginFile(sent: FileInfo, isCounted = true): FileInfo {
     const { maxFiles, maxFileSize, minFileSize, allowedMimeTypes } = this.settings;
-    const rule = this.admitByRule(sent);
-    if (isCounted && ++this.fileCount > maxFiles) throw refusals.tooManyFiles(sent, maxFiles);
-    const file = asListed(sent, rule?.types, allowedMimeTypes);
-    this.file = file;
+    this.file = sent;
+    this.partFault = undefined;
     this.size = 0;
-    this.maxSize = Math.min(maxFileSize, rule?.maxSize ?? Infinity);
-    this.minSize = Math.max(minFileSize, rule?.minSize ?? 0);
-    return file;
+    try {
+      const rule = this.admitByRule(sent);
+      if (isCounted && ++this.fileCount > maxFiles) throw refusals.tooManyFiles(sent, maxFiles);
+      this.file = asListed(sent, rule?.types, allowedMimeTypes);
+      this.maxSize = Math.min(maxFileSize, rule?.maxSize ?? Infinity);
+      this.minSize = Math.max(minFileSize, rule?.minSize ?? 0);
+    } catch (fault) {
+      this.refusePart(fault as MultipartError);
+    }
+    return this.file;
+  }
+
+  /** A part has one fault at most. */
+  refusePart(fault: MultipartError): void {
+    if (this.partFault) return;
+    this.record(fault);
+    this.partFault = fault;
+    this.maxSize = Infinity;
   }
 
   /** Whether there is a list of types for this file, and every such list admits it. */
@@ -75,26 +97,29 @@ export class LimitChecker {
 
   count(bytes: number): void {
     this.size += bytes;
-    if (this.size > this.maxSize) throw this.tooLarge();
+    if (this.size > this.maxSize) this.refusePart(this.tooLarge());
   }
 
   endPart(): void {
-    if (!this.file) {
-      this.textSize += this.size;
+    if (this.file) {
+      if (this.size < this.minSize) this.refusePart(refusals.fileTooSmall(this.file, this.minSize));
+    } else {
+      if (!this.partFault) this.textSize += this.size;
       this.size = 0;
-    } else if (this.size < this.minSize) throw refusals.fileTooSmall(this.file, this.minSize);
+    }
   }
 
-  /** The current part's content, counted and ended as it is read. */
+  /** The current part's content, counted and ended as it is read. It fails if the part does. */
   meter(nextChunk: NextChunk, hash?: Hash): NextChunk {
     return async () => {
       const chunk = await nextChunk();
-      if (chunk) {
-        this.count(chunk.length);
-        hash?.update(chunk);
-      } else {
-        this.endPart();
+      if (chunk) this.count(chunk.length);
+      else this.endPart();
+      if (this.partFault) {
+        if (chunk) await drain(nextChunk);
+        throw this.partFault;
       }
+      if (chunk) hash?.update(chunk);
       return chunk;
     };
   }
@@ -102,9 +127,16 @@ export class LimitChecker {
   endForm(): void {
     if (!this.settings.files) return;
     for (const rule of this.settings.files.rules.values()) {
-      if (rule.required && !this.countsByRule?.has(rule))
-        throw refusals.missingFile(rule.name, this.rulesWithText?.has(rule));
+      if (rule.required && !this.countsByRule?.has(rule)) {
+        this.record(refusals.missingFile(rule.name, this.rulesWithText?.has(rule)));
+      }
     }
+  }
+
+  private record(fault: MultipartError): void {
+    if (!this.settings.allErrors) throw fault;
+    if (this.faults) this.faults.push(fault);
+    else this.faults = [fault];
   }
 
   private admitByRule(file: FileInfo): CheckedRule | undefined {
@@ -119,7 +151,7 @@ export class LimitChecker {
     return rule;
   }
 
-  private tooLarge(): Error {
+  private tooLarge(): MultipartError {
     const { maxFieldSize, maxTotalFieldSize } = this.settings;
     if (this.file) return refusals.fileTooLarge(this.file, this.maxSize);
     if (this.maxSize === maxFieldSize) return refusals.fieldTooLarge(this.fieldName, maxFieldSize);

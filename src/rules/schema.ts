@@ -1,4 +1,4 @@
-import { hasMethods } from '../checks/option-checks';
+import { hasMethods, isPlainObject } from '../checks/option-checks';
 import { excerpt, type Issue, MultipartError } from '../errors';
 
 interface SchemaIssue {
@@ -22,6 +22,49 @@ export interface StandardSchema<Output> {
 export function isStandardSchema(value: unknown): boolean {
   // An arktype schema is a function.
   return hasMethods((value as Partial<StandardSchema<unknown>> | null)?.['~standard'], 'validate');
+}
+
+/**
+ * Some validators, such as yup, throw a TypeError on an object without a prototype, or on a key
+ * such as `toString`. The client chooses those, so such a throw is tried again without them.
+ */
+export function validate(
+  schema: StandardSchema<unknown>,
+  fields: unknown,
+): SchemaResult | Promise<SchemaResult> {
+  const standard = schema['~standard'];
+  const tryTamed = (error: unknown): SchemaResult | Promise<SchemaResult> => {
+    const found: Hazards = { hasObject: false, issues: [] };
+    const tamed =
+      (error as Partial<Error> | undefined)?.name === 'TypeError' && tame(fields, [], found);
+    if (found.issues.length > 0) return { issues: found.issues };
+    if (!found.hasObject) throw error;
+    return standard.validate(tamed);
+  };
+  try {
+    const result = standard.validate(fields);
+    return 'then' in result ? result.then(undefined, tryTamed) : result;
+  } catch (error) {
+    return tryTamed(error);
+  }
+}
+
+interface Hazards {
+  hasObject: boolean;
+  issues: Issue[];
+}
+
+function tame(value: unknown, path: Issue['path'], found: Hazards): unknown {
+  if (Array.isArray(value)) return value.map((item, index) => tame(item, [...path, index], found));
+  if (!isPlainObject(value)) return value;
+  found.hasObject ||= path.length > 0;
+  return Object.fromEntries(
+    Object.entries(value).map(([key, item]) => {
+      if (key in Object.prototype)
+        found.issues.push({ path: [...path, key], message: 'This name is not allowed.' });
+      return [key, tame(item, [...path, key], found)];
+    }),
+  );
 }
 
 /** The schema's output, or else `INVALID_FORM`. */

@@ -13,6 +13,8 @@ const PICTURE = {
 const MARKUP = '<img src=x onerror="document.title=1">&amp;';
 const MARKED_UP = { name: `${MARKUP}.txt`, mimeType: 'text/plain', buffer: Buffer.from('abc') };
 
+const BLANK_AGE = ['age', '', 'text/plain', '0'];
+
 let browser;
 beforeAll(async () => {
   const executablePath = process.env.CHROMIUM ?? String(execSync('command -v chromium')).trim();
@@ -60,6 +62,7 @@ describe.each([
     const picture = [PICTURE.name, 'image/png', String(PICTURE.buffer.length)];
     expect(await rowsOf(page)).toEqual([
       ['name', MARKUP, 'text/plain', String(MARKUP.length)],
+      BLANK_AGE,
       ['avatar', ...picture],
       ['attachments', MARKED_UP.name, 'text/plain', '3'],
       ['attachments', ...picture],
@@ -70,17 +73,59 @@ describe.each([
 
   test('works by keyboard, and leaves blank file inputs out', async () => {
     const page = await open({ javaScriptEnabled });
-    for (const key of ['Tab', 'A', 'Tab', 'Tab', 'Tab', 'Enter']) await page.keyboard.press(key);
-    expect(await rowsOf(page)).toEqual([['name', 'A', 'text/plain', '1']]);
+    for (const key of ['Tab', 'A', ...Array(6).fill('Tab'), 'Enter'])
+      await page.keyboard.press(key);
+    expect(await rowsOf(page)).toEqual([['name', 'A', 'text/plain', '1'], BLANK_AGE]);
   });
 
-  test('shows a refused type beside its field', async () => {
+  test('gives the schema a number, a boolean and a list', async () => {
     const page = await open({ javaScriptEnabled });
-    await page.setInputFiles('#avatar', MARKED_UP);
+    await page.fill('#age', '36');
+    await page.selectOption('#topics', 'storage');
     await page.click('button');
-    expect(await refusalBeside(page, 'avatar')).toContain(
-      `TYPE_NOT_ALLOWED The file "${MARKED_UP.name}"`,
-    );
+    const fields = JSON.parse(await page.textContent('#result pre'));
+    expect(fields).toEqual({ age: 36, topics: ['storage'], news: false });
+  });
+
+  test('shows every error beside its field, and keeps what was typed', async () => {
+    const page = await open({ javaScriptEnabled });
+    const name = `">${MARKUP}${MARKUP}`;
+    await page.fill('#name', name);
+    await page.fill('#age', '200');
+    await page.selectOption('#topics', ['parsing', 'storage', 'streaming']);
+    await page.check('#news');
+    await page.setInputFiles('#avatar', MARKED_UP);
+    await page.setInputFiles('#attachments', Array(9).fill(PICTURE));
+    await page.click('button');
+    const places = ['name', 'age', 'topics', 'avatar', 'attachments', 'form'];
+    expect(await Promise.all(places.map((place) => refusalBeside(page, place)))).toEqual([
+      'Use up to 60 characters.',
+      'Give up to 130.',
+      'Choose up to two.',
+      expect.stringContaining(`The file "${MARKED_UP.name}"`),
+      expect.stringContaining('limit of 8'),
+      '400 TYPE_NOT_ALLOWED',
+    ]);
+    expect([
+      await page.inputValue('#name'),
+      await page.inputValue('#age'),
+      await page.locator('#topics option:checked').count(),
+      await page.isChecked('#news'),
+      await page.locator('img[src=x]').count(),
+    ]).toEqual([name, '200', 3, true, 0]);
+
+    await page.fill('#name', 'Ada');
+    await page.fill('#age', '');
+    await page.selectOption('#topics', []);
+    await page.setInputFiles('#avatar', []);
+    await page.setInputFiles('#attachments', []);
+    await page.click('button');
+    expect(JSON.parse(await page.textContent('#result pre'))).toEqual({
+      name: 'Ada',
+      topics: [],
+      news: true,
+    });
+    expect(await page.locator('.refusal:not(:empty)').count()).toBe(0);
   });
 
   test('shows the 413 for a file far over the limit', async () => {
@@ -111,6 +156,6 @@ test('takes a dropped file, previews it, and shows progress', async () => {
       .evaluate((image) => image.decode().then(() => image.naturalWidth)),
   ).resolves.toBe(16);
   await page.click('button');
-  expect((await rowsOf(page))[1]).toContain('dropped.png');
+  expect((await rowsOf(page))[2]).toContain('dropped.png');
   expect(await page.getAttribute('progress', 'value')).toBe('1');
 });

@@ -1,6 +1,7 @@
 import multipart, {
   diskStorage,
   multerStorage,
+  parse,
   parseBuffer,
   parts,
   rawFile,
@@ -8,7 +9,7 @@ import multipart, {
 } from 'partwise';
 import { dropboxStorage } from 'partwise/dropbox';
 import { s3Storage } from 'partwise/s3';
-import { body, failure, source, TYPE } from '../support/bodies';
+import { body, chunked, failure, source, TYPE } from '../support/bodies';
 
 test.each([
   ...['10M', '10MiB', '10mb ', '1,000kb', '-1kb', '', '1.5', -1, NaN, null].map((limit) => [
@@ -76,4 +77,37 @@ test.each([
   [() => dropboxStorage({}), '"accessToken"'],
 ])('storages check their options too (%#)', (make, text) => {
   expect(make).toThrow(text);
+});
+
+test.each([
+  ['maxFilesize', 'maxFileSize'],
+  ['limt', 'limit'],
+  ['allowedMimetype', 'allowedMimeTypes'],
+  ['dest', 'storage: diskStorage'],
+  ['uploadDir', 'storage: diskStorage'],
+  ['useTempFiles', 'storage: tempStorage'],
+  ['limits', 'limit, maxFileSize'],
+  ['fileFilter', 'filterFile'],
+])('the unknown option %s names its likely meaning', async (name, meaning) => {
+  const { message } = await failure(() => multipart({ [name]: 1 }));
+  expect(message).toContain(`Did you mean ${meaning}`);
+  expect(message).not.toContain('discardTimeout');
+});
+
+test('a hint names only what that function takes', () => {
+  expect(() => diskStorage({ dest: 'a' })).toThrow('Did you mean directory?');
+  expect(() => parseBuffer(body(), TYPE, { dest: 'a' })).toThrow('"dest". See docs/options.md.');
+});
+
+const MB = 1024 * 1024;
+test.each([
+  [{ maxFileSize: '100mb' }, 101 * MB],
+  [{ maxFileSize: '1mb' }, 10 * MB],
+  [{ maxFileSize: Infinity, files: { a: { maxSize: '20mb' }, b: {} } }, 21 * MB],
+  [{ maxFileSize: '100mb', limit: '5mb' }, 5 * MB],
+  [{ limitsFor: () => ({ maxFileSize: '50mb' }) }, 51 * MB],
+  [{ limit: '5mb', limitsFor: () => ({ maxFileSize: '50mb' }) }, 5 * MB],
+])('with %j the limit is %d', async (options, limit) => {
+  const input = source(chunked(body(), 1), TYPE, { 'content-length': '1000000000' });
+  expect(await failure(parse(input, options))).toMatchObject({ code: 'BODY_TOO_LARGE', limit });
 });

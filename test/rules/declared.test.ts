@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import * as yup from 'yup';
 import { z } from 'zod';
 import { failure, field, file, read, readNow } from '../support/bodies';
 
@@ -46,6 +47,20 @@ describe('files', () => {
       ['resume'],
       'text',
     ]);
+  });
+
+  test.each([false, true])('a rule for rows covers every index (nested: %s)', async (nested) => {
+    const options = { nested, files: { 'rows[][photo]': { maxCount: 3 } } };
+    const sent = ['0', '7', ''].map((index) => file(`rows[${index}][photo]`, `row ${index}`));
+    const form = readNow(sent, options);
+    expect(form.files).toEqual({ 'rows[][photo]': form.parts });
+    expect(String(form.file('rows[7][photo]').data)).toBe('row 7');
+    expect(await failure(read([...sent, file('rows[8][photo]')], options))).toMatchObject({
+      code: 'TOO_MANY_FILES',
+    });
+    expect(await failure(read([file('rows[x][photo]')], options))).toMatchObject({
+      code: 'UNEXPECTED_FILE',
+    });
   });
 
   test('covers indexed names when nested', () => {
@@ -151,4 +166,37 @@ describe('nested', () => {
       limit: 10,
     });
   });
+});
+
+describe('a yup schema', () => {
+  const schema = yup.object({
+    n: yup.number(),
+    s: yup.string(),
+    d: yup.date(),
+    o: yup.object({ a: yup.string() }),
+    l: yup.array(yup.number()),
+  });
+
+  test.each([
+    'n[b]',
+    's[b]',
+    'd[][b]',
+    'l[0][b]',
+    'n[toString]',
+    's[toString]',
+    'o[constructor]',
+    'o[__proto__][a]',
+    'constructor',
+  ])('gives INVALID_FORM for the shape of %s', async (name) => {
+    const error = await failure(read([field(name)], { schema, nested: true }));
+    expect(error).toMatchObject({ code: 'INVALID_FORM', issues: [expect.anything()] });
+  });
+
+  test.each([new TypeError('fetch failed'), new Error('down')])(
+    'that throws %s passes it on',
+    async (thrown) => {
+      const failing = schema.test(() => Promise.reject(thrown));
+      expect(await failure(read([field('o[a]')], { schema: failing, nested: true }))).toBe(thrown);
+    },
+  );
 });

@@ -39,6 +39,16 @@ typeOf(files.photos).is<UploadedFile[]>(true);
 typeOf(files.resume).is<UploadedFile | undefined>(true);
 typeOf(files.cover).is<UploadedFile | undefined>(true);
 
+const coerced = multipart({
+  schema: z.object({ age: z.number().optional(), tags: z.array(z.string()) }),
+  files: { 'rows[][photo]': { maxCount: 9 } },
+  coerce: true,
+  allErrors: true,
+}).read(req);
+typeOf(coerced.fields).is<{ age?: number | undefined; tags: string[] }>(true);
+typeOf(coerced.files['rows[][photo]']).is<UploadedFile[]>(true);
+typeOf(new multipart.MultipartError('INVALID_FORM').fields).is<Fields>(true);
+
 const storage = diskStorage({
   directory: 'uploads',
   filename: (file, context) => `${context.req.method}.${file.extension}`,

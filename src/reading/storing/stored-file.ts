@@ -2,17 +2,21 @@ import type { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { MultipartError } from '../../errors';
 import type { UploadedFile } from '../../form/uploaded-file';
+import type { NextChunk } from '../../request/body-reader';
+import { streamOf } from '../../request/chunks';
+import type { RequestLifetime } from '../../request/lifetime';
 import { CallbackFailure } from '../../storage/naming';
 import type { FileInfo, StorageEntry } from '../../storage/storage';
 
 /** One file on its way through a storage. No call to its entry starts before the last has settled. */
 export class StoredFile {
+  /** Settles when the storage's `write` has, and never rejects. */
+  writing: Promise<void> | undefined = undefined;
   /** What the handler gets, once the content is whole. */
-  file: UploadedFile | undefined = undefined;
+  private file: UploadedFile | undefined = undefined;
   /** The members that the storage added to the file, which it alone may change. */
   private readonly added = new Set<string>();
   private content: Readable | undefined = undefined;
-  private writing: Promise<unknown> | undefined = undefined;
   private removal: Promise<void> | undefined = undefined;
 
   constructor(
@@ -20,10 +24,33 @@ export class StoredFile {
     readonly entry: StorageEntry,
   ) {}
 
-  /** Gives the members to add to the file. */
-  write(content: Readable): Promise<object> {
-    this.content = content;
-    return (this.writing = asStorage(this.info, () => writeWhole(this.entry, content)));
+  /** Resolves when the storage has taken all the content, which may be before `writing` does. */
+  write(
+    nextChunk: NextChunk,
+    toFile: () => UploadedFile,
+    request: Pick<RequestLifetime, 'fail'>,
+  ): Promise<UploadedFile> {
+    return new Promise((resolve, reject: (error: Error) => void) => {
+      let hasOwnFault = false;
+      const content = (this.content = streamOf(async () => {
+        try {
+          const chunk = await nextChunk();
+          if (!chunk) resolve((this.file = toFile()));
+          return chunk;
+        } catch (error) {
+          hasOwnFault = true;
+          reject(error as Error);
+          throw error;
+        }
+      }));
+      this.writing = asStorage(this.info, () => writeWhole(this.entry, content)).then(
+        (members) => this.addMembers(members),
+        (error: unknown) => {
+          // The content's own fault wins, whatever the storage makes of it.
+          if (!hasOwnFault) request.fail(error);
+        },
+      );
+    });
   }
 
   cutOff(error: unknown): void {
@@ -34,7 +61,7 @@ export class StoredFile {
     this.addMembers(await asStorage(this.info, async () => this.entry.publish?.()));
   }
 
-  addMembers(members: unknown): void {
+  private addMembers(members: unknown): void {
     const { file, added } = this;
     for (const [name, value] of Object.entries(members ?? {})) {
       if (!file || (name in file && !added.has(name))) continue;
@@ -50,7 +77,7 @@ export class StoredFile {
 
   /** A write can finish after the request has failed. */
   private async removeWhenWritten(): Promise<void> {
-    await Promise.allSettled([this.writing]);
+    await this.writing;
     try {
       await this.entry.remove();
     } catch (error) {

@@ -2,6 +2,8 @@ import type { IncomingMessage } from 'node:http';
 import type { Http2ServerRequest, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
 
+export type NodeRequest = IncomingMessage | Http2ServerRequest;
+
 /** Undefined for HTTP/2, for responses, and for the stand-in requests of serverless platforms. */
 export function socketOf(request: unknown): Socket | undefined {
   const { method, httpVersionMajor, socket } = request as Partial<IncomingMessage>;
