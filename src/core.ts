@@ -28,8 +28,9 @@ export type {
 export { parse, parseBuffer } from './reading/parse';
 export type { Warning, WarningCode } from './parser/context';
 export type { Source } from './request/sources/source';
-export { type DiskFile, type DiskOptions, diskStorage } from './storage/disk/disk';
-export { type MulterEngine, type MulterFile, multerStorage } from './storage/multer';
+export { type DiskOptions, diskStorage } from './storage/disk/disk';
+export type { DiskFile } from './storage/disk/entries';
+export { type MulterEngine, type MulterFile, multerStorage } from './storage/multer/multer';
 export type { Fields, FileContext, FileInfo, Storage, StorageEntry } from './storage/storage';
 export { type TempOptions, tempStorage } from './storage/temp/temp';
 export { type Part, type Parts, parts } from './streaming/parts';

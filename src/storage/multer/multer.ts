@@ -1,9 +1,9 @@
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
-import { hasMethods, isRecord } from '../checks/option-checks';
-import { unlessMissing } from './file-system';
-import type { FileContext, FileInfo, Storage, StorageEntry } from './storage';
-import { type TempOptions, tempStorage } from './temp/temp';
+import { hasMethods, isRecord } from '../../checks/option-checks';
+import { unlessMissing } from '../file-system';
+import type { FileContext, FileInfo, Storage, StorageEntry } from '../storage';
+import { type TempOptions, tempStorage } from '../temp/temp';
 
 /** A storage engine written for multer. */
 export interface MulterEngine<Info> {
