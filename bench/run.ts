@@ -9,6 +9,8 @@ import { benchHostile } from './hostile';
 import { BARE, benchHttp, BUSY } from './http';
 import { benchFlood, benchMemory } from './http/memory';
 import { benchParsing } from './parsing';
+import { benchHooks } from './parsing/hooks';
+import { benchStorage } from './storage';
 
 const charted: { parsing?: Results; http?: Results } = {};
 
@@ -16,6 +18,8 @@ const SUITES: Record<string, () => unknown> = {
   parsing: async () => (charted.parsing = await benchParsing()),
   http: async () => (charted.http = await benchHttp(BUSY)),
   'http-bare': () => benchHttp(BARE),
+  hooks: benchHooks,
+  storage: benchStorage,
   memory: benchMemory,
   flood: benchFlood,
   disk: benchDisk,

@@ -9,7 +9,7 @@ import {
   withSpread,
 } from '../support/report';
 import { fingerprint, mainWorkloads, otherWorkloads, type Workload } from '../support/workloads';
-import { type Subject, SUBJECTS } from './subjects';
+import { SUBJECTS } from './subjects';
 
 const TARGETS: Record<string, number> = { small: 5, fields: 5, avatar: 2, many: 2.5, large: 1.7 };
 /** Elsewhere: not behind by more than the noise. */
@@ -17,7 +17,10 @@ const LEVEL = 0.9;
 const TURN_MILLISECONDS = 25;
 
 /** One turn's µs per parse. */
-async function time(subject: Subject, workload: Workload): Promise<number> {
+export async function time(
+  subject: (workload: Workload) => unknown,
+  workload: Workload,
+): Promise<number> {
   const start = performance.now();
   let count = 0;
   for (let batch = 1; performance.now() - start < TURN_MILLISECONDS; batch = Math.ceil(count / 4)) {

@@ -58,7 +58,7 @@ interface Recipe {
   prefix?: string;
 }
 
-function build(name: string, recipe: Recipe): Workload {
+export function build(name: string, recipe: Recipe): Workload {
   const {
     fields = 0,
     files = 0,

@@ -51,10 +51,11 @@ app.post('/upload', upload, (req, res) => {
 app.use((error: unknown, req: Request, res: Response, next: NextFunction) => {
   if (!(error instanceof MultipartError)) next(error);
   else if (wantsPage(req)) res.status(error.status).send(renderPage({ error }));
-  else
+  else {
     res
       .status(error.status)
       .json({ code: error.code, message: error.message, issues: error.issues });
+  }
 });
 
 listen(app, '-F name=Ada -F avatar=@docs/screenshot.png');

@@ -19,7 +19,13 @@ import type { Reading } from '../reading/read-form';
 import { bodyTooLarge } from '../request/body';
 import type { Faults } from '../rules/all-errors';
 import { LimitChecker } from '../rules/limit-checker';
-import { acceptedForm, type FormRequest, type RequestState } from './request-state';
+import {
+  acceptedForm,
+  anySets,
+  type FormRequest,
+  type RequestState,
+  setBody,
+} from './request-state';
 
 /** These act while the bytes arrive, so they cannot be applied afterwards. */
 const STREAMING_OPTIONS = [
@@ -59,7 +65,7 @@ export function mountAgain(
       if (given.schema ?? given.nested) req.fields = form.fields;
       if (given.files ?? given.nested ?? given.coerce) req.files = form.files;
       if (given.schema ?? given.files ?? given.nested) req.form = form;
-      if (given.setBody ?? anySets(state, 'setBody')) req.body = req.fields;
+      if (given.setBody ?? anySets(state, 'setBody')) setBody(req);
     },
     async (error: unknown) => {
       await state.lifetime.refuse(error);
@@ -93,8 +99,9 @@ async function readJsonFiles(state: RequestState, { coercion, files }: Settings)
     !files?.declares(part.fieldName) &&
     coercion?.takesJson(part.fieldName, part.type) === true;
   if (anySets(state, 'files') || !reading.content.parts.some(isJson)) return false;
-  if (anySets(state, 'storage') || anySets(state, 'schema'))
+  if (anySets(state, 'storage') || anySets(state, 'schema')) {
     throw tooLate('"coerce" on a JSON Blob');
+  }
   const asField = async (part: FormPart): Promise<FormPart> => {
     if (part.kind === 'field' || !isJson(part)) return part;
     const { fieldName: name, type, headers } = part;
@@ -131,10 +138,6 @@ function nestKeys(output: unknown): unknown {
   const nested = new NestedGrouping();
   for (const [name, value] of Object.entries(output)) nested.add(name, value);
   return nested.result();
-}
-
-function anySets({ mounts }: RequestState, option: keyof Settings): boolean {
-  return mounts.some(({ settings }) => settings[option]);
 }
 
 function checkBody({ bodySize, context }: Reading, settings: Settings): void {

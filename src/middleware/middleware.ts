@@ -16,6 +16,7 @@ import { mountAgain } from './later-mount';
 import {
   acceptedForm,
   type FormRequest,
+  setBody,
   setEmptyForm,
   setForm,
   STATE,
@@ -105,7 +106,7 @@ async function fillRequest(
     const reading = await readForm(lifetime, req.headers, settings, decoder);
     req[STATE] = { lifetime, reading, mounts: [{ settings, form: reading.form }] };
     setForm(req, reading.form);
-    if (settings.setBody) req.body = req.fields;
+    if (settings.setBody) setBody(req);
     // Tells the body parsers of Express 4 that the stream is spent.
     req._body = true;
     lifetime.holdUntilResponseIsOver();

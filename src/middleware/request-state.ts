@@ -39,6 +39,16 @@ export function setForm(req: FormRequest, form: AnyForm): void {
   req.form = form;
 }
 
+export function setBody(req: FormRequest): void {
+  const state = req[STATE];
+  req.body = req.fields;
+  state?.reading.stored?.amendBody(req.body, anySets(state, 'schema'));
+}
+
+export function anySets({ mounts }: RequestState, option: keyof Settings): boolean {
+  return mounts.some(({ settings }) => settings[option]);
+}
+
 export function setEmptyForm(req: FormRequest): void {
   const form = new Form(createRecord(), createRecord(), { parts: [], warnings: [] });
   req.fields ??= form.fields;

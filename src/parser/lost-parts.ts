@@ -82,8 +82,9 @@ export class ContentTail {
     const { boundary } = this;
     const text = (this.text() + held).slice(-this.size).trimEnd();
     const endsIn = (line: string): boolean => text.endsWith(line) || text.endsWith(`${line}--`);
-    if (endsIn(`--${boundary}`))
+    if (endsIn(`--${boundary}`)) {
       return 'There is no line end before the last delimiter. Put CRLF before each.';
+    }
     return endsIn(`\n${boundary}`)
       ? `The last delimiter lacks its two extra dashes. ${NO_DASHES}`
       : undefined;

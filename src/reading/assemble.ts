@@ -68,8 +68,9 @@ export async function assembleValidForm(
 
 /** Gives a refusal the text that had been read. Other errors are their throwers' own. */
 export function attachFields(error: unknown, parts: readonly FormPart[]): void {
-  if (error instanceof MultipartError)
+  if (error instanceof MultipartError) {
     Reflect.set(error, 'fields', groupFields(parts, { nested: false }));
+  }
 }
 
 function schemaInput({ content, earlier }: Draft, settings: Settings): unknown {

@@ -7,9 +7,10 @@ import type { NextChunk } from '../request/body-reader';
 import { drain, peek } from '../request/chunks';
 import type { RequestLifetime } from '../request/lifetime';
 import { beginVerifiedFile, SAMPLE_SIZE, withDetectedType } from '../rules/content-check';
-import type { FileContext, FileInfo } from '../storage/storage';
+import { type FileInfo, MAX_SIZE } from '../storage/storage';
 import type { FormPart } from './assemble';
 import { FieldsSoFar } from './fields-so-far';
+import { RequestFileContext } from './file-context';
 import type { PartSupplier } from './part-queue';
 import type { StoredFiles } from './stored-files';
 import type { SyncCollector } from './sync-collector';
@@ -19,18 +20,17 @@ import type { SyncCollector } from './sync-collector';
  * What stays in memory goes to the collector of the default path.
  */
 export class AsyncCollector {
-  private readonly fileContext: FileContext<unknown>;
+  private readonly fileContext: RequestFileContext;
 
   constructor(
     private readonly inMemory: SyncCollector,
     private readonly settings: Settings,
     private readonly lifetime: RequestLifetime,
     private readonly stored: StoredFiles | undefined,
+    private readonly maxBodySize: number,
   ) {
-    this.fileContext = createFileContext(
-      lifetime,
-      new FieldsSoFar(inMemory.parts, settings.nested),
-    );
+    const fields = new FieldsSoFar(inMemory.parts, settings.nested);
+    this.fileContext = new RequestFileContext(lifetime, fields);
   }
 
   async collect(supplier: PartSupplier): Promise<FormPart[]> {
@@ -43,6 +43,7 @@ export class AsyncCollector {
         await this.keep(supplier.nextChunk);
       }
     }
+    await this.stored?.allWritten();
     return this.inMemory.finish();
   }
 
@@ -100,18 +101,7 @@ export class AsyncCollector {
         charset: head.charset,
         fallback: context,
       });
+    this.fileContext[MAX_SIZE] = Math.min(this.maxBodySize, limits.maxSize);
     parts.push(await stored.store(info, this.fileContext, limits.meter(nextChunk, hash), toFile));
   }
-}
-
-function createFileContext(lifetime: RequestLifetime, fields: FieldsSoFar): FileContext<unknown> {
-  return {
-    req: lifetime.req,
-    get signal() {
-      return lifetime.signal;
-    },
-    get fields() {
-      return fields.get();
-    },
-  };
 }

@@ -29,7 +29,7 @@ export async function watchBody(
   }
   const raw = keepRawBody ? new ByteCollector() : undefined;
   // Chunks come from the socket's events, which are outside the caller's async context.
-  const report = onProgress && AsyncResource.bind(onProgress);
+  const scope = onProgress && new AsyncResource('partwise');
   let received = 0;
   let hasRejected = false;
   const onRejection = (error: unknown): void => {
@@ -44,7 +44,8 @@ export async function watchBody(
       digester?.update(chunk);
       raw?.add(chunk);
       received += chunk.length;
-      const result = report?.({ received, total: body.declaredLength }, req);
+      const progress = { received, total: body.declaredLength };
+      const result = onProgress && scope?.runInAsyncScope(onProgress, undefined, progress, req);
       // An async callback is not awaited, but its failure must not go unhandled.
       if (result) Promise.resolve(result).catch(onRejection);
     },

@@ -14,7 +14,44 @@ export interface PartSupplier {
 
 type Event = PartHead | Buffer | 'end of part';
 
-export type OuterTextListener = Pick<PartListener, 'onPreamble' | 'onEpilogue'>;
+export interface QueueOptions extends Pick<PartListener, 'onPreamble' | 'onEpilogue'> {
+  /** Takes fields straight from the parser when nothing is ahead of them, which saves the waits. */
+  fields?: PartListener;
+}
+
+class EventRecorder implements PartListener {
+  /** Set while the current part goes past the queue. */
+  private shortcut: PartListener | undefined = undefined;
+
+  constructor(
+    private readonly events: Event[],
+    private readonly options: QueueOptions,
+  ) {}
+
+  onHead(head: PartHead): void {
+    this.shortcut = head.isFile || this.events.length > 0 ? undefined : this.options.fields;
+    if (this.shortcut) this.shortcut.onHead(head);
+    else this.events.push(head);
+  }
+
+  onData(chunk: Buffer, start: number, end: number): void {
+    if (this.shortcut) this.shortcut.onData(chunk, start, end);
+    else this.events.push(chunk.subarray(start, end));
+  }
+
+  onEnd(): void {
+    if (this.shortcut) this.shortcut.onEnd();
+    else this.events.push('end of part');
+  }
+
+  onPreamble(bytes: Buffer): void {
+    this.options.onPreamble?.(bytes);
+  }
+
+  onEpilogue(bytes: Buffer): void {
+    this.options.onEpilogue?.(bytes);
+  }
+}
 
 /** Runs the parser no further than its reader has asked. A fault comes after all that preceded it. */
 export class PartQueue implements PartSupplier {
@@ -32,15 +69,14 @@ export class PartQueue implements PartSupplier {
     dialect: Dialect,
     context: ParseContext,
     private readonly nextInput: NextChunk,
-    outerText?: OuterTextListener,
+    options: QueueOptions,
   ) {
-    const { fresh } = this;
-    this.parser = createParser(contentType, dialect, context, {
-      onHead: (head) => fresh.push(head),
-      onData: (chunk, start, end) => fresh.push(chunk.subarray(start, end)),
-      onEnd: () => fresh.push('end of part'),
-      ...outerText,
-    });
+    this.parser = createParser(
+      contentType,
+      dialect,
+      context,
+      new EventRecorder(this.fresh, options),
+    );
   }
 
   async nextHead(): Promise<PartHead | undefined> {

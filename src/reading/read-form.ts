@@ -21,6 +21,7 @@ export interface Reading {
   content: FormContent;
   context: ParseContext;
   bodySize: number;
+  stored: StoredFiles | undefined;
 }
 
 /** Reads a whole form. Either all its files are published, or it throws and none is left. */
@@ -54,7 +55,7 @@ export async function readForm(
     const form = await lifetime.unlessFailed(assembleValidForm(draft, settings, lifetime.req));
     lifetime.accept();
     if (owner) await owner.publish();
-    return { form, content, context, bodySize: body.size };
+    return { form, content, context, bodySize: body.size, stored: owner };
   } catch (error) {
     await lifetime.refuse(error);
     attachFields(error, collector?.parts ?? []);
@@ -93,6 +94,9 @@ function collectAsync(
   const nextInput = pullFrom(body);
   const supplier = decoder
     ? lifetime.hold(new DecodedParts(decoder, headers, nextInput, settings, context, collector))
-    : new PartQueue(headers['content-type'] ?? '', 'form', context, nextInput);
-  return new AsyncCollector(collector, settings, lifetime, stored).collect(supplier);
+    : new PartQueue(headers['content-type'] ?? '', 'form', context, nextInput, {
+        fields: collector,
+      });
+  const maxBodySize = Math.min(body.expectedSize ?? Infinity, settings.limit);
+  return new AsyncCollector(collector, settings, lifetime, stored, maxBodySize).collect(supplier);
 }

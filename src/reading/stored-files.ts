@@ -3,7 +3,9 @@ import type { StoredContent, UploadedFile } from '../form/uploaded-file';
 import type { NextChunk } from '../request/body-reader';
 import type { Holding, RequestLifetime } from '../request/lifetime';
 import type { DeadEnds } from '../request/response-watch';
+import { widthOf } from '../storage/overlap';
 import type { FileContext, FileInfo, Storage, StorageEntry } from '../storage/storage';
+import { inLanes } from './storing/lanes';
 import { OpenStreams } from './storing/open-streams';
 import { removeAll } from './storing/removal';
 import { asStorage, StoredFile } from './storing/stored-file';
@@ -12,17 +14,22 @@ import { asStorage, StoredFile } from './storing/stored-file';
 export class StoredFiles implements Holding {
   private readonly files: StoredFile[] = [];
   private readonly streams = new OpenStreams();
+  private readonly writes = new Set<Promise<void>>();
+  private readonly width: number;
   private isDiscarded = false;
 
   constructor(
     private readonly storage: Storage,
     private readonly lifetime: RequestLifetime,
-  ) {}
+  ) {
+    this.width = widthOf(storage);
+  }
 
   get sizeInMemory(): number {
     return this.files.reduce((sum, { entry }) => sum + (entry.temporary?.sizeInMemory ?? 0), 0);
   }
 
+  /** Resolves when the content has been read, and the storage can take another file. */
   async store(
     info: FileInfo,
     context: FileContext<unknown>,
@@ -37,20 +44,32 @@ export class StoredFiles implements Holding {
     const stored = new StoredFile(info, entry);
     this.files.push(stored);
     const file = await stored.write(nextChunk, () => toFile(this.contentOf(entry)), lifetime);
-    await stored.writing;
+    const write = stored.writing.then(() => void this.writes.delete(write));
+    this.writes.add(write);
+    if (this.writes.size >= this.width) await Promise.race(this.writes);
     return file;
+  }
+
+  /** A write that fails has failed the request by then. */
+  async allWritten(): Promise<void> {
+    await Promise.all(this.writes);
+  }
+
+  amendBody(body: unknown, isValidated: boolean): void {
+    this.files[0]?.entry.amendBody?.(body, isValidated);
   }
 
   async publish(): Promise<void> {
     if (this.isDiscarded) return;
-    for (const file of this.files) await file.publish();
-    for (const { entry } of this.files) await reportOnly(async () => entry.commit?.());
+    await inLanes(this.files, this.width, (file) => file.publish());
+    const toCommit = this.files.filter(({ entry }) => 'commit' in entry);
+    await inLanes(toCommit, this.width, ({ entry }) => reportOnly(async () => entry.commit?.()));
   }
 
   async discard(): Promise<void> {
     this.isDiscarded = true;
     for (const { entry } of this.files) entry.forgetReplaced?.();
-    const cleanupErrors = await removeAll(this.files);
+    const cleanupErrors = await removeAll(this.files, this.width);
     if (cleanupErrors.length === 0) return;
     const message = 'Not every file could be removed. See the cleanupErrors of this error.';
     const error = new MultipartError('STORAGE_FAILED', message, { cause: cleanupErrors[0] });
@@ -69,7 +88,7 @@ export class StoredFiles implements Holding {
   }
 
   cleanUp(): Promise<unknown[]> {
-    return removeAll(this.files);
+    return removeAll(this.files, this.width);
   }
 
   /** The handler may still need its temporary files, so for now they lose only their names. */

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { MultipartError, warnOfLeftover } from '../errors';
@@ -52,7 +53,11 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
 
   /** Aborted when the request fails. Made on demand, as the default path needs none. */
   get signal(): AbortSignal {
-    this.controller ??= new AbortController();
+    if (!this.controller) {
+      this.controller = new AbortController();
+      // Each file that is under way may listen.
+      setMaxListeners(0, this.controller.signal);
+    }
     if (typeof this.state === 'object') this.controller.abort(this.state.error);
     return this.controller.signal;
   }

@@ -12,8 +12,9 @@ export function combineFaults(
   formError: unknown,
   nested: boolean,
 ): unknown {
-  if (formError !== undefined && !(formError instanceof MultipartError && formError.issues))
+  if (formError !== undefined && !(formError instanceof MultipartError && formError.issues)) {
     return formError;
+  }
   const issues = [first, ...others].map(({ fieldName, message }) => ({
     path: fieldName === undefined ? [] : pathOf(fieldName, nested),
     message,

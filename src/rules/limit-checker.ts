@@ -29,9 +29,10 @@ export class LimitChecker {
   partFault: MultipartError | undefined = undefined;
   /** Bytes of the current part so far. */
   size = 0;
+  /** The most that the current part may have. */
+  maxSize = 0;
   /** Bytes of the text fields before the current part, with their names. */
   private textSize = 0;
-  private maxSize = 0;
   private minSize = 0;
   private fieldName = '';
   private file: FileInfo | undefined = undefined;
@@ -55,9 +56,9 @@ export class LimitChecker {
     this.file = this.partFault = undefined;
     this.size = 0;
     this.maxSize = Math.min(maxFieldSize, maxTotalFieldSize - this.textSize);
-    if (++this.fieldCount > maxFields)
+    if (++this.fieldCount > maxFields) {
       this.refusePart(refusals.tooManyFields(fieldName, maxFields));
-    else if (this.maxSize < 0) this.refusePart(this.tooLarge());
+    } else if (this.maxSize < 0) this.refusePart(this.tooLarge());
   }
 
   /** Gives the file with the name of its type as the lists have it. */

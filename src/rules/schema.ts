@@ -60,8 +60,9 @@ function tame(value: unknown, path: Issue['path'], found: Hazards): unknown {
   found.hasObject ||= path.length > 0;
   return Object.fromEntries(
     Object.entries(value).map(([key, item]) => {
-      if (key in Object.prototype)
+      if (key in Object.prototype) {
         found.issues.push({ path: [...path, key], message: 'This name is not allowed.' });
+      }
       return [key, tame(item, [...path, key], found)];
     }),
   );

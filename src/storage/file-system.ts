@@ -1,8 +1,7 @@
-import { createWriteStream } from 'node:fs';
+import fs from 'node:fs';
 import { mkdir, rename, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import type { Readable } from 'node:stream';
-import { pipeline } from 'node:stream/promises';
+import { finished, type Readable } from 'node:stream';
 import { codeOf } from '../errors';
 import { randomName } from './naming';
 
@@ -14,21 +13,38 @@ export function hiddenPathIn(directory: string, suffix = 'partial'): string {
   return join(directory, `.partwise-${randomName()}.${suffix}`);
 }
 
-/** Settles only once the descriptor is closed, so nothing can be written after it. */
-export async function writeNewFile(
+/** Makes the folder if need be. Settles once the descriptor is closed, so nothing is written later. */
+export function writeNewFile(
   path: string,
   content: Readable,
   { mode, beginning }: { mode?: number; beginning?: Buffer } = {},
 ): Promise<void> {
-  const file = createWriteStream(path, { flags: 'wx', mode, highWaterMark: WRITE_BUFFER });
-  const closed = new Promise<void>((resolve) => file.once('close', resolve));
-  if (beginning) file.write(beginning);
-  try {
-    await pipeline(content, file);
-  } finally {
-    file.destroy();
-    await closed;
-  }
+  const calls = { open: openMakingFolder, write: fs.write, writev: fs.writev, close: fs.close };
+  const file = fs.createWriteStream(path, {
+    flags: 'wx',
+    mode,
+    highWaterMark: WRITE_BUFFER,
+    fs: calls,
+  });
+  // Not `pipeline`, which costs more than writing a small file does.
+  return new Promise((resolve, reject) => {
+    finished(content, { writable: false }, (error) => error && file.destroy(error));
+    file.on('error', (error) => content.destroy(error));
+    file.on('close', () => (file.errored ? reject(file.errored) : resolve()));
+    if (beginning) file.write(beginning);
+    content.pipe(file);
+  });
+}
+
+type Opened = (error: Error | null, descriptor?: number) => void;
+
+function openMakingFolder(path: string, flags: string, mode: number, done: Opened): void {
+  fs.open(path, flags, mode, (error, descriptor) => {
+    if (error?.code !== 'ENOENT') done(error, descriptor);
+    else {
+      mkdir(dirname(path), { recursive: true }).then(() => fs.open(path, flags, mode, done), done);
+    }
+  });
 }
 
 /** Has `fill` make a file beside `path`, then renames it, so that `path` is never partial. */

@@ -23,6 +23,9 @@ export interface FileInfo {
 /** Text fields by name. A repeated name, or one that ends in `[]`, gives an array. */
 export type Fields = Record<string, string | string[]>;
 
+/** @internal */
+export const MAX_SIZE = Symbol('partwise.maxSize');
+
 /** What a hook or a storage knows of the request that a file is in. */
 export interface FileContext<Req = IncomingMessage> {
   /** The request, or the source that was given to `parse`. */
@@ -31,6 +34,8 @@ export interface FileContext<Req = IncomingMessage> {
   readonly fields: Fields;
   /** Aborted when the request fails. All files of one request share it. */
   readonly signal: AbortSignal;
+  /** @internal The most that the current file can be, by the limits and the request's length. */
+  readonly [MAX_SIZE]?: number;
 }
 
 /** A place for file content. `Members` are what it adds to each file, such as `path`. */
@@ -54,6 +59,10 @@ export interface StorageEntry<Members extends object = object> {
   remove(): Promise<void>;
   /** The content, for `file.stream()`, `file.bytes()` and the like. */
   read?(): Readable;
+  /** @internal Files of one lane are published in their order, and removed in the reverse. */
+  lane?: string;
+  /** @internal Carries over what the storage's callbacks wrote to `req.body`. */
+  amendBody?(body: unknown, isValidated: boolean): void;
   /** @internal Lets `remove` delete the file even if the one that it replaced cannot come back. */
   forgetReplaced?(): void;
   /** @internal For files that last only as long as the response. */

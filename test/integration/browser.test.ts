@@ -73,8 +73,9 @@ describe.each([
 
   test('works by keyboard, and leaves blank file inputs out', async () => {
     const page = await open({ javaScriptEnabled });
-    for (const key of ['Tab', 'A', ...Array(6).fill('Tab'), 'Enter'])
+    for (const key of ['Tab', 'A', ...Array(6).fill('Tab'), 'Enter']) {
       await page.keyboard.press(key);
+    }
     expect(await rowsOf(page)).toEqual([['name', 'A', 'text/plain', '1'], BLANK_AGE]);
   });
 

@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parse } from 'partwise';
-import { partSize } from '../../src/storage/s3/multipart-upload';
 import { deferred, failure, file, read, source } from '../support/bodies';
 import { eventually } from '../support/servers';
 import { describeStorage } from '../support/storage-contract';
@@ -87,14 +86,4 @@ test('a fault after acceptance is a process warning, and the form stands', async
   });
   expect((await read([file('f')], { storage })).allFiles()).toHaveLength(1);
   expect(emitWarning).toHaveBeenCalledWith(expect.objectContaining({ cause }));
-});
-
-test("S3's 10,000 parts hold over 4 TiB, and 100 GB needs none over 80 MiB", () => {
-  let total = 0;
-  for (let index = 0; index < 10_000; index++) {
-    expect(partSize(index)).toBeGreaterThanOrEqual(5 * 2 ** 20);
-    expect(partSize(index)).toBeLessThanOrEqual(total < 100e9 ? 80 * 2 ** 20 : 5 * 2 ** 30);
-    total += partSize(index);
-  }
-  expect(total).toBeGreaterThan(4 * 2 ** 40);
 });

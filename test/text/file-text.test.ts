@@ -48,8 +48,9 @@ const REFUSED = {
 };
 
 async function streamedText(bytes, textOptions?) {
-  for await (const part of parts(source(body(file('f', bytes)))))
+  for await (const part of parts(source(body(file('f', bytes))))) {
     return await part.text(textOptions);
+  }
 }
 
 test.each([
@@ -76,7 +77,10 @@ test.each(WESTERN)('Western %j reads, with one warning that strict lets by', asy
 });
 
 test('a later strict mount lets that warning by too', async () => {
-  const readText = async (req, _res, next) => next(void (await req.files.f.text()));
+  const readText = async (req, _res, next) => {
+    await req.files.f.text();
+    next();
+  };
   const { url } = await listen(appOf(multipart(), readText, multipart({ strict: true })));
   expect(await post(url, body(file('f', Buffer.of(0xe9))))).toMatchObject({ status: 200 });
 });

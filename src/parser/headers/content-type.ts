@@ -25,8 +25,9 @@ export function boundaryOf(header: string, warn: Warn): string {
   if (isShort && USUAL_HEADER.test(header)) return header.slice(USUAL_PREFIX.length);
 
   const repaired = withoutStrayCommas(header);
-  if (repaired !== header)
+  if (repaired !== header) {
     warn('STRAY_COMMA', 'The Content-Type header has a comma that does not belong.');
+  }
   const boundary = parseParameters(repaired, warn).get('boundary');
   if (!boundary) {
     throw new MultipartError(

@@ -20,7 +20,10 @@ export class OpenStreams {
   closeAbandoned(deadEnds?: DeadEnds): void {
     this.deadEnds ??= deadEnds;
     const isDeadEnd = (stream: Readable): boolean => deadEnds?.has(stream) ?? hasLostReader(stream);
-    for (const stream of this.streams) if (endsOf(stream).every(isDeadEnd)) stream.destroy();
+    for (const stream of this.streams) {
+      // One that is still opening can fail even so, with nobody left to listen.
+      if (endsOf(stream).every(isDeadEnd)) stream.on('error', () => undefined).destroy();
+    }
   }
 }
 

@@ -1,14 +1,16 @@
 import { quote, warnOfLeftover } from '../../errors';
 import { settlesWithin } from '../../request/waiting';
+import { inLanes } from './lanes';
 import type { StoredFile } from './stored-file';
 
 /** After this many milliseconds the answer goes out, and the removals go on behind it. */
 const TOTAL_WAIT = 5000;
-/** A removal that takes this long no longer holds up the next. */
+/** A removal that takes this long no longer holds up the next. Each one that does halves it. */
 const PATIENCE = 1000;
+const LEAST_PATIENCE = 20;
 
 /** Removes the files, and gives a fault for each one that failed or is still under way. */
-export async function removeAll(files: readonly StoredFile[]): Promise<unknown[]> {
+export async function removeAll(files: readonly StoredFile[], width: number): Promise<unknown[]> {
   const faults: unknown[] = [];
   const remaining = new Set(files);
   let isAwaited = true;
@@ -21,7 +23,7 @@ export async function removeAll(files: readonly StoredFile[]): Promise<unknown[]
     }
     remaining.delete(file);
   };
-  await settlesWithin(TOTAL_WAIT, lastFirst(files, remove));
+  await settlesWithin(TOTAL_WAIT, lastFirst(files, width, remove));
   isAwaited = false;
   return [...faults, ...Array.from(remaining, notRemovedYet)];
 }
@@ -29,15 +31,18 @@ export async function removeAll(files: readonly StoredFile[]): Promise<unknown[]
 /** Last first, since a file may have replaced an earlier one of the same request. */
 async function lastFirst(
   files: readonly StoredFile[],
+  width: number,
   remove: (file: StoredFile) => Promise<void>,
 ): Promise<void> {
   const removals: Promise<void>[] = [];
   let patience = PATIENCE;
-  for (const file of files.toReversed()) {
+  await inLanes(files.toReversed(), width, async (file) => {
     const removal = remove(file);
     removals.push(removal);
-    if (!(await settlesWithin(patience, removal))) patience /= 2;
-  }
+    if (!(await settlesWithin(patience, removal))) {
+      patience = Math.max(patience / 2, LEAST_PATIENCE);
+    }
+  });
   await Promise.all(removals);
 }
 

@@ -11,12 +11,13 @@ import type { FileInfo, StorageEntry } from '../../storage/storage';
 /** One file on its way through a storage. No call to its entry starts before the last has settled. */
 export class StoredFile {
   /** Settles when the storage's `write` has, and never rejects. */
-  writing: Promise<void> | undefined = undefined;
+  writing = Promise.resolve();
   /** What the handler gets, once the content is whole. */
   private file: UploadedFile | undefined = undefined;
   /** The members that the storage added to the file, which it alone may change. */
   private readonly added = new Set<string>();
   private content: Readable | undefined = undefined;
+  private publishing: Promise<unknown> | undefined = undefined;
   private removal: Promise<void> | undefined = undefined;
 
   constructor(
@@ -34,15 +35,14 @@ export class StoredFile {
       let hasOwnFault = false;
       const content = (this.content = streamOf(async () => {
         try {
-          const chunk = await nextChunk();
-          if (!chunk) resolve((this.file = toFile()));
-          return chunk;
+          return await nextChunk();
         } catch (error) {
           hasOwnFault = true;
           reject(error as Error);
           throw error;
         }
       }));
+      content.once('end', () => resolve((this.file = toFile())));
       this.writing = asStorage(this.info, () => writeWhole(this.entry, content)).then(
         (members) => this.addMembers(members),
         (error: unknown) => {
@@ -58,7 +58,8 @@ export class StoredFile {
   }
 
   async publish(): Promise<void> {
-    this.addMembers(await asStorage(this.info, async () => this.entry.publish?.()));
+    this.publishing = asStorage(this.info, async () => this.entry.publish?.());
+    this.addMembers(await this.publishing);
   }
 
   private addMembers(members: unknown): void {
@@ -72,12 +73,12 @@ export class StoredFile {
 
   /** Removes it once. Only after a failure does another call try again. */
   remove(): Promise<void> {
-    return (this.removal ??= this.removeWhenWritten());
+    return (this.removal ??= this.removeWhenIdle());
   }
 
-  /** A write can finish after the request has failed. */
-  private async removeWhenWritten(): Promise<void> {
-    await this.writing;
+  /** A write or a publication can finish after the request has failed. */
+  private async removeWhenIdle(): Promise<void> {
+    await Promise.allSettled([this.writing, this.publishing]);
     try {
       await this.entry.remove();
     } catch (error) {

@@ -65,8 +65,9 @@ class ValueConverter {
     if (find(choices, 'boolean')) return false;
     if (find(choices, 'array')) return [];
     const [only] = choices;
-    if (choices.length !== 1 || only?.type !== 'object' || this.inventing.has(only))
+    if (choices.length !== 1 || only?.type !== 'object' || this.inventing.has(only)) {
       return undefined;
+    }
     this.inventing.add(only);
     const object = this.fromObject({}, choices);
     this.inventing.delete(only);

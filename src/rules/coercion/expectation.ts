@@ -140,8 +140,9 @@ function jsonSchemaOf(schema: StandardSchema<unknown>): JsonSchema {
   const { jsonSchema } = schema['~standard'] as { jsonSchema?: Converter };
   let cause: unknown;
   try {
-    if (jsonSchema?.input)
+    if (jsonSchema?.input) {
       return jsonSchema.input({ target: 'draft-2020-12', libraryOptions: LENIENT });
+    }
   } catch (error) {
     cause = error;
   }

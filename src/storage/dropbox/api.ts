@@ -54,7 +54,9 @@ export class DropboxApi {
       // fetch would put a token that is no header value into its error message.
       if (!/^[!-~]+$/.test(token)) throw new TypeError('The Dropbox access token is not valid.');
       try {
-        return await this.send(route, argument, token, call);
+        return await withDeadline(call.signal, (signal) =>
+          this.send(route, argument, token, { ...call, signal }),
+        );
       } catch (error) {
         if (!(error instanceof DropboxError) || error.status >= 500) call.onDoubt?.();
         const wait = this.waitAfter(error, attempt);
@@ -83,18 +85,39 @@ export class DropboxApi {
     const headers: Record<string, string> = content
       ? { 'content-type': 'application/octet-stream', 'dropbox-api-arg': asciiJson(argument) }
       : { 'content-type': 'application/json' };
-    const timeout = AbortSignal.timeout(REQUEST_TIMEOUT);
     const response = await fetch(`${base}/2/${route}`, {
       method: 'POST',
       headers: { ...headers, authorization: `Bearer ${token}` },
       body: content ?? JSON.stringify(argument),
       redirect: 'error',
-      signal: signal ? AbortSignal.any([signal, timeout]) : timeout,
+      signal,
     });
     const text = await response.text();
     if (response.ok) return (JSON.parse(text || 'null') as Json | null) ?? {};
     const seconds = Number(response.headers.get('retry-after') ?? NaN);
     throw new DropboxError(route, response.status, text, seconds >= 0 ? seconds * 1000 : undefined);
+  }
+}
+
+/** `AbortSignal.any` needs Node 20.3, and there it lets `AbortSignal.timeout` be collected unfired. */
+async function withDeadline<Result>(
+  outer: AbortSignal | undefined,
+  work: (signal: AbortSignal) => Promise<Result>,
+): Promise<Result> {
+  outer?.throwIfAborted();
+  const controller = new AbortController();
+  const onAbort = (): void => controller.abort(outer?.reason);
+  const timer = setTimeout(() => {
+    controller.abort(
+      new DOMException(`Dropbox gave no answer in ${REQUEST_TIMEOUT / 1000} s.`, 'TimeoutError'),
+    );
+  }, REQUEST_TIMEOUT);
+  outer?.addEventListener('abort', onAbort);
+  try {
+    return await work(controller.signal);
+  } finally {
+    clearTimeout(timer);
+    outer?.removeEventListener('abort', onAbort);
   }
 }
 

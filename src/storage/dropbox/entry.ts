@@ -90,6 +90,9 @@ export function dropboxEntry(
   }
 
   return {
+    // Commits that overlap compete for one lock, and are told to try again.
+    lane: 'commit',
+
     async write(content) {
       for await (const { bytes } of blocksOf(content, () => CHUNK_SIZE)) await send(bytes);
       return { path, id: '', rev: '' };

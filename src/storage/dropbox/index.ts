@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { aFunction, checkOptions, expecting, required } from '../../checks/option-checks';
 import { chooseName, type FileCallback, randomName } from '../naming';
+import { overlapping } from '../overlap';
 import type { Storage } from '../storage';
 import { type AccessToken, DropboxApi } from './api';
 import { dropboxEntry, type DropboxFile } from './entry';
@@ -16,6 +17,11 @@ export interface DropboxOptions<Req = IncomingMessage> {
   /** A URL to use instead of Dropbox's two hosts, such as a proxy's. Default: none. */
   endpoint?: string;
 }
+
+/** Each holds up to one chunk. */
+const FILES_AT_ONCE = 3;
+/** A path starts at the root, at a namespace or at a folder's id. */
+const ROOTED = /^(?:ns:\d+|id:[\w-]+)?\//;
 
 /** Streams files to Dropbox. No file appears until the whole request is accepted. */
 export function dropboxStorage<Req = IncomingMessage>(
@@ -40,11 +46,9 @@ export function dropboxStorage<Req = IncomingMessage>(
   const token = required(accessToken, 'accessToken', 'dropboxStorage()');
   const api = new DropboxApi(token, endpoint?.replace(/\/$/, ''));
 
-  return {
-    async open(file, context) {
-      const name = await chooseName(path, file, context);
-      const isRooted = name.startsWith('/');
-      return dropboxEntry(api, isRooted ? name : `/${name}`, path === randomName, context.signal);
-    },
-  };
+  return overlapping(FILES_AT_ONCE, async (file, context) => {
+    const name = await chooseName(path, file, context);
+    const rooted = ROOTED.test(name) ? name : `/${name}`;
+    return dropboxEntry(api, rooted, path === randomName, context.signal);
+  });
 }

@@ -1,9 +1,11 @@
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
-import { hasMethods, isRecord } from '../../checks/option-checks';
+import { hasMethods } from '../../checks/option-checks';
 import { unlessMissing } from '../file-system';
+import { overlapping, perRequest, widthOf } from '../overlap';
 import type { FileContext, FileInfo, Storage, StorageEntry } from '../storage';
 import { type TempOptions, tempStorage } from '../temp/temp';
+import { EngineRequest } from './engine-request';
 
 /** A storage engine written for multer. */
 export interface MulterEngine<Info> {
@@ -31,11 +33,14 @@ export function multerStorage<Info extends object = Record<string, unknown>>(
     throw new TypeError('multerStorage() takes an engine with _handleFile and _removeFile.');
   }
   const waitingRoom = tempStorage(options);
-  return {
-    open: async (file, context) =>
-      multerEntry(engine, file, context, await waitingRoom.open(file, context)),
-  };
+  const requestOf = perRequest(() => new EngineRequest());
+  return overlapping(widthOf(waitingRoom), async (file, context) =>
+    multerEntry(engine, file, context, requestOf(context), await waitingRoom.open(file, context)),
+  );
 }
+
+/** Engines for cloud services report one as `path`. */
+const URL_START = /^[a-z][a-z\d+.-]+:\/\//i;
 
 /** An engine's methods may be async, whatever their declared type. */
 type LooseEngine<Info> = {
@@ -46,6 +51,7 @@ function multerEntry<Info extends object>(
   engine: LooseEngine<Info>,
   file: FileInfo,
   context: FileContext<unknown>,
+  request: EngineRequest,
   waiting: StorageEntry,
 ): StorageEntry<MulterFile<Info>> {
   const req = context.req as never;
@@ -61,29 +67,39 @@ function multerEntry<Info extends object>(
     const { path, buffer } = engineFile;
     if (!isStored && waiting.read) return waiting.read();
     if (Buffer.isBuffer(buffer)) return Readable.from([buffer], { objectMode: false });
-    if (typeof path === 'string') return createReadStream(path);
+    if (typeof path === 'string' && !URL_START.test(path)) return createReadStream(path);
     throw new Error('A multer engine has this file. Use file.info to find it there.');
   };
 
   return {
+    // An engine is the user's own, so it gets one file at a time.
+    lane: 'engine',
+
     write: (content) => waiting.write(content) as Promise<MulterFile<Info>>,
 
     async publish() {
       const stream = read();
-      const restoreBody = lendBody(context);
+      const restore = request.lend(context, engineFile);
       try {
         const info = await callEngine<Info>((callback) => {
-          engineFile.stream = stream.on('error', callback);
+          const value = stream.on('error', callback);
+          Object.defineProperty(engineFile, 'stream', {
+            value,
+            writable: true,
+            configurable: true,
+          });
           return engine._handleFile(req, engineFile as never, callback);
         });
         isStored = true;
         Object.assign(engineFile, info);
         return { ...info, info } as unknown as MulterFile<Info>;
       } finally {
-        restoreBody();
+        restore();
         stream.destroy();
       }
     },
+
+    amendBody: (body, isValidated) => request.amendBody(body, isValidated),
 
     commit: () => waiting.remove(),
 
@@ -97,17 +113,6 @@ function multerEntry<Info extends object>(
     },
 
     read,
-  };
-}
-
-/** Engines expect the fields in `req.body`. Returns the way to take them out again. */
-function lendBody({ req, fields }: FileContext<unknown>): () => void {
-  if (!isRecord(req)) return () => undefined;
-  const own = Object.getOwnPropertyDescriptor(req, 'body');
-  Object.defineProperty(req, 'body', { value: fields, writable: true, configurable: true });
-  return () => {
-    if (own) Object.defineProperty(req, 'body', own);
-    else delete req.body;
   };
 }
 

@@ -11,10 +11,10 @@ import {
   required,
 } from '../../checks/option-checks';
 import { chooseName, type FileCallback, randomName, runCallback } from '../naming';
-import { RequestAllowance } from '../request-allowance';
+import { overlapping, perRequest } from '../overlap';
 import type { Storage } from '../storage';
 import { s3Entry, type S3File } from './entry';
-import { partSize } from './multipart-upload';
+import { RequestMemory } from './request-memory';
 
 export type { S3File };
 
@@ -35,6 +35,11 @@ export interface S3Options<Req = IncomingMessage> {
   overwrite?: boolean;
 }
 
+/** The SDK opens 50 connections by default. Memory is bounded apart from this. */
+const FILES_AT_ONCE = 50;
+
+const memoryOf = perRequest(() => new RequestMemory());
+
 /** Streams files to S3. No object appears until the whole request is accepted. */
 export function s3Storage<Req = IncomingMessage>(options: S3Options<Req>): Storage<S3File> {
   const table = {
@@ -54,15 +59,13 @@ export function s3Storage<Req = IncomingMessage>(options: S3Options<Req>): Stora
     client: required(given.client, 'client', 's3Storage()'),
     overwrite,
     isKeyRandom: key === randomName,
-    budget: new RequestAllowance(partSize(0)),
+    hasConditions: true,
   };
 
-  return {
-    async open(file, context) {
-      const Key = await chooseName(key, file, context);
-      const extra =
-        typeof params === 'function' ? await runCallback(params, file, context) : params;
-      return s3Entry(settings, { ContentType: file.type, ...extra, Bucket, Key }, context.signal);
-    },
-  };
+  return overlapping(FILES_AT_ONCE, async (file, context) => {
+    const Key = await chooseName(key, file, context);
+    const extra = typeof params === 'function' ? await runCallback(params, file, context) : params;
+    const object = { ContentType: file.type, ...extra, Bucket, Key };
+    return s3Entry(settings, object, memoryOf(context), context);
+  });
 }

@@ -8,14 +8,6 @@ import {
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
 
-const MIN_PART_SIZE = 5 * 1024 * 1024;
-const PARTS_IN_FLIGHT = 3;
-
-/** S3 takes 10,000 parts. Doubling the size every 1,000 keeps it small, yet reaches 4.8 TiB. */
-export function partSize(index: number): number {
-  return MIN_PART_SIZE * 2 ** Math.floor(index / 1000);
-}
-
 export type ObjectInput = CreateMultipartUploadCommandInput & { Bucket: string; Key: string };
 
 export interface StoredObject {
@@ -41,56 +33,49 @@ export function customerKeyOf(input: ObjectInput): CustomerKey {
 }
 
 export function statusOf(error: unknown): number | undefined {
-  return (error as { $metadata?: { httpStatusCode?: number } }).$metadata?.httpStatusCode;
+  return (error as { $metadata?: { httpStatusCode?: number } } | undefined)?.$metadata
+    ?.httpStatusCode;
 }
 
 /** One S3 multipart upload. The SDK's own `Upload` cannot hold back the completion. */
 export class MultipartUpload {
   private readonly parts: CompletedPart[] = [];
-  private readonly inFlight: Promise<void>[] = [];
+  private readonly inFlight = new Set<Promise<void>>();
   private partCount = 0;
+  private readonly creation: Promise<string | undefined>;
+  private readonly failure = new AbortController();
+  /** Aborted when a call has failed, with its error. */
+  readonly failed: AbortSignal = this.failure.signal;
 
-  private constructor(
+  constructor(
     private readonly client: S3Client,
     private readonly input: ObjectInput,
-    private readonly uploadId: string | undefined,
-  ) {}
-
-  static async create(client: S3Client, input: ObjectInput): Promise<MultipartUpload> {
-    const { UploadId } = await client.send(new CreateMultipartUploadCommand(input));
-    return new MultipartUpload(client, input, UploadId);
+  ) {
+    this.creation = client
+      .send(new CreateMultipartUploadCommand(input))
+      .then(({ UploadId }) => UploadId);
   }
 
-  /** Resolves when there is room for another part. */
-  async add(bytes: Buffer, signal: AbortSignal): Promise<void> {
-    if (bytes.length === 0 && this.partCount > 0) return;
-    const sending = this.send(bytes, ++this.partCount);
-    // A failure is met when the part's turn comes to be awaited.
-    sending.catch(() => undefined);
-    this.inFlight.push(sending);
-    await this.waitUntilInFlight(PARTS_IN_FLIGHT - 1, signal);
+  /** Settles when the part has been sent or has failed, and never rejects. */
+  add(bytes: Buffer): Promise<void> {
+    if (bytes.length === 0 && this.partCount > 0) return Promise.resolve();
+    const sending = this.send(bytes, ++this.partCount)
+      .catch((error: unknown) => this.failure.abort(error))
+      .finally(() => this.inFlight.delete(sending));
+    this.inFlight.add(sending);
+    return sending;
   }
 
-  /** Gives up waiting when the request fails, so that a stalled part cannot delay the abort. */
-  async waitUntilInFlight(count: number, signal: AbortSignal): Promise<void> {
-    while (this.inFlight.length > count) {
-      signal.throwIfAborted();
-      await new Promise((resolve, reject) => {
-        signal.addEventListener('abort', reject);
-        void this.inFlight[0]?.then(resolve, reject).finally(() => {
-          signal.removeEventListener('abort', reject);
-        });
-      });
-      void this.inFlight.shift();
-    }
+  allSent(): Promise<unknown> {
+    return Promise.all(this.inFlight);
   }
 
-  complete(IfNoneMatch: string | undefined): Promise<StoredObject> {
+  async complete(IfNoneMatch: string | undefined): Promise<StoredObject> {
     return this.client.send(
       new CompleteMultipartUploadCommand({
         ...addressOf(this.input),
         ...customerKeyOf(this.input),
-        UploadId: this.uploadId,
+        UploadId: await this.creation,
         MultipartUpload: { Parts: this.parts },
         IfNoneMatch,
       }),
@@ -98,20 +83,26 @@ export class MultipartUpload {
   }
 
   async abort(): Promise<void> {
-    await this.sendAbort();
-    if (this.inFlight.length === 0) return;
+    const UploadId = await this.creation.catch(() => undefined);
+    if (UploadId === undefined) return;
+    const hadPartsInFlight = this.inFlight.size > 0;
+    this.failure.abort();
+    await this.sendAbort(UploadId);
+    if (!hadPartsInFlight) return;
     // A part in flight can land after the abort, and would be kept and billed.
-    await Promise.allSettled(this.inFlight);
-    await this.sendAbort();
+    await this.allSent();
+    await this.sendAbort(UploadId);
   }
 
   private async send(Body: Buffer, PartNumber: number): Promise<void> {
     const { ChecksumAlgorithm } = this.input;
+    const UploadId = await this.creation;
+    if (this.failed.aborted) return;
     const result = await this.client.send(
       new UploadPartCommand({
         ...addressOf(this.input),
         ...customerKeyOf(this.input),
-        UploadId: this.uploadId,
+        UploadId,
         ChecksumAlgorithm,
         PartNumber,
         Body,
@@ -122,8 +113,8 @@ export class MultipartUpload {
     this.parts[PartNumber - 1] = checksum ? { ...part, [checksum]: result[checksum] } : part;
   }
 
-  private async sendAbort(): Promise<void> {
-    const input = { ...addressOf(this.input), UploadId: this.uploadId };
+  private async sendAbort(UploadId: string): Promise<void> {
+    const input = { ...addressOf(this.input), UploadId };
     try {
       await this.client.send(new AbortMultipartUploadCommand(input));
     } catch (error) {

@@ -1,5 +1,5 @@
 import type { BigIntStats } from 'node:fs';
-import { chmod, link, mkdir, stat, unlink, writeFile } from 'node:fs/promises';
+import { chmod, link, stat, unlink, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { removeFile, replaceFile, writeNewFile } from '../file-system';
@@ -22,7 +22,6 @@ export class TempFile implements TemporaryContent {
 
   async spill(beginning: Buffer, rest: Readable): Promise<void> {
     this.sizeInMemory = 0;
-    await mkdir(this.directory, { recursive: true });
     const path = join(this.directory, `partwise-${randomName()}`);
     this.place = { is: 'listed', path };
     await writeNewFile(path, rest, { mode: 0o600, beginning });

@@ -2,7 +2,7 @@ import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import { aSize, aString, checkOptions } from '../../checks/option-checks';
 import { ByteCollector } from '../../parser/byte-collector';
-import { RequestAllowance } from '../request-allowance';
+import { overlapping, perRequest } from '../overlap';
 import type { Storage, StorageEntry } from '../storage';
 import { TempFile } from './temp-file';
 
@@ -14,6 +14,8 @@ export interface TempOptions {
   threshold?: number | string;
 }
 
+const FILES_AT_ONCE = 16;
+
 /**
  * Keeps files in memory up to a threshold, and beyond it in private temporary files. These go when
  * the response is over, or on `form.dispose()`. To keep one, call `file.saveTo()`.
@@ -21,32 +23,32 @@ export interface TempOptions {
 export function tempStorage(options: TempOptions = {}): Storage {
   const given = checkOptions(options, { directory: aString, threshold: aSize }, 'tempStorage()');
   const directory = resolve(given.directory ?? tmpdir());
-  const budget = new RequestAllowance(given.threshold ?? 1024 * 1024);
+  const memoryOf = perRequest(() => ({ room: given.threshold ?? 1024 * 1024 }));
 
-  return {
-    open(_file, { signal }): StorageEntry {
-      const file = new TempFile(directory);
-      return {
-        async write(content) {
-          const room = budget.roomFor(signal);
-          const collector = new ByteCollector();
-          for await (const chunk of content.iterator({ destroyOnReturn: false })) {
-            collector.add(chunk as Buffer);
-            file.sizeInMemory = collector.size;
-            if (collector.size > room) break;
-          }
-          if (collector.size > room) {
-            await file.spill(collector.take(), content);
-          } else {
-            budget.spend(signal, collector.size);
-            file.data = collector.take();
-          }
-          return {};
-        },
-        remove: () => file.remove(),
-        read: () => file.read(),
-        temporary: file,
-      };
-    },
-  };
+  return overlapping(FILES_AT_ONCE, (_file, context): StorageEntry => {
+    const file = new TempFile(directory);
+    const memory = memoryOf(context);
+    return {
+      async write(content) {
+        const collector = new ByteCollector();
+        for await (const chunk of content.iterator({
+          destroyOnReturn: false,
+        }) as AsyncIterable<Buffer>) {
+          collector.add(chunk);
+          file.sizeInMemory = collector.size;
+          if ((memory.room -= chunk.length) < 0) break;
+        }
+        if (memory.room < 0) {
+          memory.room += collector.size;
+          await file.spill(collector.take(), content);
+        } else {
+          file.data = collector.take();
+        }
+        return {};
+      },
+      remove: () => file.remove(),
+      read: () => file.read(),
+      temporary: file,
+    };
+  });
 }

@@ -1,0 +1,96 @@
+import { randomBytes } from 'node:crypto';
+import { readdirSync, rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { connectTo, exchange, requestHead } from '../support/client';
+import { type ServerProcess, withServer } from '../support/processes';
+import {
+  median,
+  printTable,
+  ratios,
+  repeats,
+  takeTurns,
+  verdict,
+  withSpread,
+} from '../support/report';
+import { build } from '../support/workloads';
+import { S3StandIn } from './s3-stand-in';
+
+const SERVER = require.resolve('./server');
+
+/** The target is the most time that partwise may take over multer. */
+const ROWS = [
+  { name: 'disk, 200 kB', files: 1, size: 200_000, perTurn: 100, target: 1.1 },
+  { name: 'disk, 50 files of 10 kB', files: 50, size: 10_000, perTurn: 10, target: 1.3 },
+  { name: 'disk, 8 MiB', files: 1, size: 8 * 2 ** 20, perTurn: 5, target: 1.1 },
+  { name: 'S3, 50 files of 20 kB', files: 50, size: 20_000, perTurn: 1, target: 1.5 },
+  { name: 'S3, 50 files of 500 kB', files: 50, size: 500_000, perTurn: 1, target: 2.5 },
+  { name: 'S3, 100 MB', files: 1, size: 100e6, perTurn: 1, target: 1.1 },
+];
+
+type Row = (typeof ROWS)[number];
+
+/** The bytes that have been stored since the last call. */
+function takeStored(directory: string, { objects }: S3StandIn): number {
+  const sizes = [...objects.values()].flatMap(({ pieces }) => pieces.map(({ length }) => length));
+  objects.clear();
+  for (const name of readdirSync(directory)) {
+    sizes.push(statSync(join(directory, name)).size);
+    rmSync(join(directory, name));
+  }
+  return sizes.reduce((sum, size) => sum + size, 0);
+}
+
+async function measure(row: Row, s3: S3StandIn, endpoint: string): Promise<string[]> {
+  const { body, contentType } = build(row.name, {
+    files: row.files,
+    content: () => randomBytes(row.size),
+  });
+  const request = [requestHead('/', contentType, body.length), body];
+  const turnOf = async (
+    server: ServerProcess,
+    directory: string,
+  ): Promise<() => Promise<number>> => {
+    const socket = await connectTo(server.port);
+    return async () => {
+      const start = performance.now();
+      for (let count = 0; count < row.perTurn; count++) await exchange(socket, request);
+      const time = (performance.now() - start) / row.perTurn;
+      if (takeStored(directory, s3) !== row.perTurn * row.files * row.size) {
+        throw new Error(`Bytes were lost in ${row.name}.`);
+      }
+      return time;
+    };
+  };
+  const [kind = ''] = row.name.split(',');
+  const rounds =
+    kind === 'disk'
+      ? { warmUp: 10, rounds: repeats(15, 41) }
+      : { warmUp: 3, rounds: repeats(7, 21) };
+  const { partwise = [], multer = [] } = await withServer(
+    SERVER,
+    [`partwise ${kind}`, endpoint],
+    (...ours) =>
+      withServer(SERVER, [`multer ${kind}`, endpoint], async (...theirs) =>
+        takeTurns({ partwise: await turnOf(...ours), multer: await turnOf(...theirs) }, rounds),
+      ),
+  );
+  const over = ratios(partwise, multer);
+  return [
+    row.name,
+    ...[partwise, multer, over].map(withSpread),
+    verdict(median(over) <= row.target, String(row.target)),
+  ];
+}
+
+export async function benchStorage(): Promise<void> {
+  const s3 = Object.assign(new S3StandIn(), { delay: 30 });
+  const endpoint = await s3.start();
+  const rows: string[][] = [];
+  for (const row of ROWS) rows.push(await measure(row, s3, endpoint));
+  s3.stop();
+  printTable(
+    'Time for a request to a storage, in ms',
+    ['workload', 'partwise', 'multer', 'over multer', 'target'],
+    rows,
+  );
+}

@@ -1,0 +1,127 @@
+import { createServer, type IncomingMessage, type Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+export type Operation = 'Put' | 'Head' | 'Delete' | 'Create' | 'Part' | 'Complete' | 'Abort';
+
+export interface Call {
+  operation: Operation;
+  key: string;
+  isConditional: boolean;
+}
+
+interface StoredObject {
+  pieces: Buffer[];
+  metadata: Record<string, string>;
+}
+
+interface Answer {
+  status: number;
+  headers?: Record<string, string>;
+  body?: string;
+}
+
+const MIN_PART_SIZE = 5 * 1024 * 1024;
+
+export function refusal(status: number, code: string): Answer {
+  return { status, body: `<Error><Code>${code}</Code><Message>${code}</Message></Error>` };
+}
+
+/** One bucket on loopback. It needs parts of one size, as Cloudflare R2 does. */
+export class S3StandIn {
+  readonly objects = new Map<string, StoredObject>();
+  readonly uploads = new Map<string, StoredObject>();
+  readonly calls: Call[] = [];
+  /** Milliseconds that each call takes. */
+  delay = 0;
+  /** Gives an answer in place of the call, or has the call made and its answer lost. */
+  interfere: (call: Call) => Answer | 'lose the answer' | undefined | Promise<undefined> = () =>
+    undefined;
+
+  private readonly server: Server = createServer({ keepAliveTimeout: 0 }, (req, res) => {
+    this.serve(req).then(
+      (answer) =>
+        answer ? res.writeHead(answer.status, answer.headers).end(answer.body) : res.destroy(),
+      () => res.destroy(),
+    );
+  });
+
+  async start(): Promise<string> {
+    await new Promise<void>((resolve) => this.server.listen(0, '127.0.0.1', resolve));
+    return `http://127.0.0.1:${(this.server.address() as AddressInfo).port}`;
+  }
+
+  stop(): void {
+    this.server.close().closeAllConnections();
+  }
+
+  private async serve(req: IncomingMessage): Promise<Answer | undefined> {
+    const { pathname, searchParams } = new URL(req.url ?? '', 'http://127.0.0.1');
+    const key = decodeURIComponent(pathname.replace(/^\/[^/]*\//, ''));
+    const call = {
+      operation: operationOf(req.method, searchParams),
+      key,
+      isConditional: 'if-none-match' in req.headers,
+    };
+    const content = Buffer.concat((await req.toArray()) as Buffer[]);
+    this.calls.push(call);
+    if (this.delay > 0) await sleep(this.delay);
+    const interference = await this.interfere(call);
+    if (typeof interference === 'object') return interference;
+    const entries = Object.entries(req.headers).filter(([name]) => name.startsWith('x-amz-meta-'));
+    const metadata = Object.fromEntries(entries) as Record<string, string>;
+    const answer = this.carryOut(call, searchParams, { pieces: [content], metadata });
+    return interference ? undefined : answer;
+  }
+
+  private carryOut(call: Call, query: URLSearchParams, sent: StoredObject): Answer {
+    const { objects, uploads } = this;
+    const id = query.get('uploadId') ?? crypto.randomUUID();
+    const upload = uploads.get(id);
+    const found = objects.get(call.key);
+    const headers = { etag: '"etag"' };
+    if (query.has('uploadId') && !upload) return refusal(404, 'NoSuchUpload');
+    if (call.isConditional && found) return refusal(412, 'PreconditionFailed');
+    switch (call.operation) {
+      case 'Put':
+        objects.set(call.key, sent);
+        return { status: 200, headers };
+      case 'Head':
+        return found
+          ? { status: 200, headers: { ...headers, ...found.metadata } }
+          : { status: 404 };
+      case 'Create':
+        uploads.set(id, { pieces: [], metadata: sent.metadata });
+        return { status: 200, body: `<Result><UploadId>${id}</UploadId></Result>` };
+      case 'Part':
+        Object.assign(upload?.pieces ?? [], {
+          [Number(query.get('partNumber')) - 1]: sent.pieces[0],
+        });
+        return { status: 200, headers };
+      case 'Complete':
+        if (!upload || !hasEvenParts(upload.pieces)) return refusal(400, 'InvalidPart');
+        objects.set(call.key, upload);
+        uploads.delete(id);
+        return { status: 200, body: '<Result><ETag>"etag"</ETag></Result>' };
+      case 'Abort':
+        uploads.delete(id);
+        return { status: 204 };
+      case 'Delete':
+        objects.delete(call.key);
+        return { status: 204 };
+    }
+  }
+}
+
+function operationOf(method: string | undefined, query: URLSearchParams): Operation {
+  const isOfUpload = query.has('uploadId');
+  if (method === 'PUT') return isOfUpload ? 'Part' : 'Put';
+  if (method === 'POST') return isOfUpload ? 'Complete' : 'Create';
+  if (method === 'DELETE') return isOfUpload ? 'Abort' : 'Delete';
+  return 'Head';
+}
+
+function hasEvenParts(pieces: Buffer[]): boolean {
+  const size = pieces[0]?.length ?? 0;
+  return pieces.slice(0, -1).every(({ length }) => length === size && size >= MIN_PART_SIZE);
+}

@@ -1,0 +1,71 @@
+import { isRecord } from '../../checks/option-checks';
+import type { FileContext } from '../storage';
+
+/** What an engine sees on `req` as it would under multer: one `body` for all files, and `files`. */
+export class EngineRequest {
+  private sent: unknown = undefined;
+  private body: unknown = undefined;
+  private readonly files: object[] = [];
+
+  /** Puts both on the request for one call to the engine. Returns the way to take them off. */
+  lend({ req, fields }: FileContext<unknown>, file: Record<string, unknown>): () => void {
+    if (!isRecord(req)) return () => undefined;
+    this.body ??= copyOf((this.sent = fields));
+    this.addFile(file);
+    const restores = [lendMember(req, 'body', this.body), lendMember(req, 'files', this.files)];
+    return () => {
+      this.body = req.body;
+      for (const restore of restores) restore();
+    };
+  }
+
+  /** Makes the engine's changes to a handler's body. A schema keeps the last word on what was sent. */
+  amendBody(target: unknown, isValidated: boolean): void {
+    applyChanges(this.sent, this.body, target, isValidated);
+  }
+
+  /** A list as under `array()` and `any()`, which also answers by field name as under `fields()`. */
+  private addFile(file: Record<string, unknown>): void {
+    const { files } = this;
+    const name = String(file.fieldname);
+    files.push(file);
+    if (name in Array.prototype || /^\d+$/.test(name)) return;
+    const value = [...((Reflect.get(files, name) as object[] | undefined) ?? []), file];
+    Object.defineProperty(files, name, { value, configurable: true });
+  }
+}
+
+function lendMember(req: object, name: string, value: unknown): () => void {
+  const own = Object.getOwnPropertyDescriptor(req, name);
+  Object.defineProperty(req, name, { value, writable: true, configurable: true });
+  return () => {
+    if (own) Object.defineProperty(req, name, own);
+    else Reflect.deleteProperty(req, name);
+  };
+}
+
+function copyOf(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(copyOf);
+  if (!isRecord(value)) return value;
+  const entries = Object.entries(value).map(([key, item]) => [key, copyOf(item)]);
+  return Object.assign(Object.create(null) as object, Object.fromEntries(entries));
+}
+
+function isContainer(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null;
+}
+
+function applyChanges(before: unknown, after: unknown, target: unknown, onlyNew: boolean): void {
+  if (!isContainer(before) || !isContainer(after) || !isContainer(target)) return;
+  for (const key of new Set([...Object.keys(before), ...Object.keys(after)])) {
+    const [was, is] = [before[key], after[key]];
+    const isSameKind =
+      isContainer(was) && isContainer(is) && Array.isArray(was) === Array.isArray(is);
+    if (isSameKind) {
+      if (Object.hasOwn(target, key)) applyChanges(was, is, target[key], onlyNew);
+    } else if (was !== is && !(onlyNew && Object.hasOwn(before, key))) {
+      if (Object.hasOwn(after, key)) Reflect.set(target, key, is);
+      else Reflect.deleteProperty(target, key);
+    }
+  }
+}

@@ -1,0 +1,17 @@
+const MIB = 1024 * 1024;
+const MAX_PARTS = 10_000;
+export const MIN_PART_SIZE = 5 * MIB;
+/** S3 takes 5 GiB, but Node cannot hash 2 GiB at once. */
+const MAX_PART_SIZE = 2047 * MIB;
+
+/**
+ * Cloudflare R2 needs one size for all parts but the last, so it is chosen to fit the most that the
+ * file can be. With no bound at all, it starts small and doubles every 1,000 parts.
+ */
+export function partSize(maxFileSize: number, index: number): number {
+  const size =
+    maxFileSize === Infinity
+      ? MIN_PART_SIZE * 2 ** Math.floor(index / 1000)
+      : Math.ceil(maxFileSize / MAX_PARTS / MIB) * MIB;
+  return Math.min(Math.max(size, MIN_PART_SIZE), MAX_PART_SIZE);
+}
