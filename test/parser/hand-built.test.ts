@@ -159,14 +159,17 @@ describe('text under a name that is declared as a file', () => {
     ['typed text', [typed('text/plain', 'null', 'f'), file('f')], 'FF'],
   ])('%s', async (_what, sent, kinds) => {
     for (const options of [{}, { filterFile: () => true }]) {
-      const form = await parse(source(chunked(body(...sent), 9)), { files, ...options });
+      const form = await parse(source(chunked(body(Buffer.concat(sent)), 9)), {
+        files,
+        ...options,
+      });
       expect(form.parts.map(({ kind }) => (kind === 'file' ? 'F' : 't')).join('')).toBe(kinds);
     }
   });
 
   test.each(stayText)('%s pass a later mount', async (_what, sent) => {
     const { url } = await listen(appOf(multipart(), multipart({ files })));
-    expect(await post(url, body(...sent))).toMatchObject({ status: 200 });
+    expect(await post(url, body(Buffer.concat(sent)))).toMatchObject({ status: 200 });
   });
 
   test('MISSING_FILE says that text came', async () => {

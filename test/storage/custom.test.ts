@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { parse } from 'partwise';
-import { deferred, failure, file, read, source } from '../support/bodies';
+import { diskStorage, parse } from 'partwise';
+import { deferred, failure, field, file, read, source } from '../support/bodies';
+import { tempFolder } from '../support/clean-up';
 import { eventually } from '../support/servers';
 import { describeStorage } from '../support/storage-contract';
 
@@ -86,4 +87,43 @@ test('a fault after acceptance is a process warning, and the form stands', async
   });
   expect((await read([file('f')], { storage })).allFiles()).toHaveLength(1);
   expect(emitWarning).toHaveBeenCalledWith(expect.objectContaining({ cause }));
+});
+
+test.each([
+  ['is its own', () => storageOf({ write: (content) => content.toArray() })],
+  ['wraps one of ours', () => diskStorage({ directory: tempFolder() })],
+])('a storage that %s is called one file at a time', async (_what, create) => {
+  const inner = create();
+  const log: string[] = [];
+  const logged =
+    (call, name, entry) =>
+    async (...given) => {
+      log.push(`${call} ${name}`);
+      const result = await entry[call]?.(...given);
+      await sleep(5);
+      log.push('done');
+      return result;
+    };
+  const storage = {
+    ...inner,
+    async open(info, context) {
+      const entry = await inner.open(info, { ...context });
+      const calls = ['write', 'publish', 'remove'];
+      return {
+        ...entry,
+        ...Object.fromEntries(calls.map((call) => [call, logged(call, info.filename, entry)])),
+      };
+    },
+  };
+  await (await read([file('f', 'x', 'a'), file('f', 'x', 'b')], { storage })).discard();
+  expect(log.join()).toBe(
+    'write a,done,write b,done,publish a,done,publish b,done,remove b,done,remove a,done',
+  );
+});
+
+test('a spread of the context has all its members', async () => {
+  let copy;
+  await read([field('a'), file('f')], { filterFile: (_file, context) => (copy = { ...context }) });
+  expect(Object.keys(copy).sort()).toEqual(['fields', 'req', 'signal']);
+  expect([copy.fields.a, copy.signal.aborted]).toEqual(['x', false]);
 });

@@ -94,3 +94,45 @@ test('a full disk is STORAGE_FAILED, and leaves no file or descriptor', async ()
   expect(error.message).not.toContain(directory);
   expect([readdirSync(directory), openFilesIn(directory)]).toEqual([[], []]);
 });
+
+test.each([`a/b/${'x'.repeat(300)}/c`, `a/b/${'x'.repeat(300)}`])(
+  'a name that is too long leaves no folder (%#)',
+  async (name) => {
+    const parts = [file('f', 'x', 'a/first'), file('f', 'x', name), file('f', 'x', 'a/b/last')];
+    const error = await failure(read(parts, subjectOptions()));
+    expect(error).toMatchObject({ code: 'STORAGE_FAILED', cause: { code: 'ENAMETOOLONG' } });
+    expect([error.cleanupErrors, readdirSync(directory)]).toEqual([undefined, []]);
+  },
+);
+
+describe.each([{}, { filename: undefined }])('many files, with %j', (options) => {
+  const names = Array.from({ length: 60 }, (_, index) => `${index % 3}/${index % 7}/${index}`);
+  const parts = names.map((name) => file('f', name, name));
+
+  test('keep their order and their content', async () => {
+    const form = await read(parts, subjectOptions(options));
+    expect(form.allFiles().map(({ path }) => readFileSync(path, 'utf8'))).toEqual(names);
+    await form.discard();
+    expect(readdirSync(directory)).toEqual([]);
+  });
+
+  test('all go when one in the middle cannot be published', async () => {
+    const call = 'filename' in options ? 'rename' : 'link';
+    const real = fsPromises[call];
+    let count = 0;
+    jest
+      .spyOn(fsPromises, call)
+      .mockImplementation((from, to) =>
+        ++count === 30 ? Promise.reject(systemError('EIO')) : real(from, to),
+      );
+    const error = await failure(read(parts, subjectOptions(options)));
+    expect(error).toMatchObject({ code: 'STORAGE_FAILED', cause: { code: 'EIO' } });
+    expect([readdirSync(directory), openFilesIn(directory)]).toEqual([[], []]);
+  });
+});
+
+test('of many files with one name, the last stays', async () => {
+  const parts = Array.from({ length: 40 }, (_, index) => file('f', 'x'.repeat(40 - index)));
+  await read(parts, subjectOptions({ overwrite: true }));
+  expect(await viewOf(directory, () => true).published()).toEqual({ 'a.txt': Buffer.from('x') });
+});

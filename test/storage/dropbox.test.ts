@@ -3,6 +3,7 @@ import { inspect } from 'node:util';
 import { dropboxStorage } from 'partwise/dropbox';
 import { failure, file, read } from '../support/bodies';
 import { startDropbox } from '../support/dropbox-stand-in';
+import { eventually } from '../support/servers';
 import { describeStorage } from '../support/storage-contract';
 
 const LARGE = randomBytes(9 * 1024 * 1024);
@@ -94,4 +95,23 @@ test('does not take an equal file that was there before for its own, when in dou
     route === 'finish' && count === 2 ? { status: 500 } : undefined;
   expect(await failure(upload())).toMatchObject({ code: 'STORAGE_FAILED' });
   expect(dropbox.files.size).toBe(1);
+});
+
+test.each([
+  ['ns:123/a', 'ns:123/a'],
+  ['id:a4-B_c/a', 'id:a4-B_c/a'],
+  ['ns:notes.txt', '/ns:notes.txt'],
+  ['folder/a', '/folder/a'],
+])('sends the path %s as %s', async (given, sent) => {
+  expect((await upload('abc', { path: () => given })).file('f').path).toBe(sent);
+});
+
+test('tries again when no answer has come in two minutes', async () => {
+  const timers = jest.spyOn(globalThis, 'setTimeout');
+  dropbox.faultFor = (route, count) => (route === 'start' && count === 1 ? 'stall' : undefined);
+  const reading = upload();
+  await eventually(() => expect(dropbox.calls).toEqual(['start']));
+  const [onDeadline] = timers.mock.calls.find(([, delay]) => delay === 120_000);
+  onDeadline();
+  expect((await reading).file('f').path).toBe('/a.txt');
 });

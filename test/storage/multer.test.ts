@@ -2,6 +2,7 @@ import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import multer from 'multer';
 import multipart, { multerStorage } from 'partwise';
+import { z } from 'zod';
 import { body, failure, field, file, read } from '../support/bodies';
 import { tempFolder } from '../support/clean-up';
 import { viewOf } from '../support/folders';
@@ -90,4 +91,89 @@ test('an async engine is done when it calls back, not when it returns', async ()
     _removeFile: jest.fn(),
   };
   expect((await read([file('f')], { storage: multerStorage(engine) })).file('f').id).toBe(7);
+});
+
+describe('what an engine finds on the request', () => {
+  const namedBy = (name) =>
+    multerStorage(
+      multer.diskStorage({
+        destination: tempFolder(),
+        filename: (req, one, done) => done(null, name(req, one)),
+      }),
+    );
+  const collecting = (req, { originalname }) => {
+    (req.body.names ??= []).push(originalname);
+    req.body.title = 'changed';
+    return String(req.body.names.length);
+  };
+  const sent = body(
+    field('title', 'sent'),
+    field('admin'),
+    file('f', 'x', 'a'),
+    file('g', 'x', 'b'),
+  );
+
+  test('is one body for all files, which the handler gets with setBody', async () => {
+    const { url } = await listen(appOf(multipart({ storage: namedBy(collecting), setBody: true })));
+    expect((await post(url, sent)).body).toEqual({
+      title: 'changed',
+      admin: 'x',
+      names: ['a', 'b'],
+    });
+  });
+
+  test('reaches a handler whose setBody is on a later mount', async () => {
+    const mounts = [multipart({ storage: namedBy(collecting) }), multipart({ setBody: true })];
+    const { url } = await listen(appOf(...mounts));
+    expect((await post(url, sent)).body).toMatchObject({ names: ['a', 'b'] });
+  });
+
+  test('brings back nothing that a schema has stripped or checked', async () => {
+    const schema = z.object({ title: z.string() });
+    const storage = namedBy(collecting);
+    const { url } = await listen(appOf(multipart({ storage, schema, setBody: true })));
+    expect((await post(url, sent)).body).toEqual({ title: 'sent', names: ['a', 'b'] });
+  });
+
+  test('has the files so far, as a list and by name', async () => {
+    const storage = namedBy(({ files }, one) => `${files.length}-${files[one.fieldname].length}`);
+    const handler = (req, res) =>
+      res.json({ names: [req.files.f, req.files.g].map(({ info }) => info.filename) });
+    const { url } = await listen(appOf(multipart({ storage }), handler));
+    expect((await post(url, sent)).names).toEqual(['1-1', '2-1']);
+  });
+});
+
+const cloudEngine = (members) => ({
+  _handleFile: (_req, one, done) =>
+    one.stream.resume().on('end', () => done(null, { ...one, path: 'https://files.example/a' })),
+  _removeFile: (_req, _file, done) => done(null),
+  ...members,
+});
+
+test("an engine's copy of its file has no stream, and a URL is not opened as a file", async () => {
+  const one = (await read([file('f')], { storage: multerStorage(cloudEngine({})) })).file('f');
+  expect(Object.keys(JSON.parse(JSON.stringify(one)).info)).toEqual([
+    'fieldname',
+    'originalname',
+    'encoding',
+    'mimetype',
+    'path',
+  ]);
+  expect((await failure(() => one.text())).message).toContain('Use file.info');
+});
+
+test('an engine whose _removeFile never calls back keeps no temporary file', async () => {
+  const directory = tempFolder();
+  const { _handleFile } = cloudEngine({});
+  const engine = cloudEngine({
+    _handleFile: (req, one, done) =>
+      one.originalname === 'c' ? done(new Error('full')) : _handleFile(req, one, done),
+    _removeFile: () => undefined,
+  });
+  const parts = ['a', 'b', 'c', 'd'].map((name) => file('f', 'abc', name));
+  const storage = multerStorage(engine, { directory, threshold: 0 });
+  const error = await failure(read(parts, { storage }));
+  expect([error.code, error.cleanupErrors.length]).toEqual(['STORAGE_FAILED', 2]);
+  expect(await viewOf(directory).leftovers()).toEqual([]);
 });

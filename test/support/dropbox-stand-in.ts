@@ -27,6 +27,7 @@ type Fault =
   | { status: number; text?: string; retryAfter?: string }
   | 'lose the answer'
   | 'corrupt'
+  | 'stall'
   | undefined;
 
 /** The upload routes of Dropbox's HTTP API, with the rules that its specification publishes. */
@@ -70,7 +71,8 @@ export async function startDropbox() {
     },
     finish({ cursor, commit }, last) {
       const content = extend(cursor, last);
-      if (!/^\/.*[^/ ]$/.test(commit.path)) throw new Refusal(409, 'path/malformed_path/');
+      if (!/^(?:ns:\d+|id:[\w-]+)?\/.*[^/ ]$/.test(commit.path))
+        throw new Refusal(409, 'path/malformed_path/');
       const before = files.get(commit.path.toLowerCase());
       if (before && (commit.strict_conflict || !before.content.equals(content))) {
         throw new Refusal(409, 'path/conflict/file/');
@@ -129,6 +131,7 @@ export async function startDropbox() {
         .end(fault.text ?? 'Try later');
       return;
     }
+    if (fault === 'stall') return;
     if (fault === 'corrupt') content[0] ^= 1;
     try {
       const result = JSON.stringify(serve(req, route, content));

@@ -1,8 +1,7 @@
 import { S3Client } from '@aws-sdk/client-s3';
 
-/** A client for the gateway that test/integration/with-s3 has started. */
-export function localS3Client() {
-  const endpoint = process.env.S3_ENDPOINT;
+/** By default, a client for the gateway that test/integration/with-s3 has started. */
+export function localS3Client(endpoint = process.env.S3_ENDPOINT) {
   if (!endpoint?.startsWith('http://127.0.0.1:')) {
     throw new Error('Run this through npm run test:integration.');
   }

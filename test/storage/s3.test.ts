@@ -1,0 +1,182 @@
+import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { parse } from 'partwise';
+import { s3Storage } from 'partwise/s3';
+import { refusal, S3StandIn } from '../../bench/storage/s3-stand-in';
+import { partSize } from '../../src/storage/s3/part-size';
+import { body, chunked, deferred, failure, file, source, TYPE } from '../support/bodies';
+import { afterTest } from '../support/clean-up';
+import { localS3Client } from '../support/s3';
+import { eventually } from '../support/servers';
+import { describeStorage } from '../support/storage-contract';
+
+const MIB = 2 ** 20;
+const LARGE = randomBytes(13 * MIB);
+let s3;
+let client;
+beforeEach(async () => {
+  s3 = new S3StandIn();
+  client = localS3Client(await s3.start());
+  afterTest(() => (client.destroy(), s3.stop()));
+});
+
+const storageWith = (options?) =>
+  s3Storage({ client, bucket: 'b', key: ({ filename }) => filename, ...options });
+const upload = (parts, storage = storageWith(), limit: string | number = '100mb') =>
+  parse(source(chunked(body(...parts), 65_536)), { storage, limit });
+const stored = () =>
+  Object.fromEntries([...s3.objects].map(([key, { pieces }]) => [key, Buffer.concat(pieces)]));
+const operations = () => s3.calls.map(({ operation }) => operation);
+const countOf = (operation) => operations().filter((one) => one === operation).length;
+const many = (count, content) =>
+  Array.from({ length: count }, (_, index) => file('f', content, `n${index}`));
+
+describeStorage('s3Storage', () => ({
+  storage: storageWith(),
+  published: async () => stored(),
+  leftovers: async () => [...s3.uploads.keys()],
+}));
+
+describe.each([
+  ['Put', Buffer.from('small')],
+  ['Complete', LARGE],
+])('%s', (operation, content) => {
+  const parts = [file('f', content)];
+  const atFirst = (times, answer) => {
+    s3.interfere = (call) =>
+      call.operation === operation && countOf(operation) <= times ? answer : undefined;
+  };
+  const expectStored = () => {
+    expect(Object.values(stored()).map((bytes) => bytes.equals(content))).toEqual([true]);
+    expect(s3.uploads.size).toBe(0);
+  };
+
+  test('under a random key needs no condition and no look', async () => {
+    await upload(parts, storageWith({ key: undefined }));
+    expectStored();
+    expect([s3.calls.some((call) => call.isConditional), countOf('Head')]).toEqual([false, 0]);
+  });
+
+  test('goes on without If-None-Match where that is a 501, and still keeps a taken key', async () => {
+    s3.interfere = (call) => (call.isConditional ? refusal(501, 'NotImplemented') : undefined);
+    const storage = storageWith();
+    await upload(parts, storage);
+    expect(await failure(upload([file('f', 'other')], storage))).toMatchObject({
+      code: 'STORAGE_FAILED',
+    });
+    expectStored();
+    await upload([file('f', 'other', 'free')], storage);
+    expect(s3.calls.filter((call) => call.isConditional)).toHaveLength(1);
+  });
+
+  test.each([{}, { key: undefined }, { overwrite: true }])(
+    'whose answer is lost is a success, with %j',
+    async (options) => {
+      atFirst(1, 'lose the answer');
+      expect((await upload(parts, storageWith(options))).file('f').etag).toBe('"etag"');
+      expectStored();
+    },
+  );
+
+  test("does not take another's object for its own", async () => {
+    s3.interfere = (call) => {
+      if (call.operation !== operation) return;
+      s3.objects.set(call.key, { pieces: [Buffer.from('theirs')], metadata: {} });
+    };
+    expect(await failure(upload(parts))).toMatchObject({ code: 'STORAGE_FAILED' });
+    expect([stored(), s3.uploads.size]).toEqual([{ 'a.txt': Buffer.from('theirs') }, 0]);
+  });
+
+  test('is tried again after a conflict', async () => {
+    atFirst(2, refusal(409, 'ConditionalRequestConflict'));
+    await upload(parts);
+    expectStored();
+  });
+
+  test('gives up on a conflict that lasts, and leaves nothing', async () => {
+    atFirst(Infinity, refusal(409, 'ConditionalRequestConflict'));
+    expect(await failure(upload(parts))).toMatchObject({ code: 'STORAGE_FAILED' });
+    expect([countOf(operation), s3.objects.size, s3.uploads.size]).toEqual([4, 0, 0]);
+  });
+});
+
+describe('the size of parts', () => {
+  const sizes = () => s3.objects.get('a.txt').pieces.map(({ length }) => length / MIB);
+
+  test('fits the limit', async () => {
+    await upload([file('f', LARGE)], storageWith(), 60_000 * MIB);
+    expect(sizes()).toEqual([6, 6, 1]);
+  });
+
+  test("fits the request's length, where that is less", async () => {
+    const bytes = body(file('f', LARGE));
+    const request = source(chunked(bytes, MIB), TYPE, { 'content-length': String(bytes.length) });
+    await parse(request, { storage: storageWith(), limit: '1tb' });
+    expect(sizes()).toEqual([5, 5, 3]);
+  });
+
+  test.each([6e9, 200e9, 5e12, 19e12])('is one for all 10,000 parts of %d bytes', (size) => {
+    expect(partSize(size, 9999)).toBe(partSize(size, 0));
+    expect(partSize(size, 0) * 10_000).toBeGreaterThanOrEqual(size);
+  });
+
+  test('grows where nothing bounds the file, but never to what Node cannot hash', () => {
+    expect([0, 999, 1000].map((index) => partSize(Infinity, index) / MIB)).toEqual([5, 5, 10]);
+    expect(Math.max(partSize(Infinity, 9999), partSize(1e15, 0))).toBeLessThan(2 ** 31);
+  });
+});
+
+describe('the files of one request', () => {
+  const holdAll = (operation) => {
+    const gate = deferred();
+    s3.interfere = (call) => (call.operation === operation ? gate.promise : undefined);
+    return gate;
+  };
+
+  test('are sent at the same time', async () => {
+    const gate = holdAll('Put');
+    const reading = upload(many(20, 'x'));
+    await eventually(() => expect(countOf('Put')).toBe(20));
+    gate.resolve();
+    expect((await reading).allFiles().map(({ key }) => key)).toEqual(
+      Array.from({ length: 20 }, (_, index) => `n${index}`),
+    );
+  });
+
+  test('keep their order under one key', async () => {
+    s3.interfere = (call) =>
+      call.operation === 'Put' && countOf('Put') === 1 ? sleep(100) : undefined;
+    await upload([file('f', 'first'), file('f', 'last')], storageWith({ overwrite: true }));
+    expect(String(stored()['a.txt'])).toBe('last');
+  });
+
+  test('all go when one is refused while others are still on their way', async () => {
+    s3.interfere = ({ operation, key }) => {
+      if (operation === 'Put') return key === 'n3' ? refusal(403, 'AccessDenied') : sleep(100);
+    };
+    expect(await failure(upload(many(10, 'x')))).toMatchObject({ filename: 'n3' });
+    await sleep(150);
+    expect([countOf('Put'), s3.objects.size]).toEqual([10, 0]);
+  });
+
+  test.each([
+    ['one large file', () => [file('f', Buffer.alloc(60 * MIB))]],
+    ['many small ones', () => many(60, Buffer.alloc(MIB))],
+  ])('hold the client back while S3 is slow: %s', async (_what, parts) => {
+    const gate = holdAll('Part');
+    let sent = 0;
+    async function* counted() {
+      for await (const chunk of chunked(body(...parts()), 65_536)) {
+        sent += chunk.length;
+        yield chunk;
+      }
+    }
+    const reading = parse(source(counted()), { storage: storageWith(), limit: '100mb' });
+    await eventually(() => expect(countOf('Part')).toBeGreaterThanOrEqual(4));
+    await sleep(200);
+    expect(sent).toBeLessThan(26 * MIB);
+    gate.resolve();
+    await reading;
+    expect(Buffer.concat(Object.values(stored())).length).toBe(60 * MIB);
+  });
+});
