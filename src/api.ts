@@ -1,0 +1,36 @@
+export type {
+  DecodedField,
+  DecodedFile,
+  DecodedPart,
+  Decoder,
+  DecoderInput,
+} from './decoders/decoder';
+export { rawFile, type RawFileOptions } from './decoders/raw-file';
+export { urlencoded } from './decoders/urlencoded';
+export { type ErrorCode, type ErrorDetails, type Issue, MultipartError } from './errors';
+export type { Detector } from './rules/content-check';
+export type { Field } from './form/field';
+export type { FileRule, FileRules } from './rules/file-rules';
+export { Form } from './form/form';
+export type { Files, NestedValues } from './form/shapes';
+export type { TextOptions } from './form/text-options';
+export { UploadedFile } from './form/uploaded-file';
+export { type Middleware, multipart } from './middleware/middleware';
+export type { Size } from './checks/option-checks';
+export type {
+  BufferOptions,
+  Limits,
+  Options,
+  ParseOptions,
+  PartsOptions,
+  Progress,
+} from './options/options';
+export { parse, parseBuffer } from './reading/parse';
+export type { Warning, WarningCode } from './parser/context';
+export type { Source } from './request/sources/source';
+export { type DiskOptions, diskStorage } from './storage/disk/disk';
+export type { DiskFile } from './storage/disk/entries';
+export { type MulterEngine, type MulterFile, multerStorage } from './storage/multer/multer';
+export type { Fields, FileContext, FileInfo, Storage, StorageEntry } from './storage/storage';
+export { type TempOptions, tempStorage } from './storage/temp/temp';
+export { type Part, type Parts, parts } from './streaming/parts';
