@@ -23,7 +23,7 @@ const importDirection = LAYERS.flatMap((row, index) =>
     const above = LAYERS.slice(0, index + 1)
       .flat()
       .filter((other) => other !== folder);
-    const regex = `^(\\.\\./)+((${above.join('|')})/|(core|index)$)`;
+    const regex = `^(\\.\\./)+((${above.join('|')})/|(api|core|functions|index)$)`;
     const message = `${folder}/ may import only from the folders below it in LAYERS.`;
     return {
       files: [`src/${folder}/**`],
@@ -54,6 +54,8 @@ export default defineConfig(
     },
   },
   importDirection,
+  // See src/on-demand.ts.
+  { files: ['src/**'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   {
     files: ['src/{parser,form,reading,request,rules,streaming}/**'],
     ignores: ['src/request/sources/discard.ts'],

@@ -5,9 +5,9 @@ export type {
   Decoder,
   DecoderInput,
 } from './decoders/decoder';
-export { rawFile, type RawFileOptions } from './decoders/raw-file';
-export { urlencoded } from './decoders/urlencoded';
+export type { RawFileOptions } from './decoders/raw-file';
 export { type ErrorCode, type ErrorDetails, type Issue, MultipartError } from './errors';
+export * from './functions';
 export type { Detector } from './rules/content-check';
 export type { Field } from './form/field';
 export type { FileRule, FileRules } from './rules/file-rules';
@@ -25,12 +25,11 @@ export type {
   PartsOptions,
   Progress,
 } from './options/options';
-export { parse, parseBuffer } from './reading/parse';
 export type { Warning, WarningCode } from './parser/context';
 export type { Source } from './request/sources/source';
-export { type DiskOptions, diskStorage } from './storage/disk/disk';
+export type { DiskOptions } from './storage/disk/disk';
 export type { DiskFile } from './storage/disk/entries';
-export { type MulterEngine, type MulterFile, multerStorage } from './storage/multer/multer';
+export type { MulterEngine, MulterFile } from './storage/multer/multer';
 export type { Fields, FileContext, FileInfo, Storage, StorageEntry } from './storage/storage';
-export { type TempOptions, tempStorage } from './storage/temp/temp';
-export { type Part, type Parts, parts } from './streaming/parts';
+export type { TempOptions } from './storage/temp/temp';
+export type { Part, Parts } from './streaming/parts';

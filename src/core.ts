@@ -1,1 +1,35 @@
+import * as api from './api';
+// prettier-ignore
+import {
+  diskStorage, Form, multerStorage, MultipartError, parse, parseBuffer, parts, rawFile,
+  tempStorage, UploadedFile, urlencoded, BufferOptions, DecodedField, DecodedFile, DecodedPart,
+  Decoder, DecoderInput, Detector, DiskFile, DiskOptions, ErrorCode, ErrorDetails, Field, Fields,
+  FileContext, FileInfo, FileRule, FileRules, Files, Issue, Limits, Middleware, MulterEngine,
+  MulterFile, NestedValues, Options, ParseOptions, Part, Parts, PartsOptions, Progress,
+  RawFileOptions, Size, Source, Storage, StorageEntry, TempOptions, Warning, WarningCode,
+  TextOptions,
+} from './api';
+import { multipart } from './middleware/middleware';
+
+// The default export is the factory, with all other exports as its members.
+// A namespace cannot say `export *`; a test keeps this list complete.
+declare module './middleware/middleware' {
+  namespace multipart {
+    // prettier-ignore
+    export {
+      multipart as default, multipart, diskStorage, Form, multerStorage, MultipartError, parse,
+      parseBuffer, parts, rawFile, tempStorage, UploadedFile, urlencoded, BufferOptions,
+      DecodedField, DecodedFile, DecodedPart, Decoder, DecoderInput, Detector, DiskFile,
+      DiskOptions, ErrorCode, ErrorDetails, Field, Fields, FileContext, FileInfo, FileRule,
+      FileRules, Files, Issue, Limits, Middleware, MulterEngine, MulterFile, NestedValues,
+      Options, ParseOptions, Part, Parts, PartsOptions, Progress, RawFileOptions, Size, Source,
+      Storage, StorageEntry, TempOptions, TextOptions, Warning, WarningCode,
+    };
+  }
+}
+
 export * from './api';
+export default multipart;
+
+// For a plain `require`. Not `export =`, with whose types nobody could `export *` from here.
+module.exports = Object.assign(multipart, api, { default: multipart });

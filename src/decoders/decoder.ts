@@ -1,5 +1,4 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { FORM_DATA } from '../media-types/media-type';
 
 /** Reads one kind of body as a form. What it yields meets the same limits, rules and storage. */
 export interface Decoder {
@@ -47,13 +46,3 @@ export interface DecodedFile {
 
 /** What a decoder yields. */
 export type DecodedPart = DecodedField | DecodedFile;
-
-/** The first decoder that matches. Form-data is always the parser's. */
-export function findDecoder(
-  type: string,
-  headers: IncomingHttpHeaders,
-  decoders: readonly Decoder[] | undefined,
-): Decoder | undefined {
-  if (type === FORM_DATA || type === '') return undefined;
-  return decoders?.find((decoder) => decoder.matches(type, headers));
-}

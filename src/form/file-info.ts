@@ -16,12 +16,14 @@ export function describeFile(head: PartHead, defaultType = OCTET_STREAM): FileIn
   };
 }
 
-// eslint-disable-next-line no-control-regex -- `\p{Cc}` is the same, but slower
+/* eslint-disable no-control-regex -- `\p{Cc}` is the same, but slower */
+const NEEDS_CLEANING = /[/\\\0-\x1f\x7f-\x9f]/;
 const CONTROLS = /[\0-\x1f\x7f-\x9f]+/g;
+/* eslint-enable no-control-regex */
 
 function lastSegment(path: string): string {
   let name = path;
-  if (/[/\\\p{Cc}]/u.test(path)) {
+  if (NEEDS_CLEANING.test(path)) {
     const start = Math.max(path.lastIndexOf('/'), path.lastIndexOf('\\')) + 1;
     name = path.slice(start).replace(CONTROLS, '');
   }

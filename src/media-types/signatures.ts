@@ -1,4 +1,4 @@
-import type * as MagicBytes from 'magic-bytes.js';
+import { filetypename } from 'magic-bytes.js';
 import type { TypedFile } from './aliases';
 import { type Format, formatOf, FORMATS, readsAsText } from './formats';
 
@@ -52,8 +52,7 @@ function findFormat(sample: Buffer): Format | undefined {
   const gap = GAPS.find(([signature]) => signature.test(opening));
   if (gap) return formatOf(gap[1]);
 
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded only by those who use it
-  const matches = (require('magic-bytes.js') as typeof MagicBytes).filetypename(sample);
+  const matches = filetypename(sample);
   // Plenty of text begins with "BM", "MZ" or "ID3".
   const mayBeText = (sample[0] ?? 0) < 0x7f && readsAsText(sample);
   return FORMATS.find(

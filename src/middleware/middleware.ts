@@ -1,18 +1,18 @@
 import type { Size } from '../checks/option-checks';
-import { findDecoder } from '../decoders/decoder';
 import type { Form } from '../form/form';
 import { FORM_DATA } from '../media-types/media-type';
-import type { FormOf } from '../options/inference';
+import { onDemand } from '../on-demand';
+import type { FormOf, NoInfer } from '../options/inference';
 import type { Options } from '../options/options';
 import { checkGivenOptions, type Settings, withDefaults } from '../options/settings';
 import { mediaTypeOf } from '../parser/headers/content-type';
-import { readForm } from '../reading/read-form';
-import { RequestLifetime } from '../request/lifetime';
+import type * as Reader from '../reading/read-form';
+import type * as Lifetimes from '../request/lifetime';
 import type { NodeResponse } from '../request/response-watch';
 import type { NodeRequest } from '../request/sources/connection';
 import type { FileRules } from '../rules/file-rules';
 import { notMultipart } from '../rules/refusals';
-import { mountAgain } from './later-mount';
+import type * as LaterMount from './later-mount';
 import {
   acceptedForm,
   type FormRequest,
@@ -22,6 +22,10 @@ import {
   STATE,
   useDictionaryMode,
 } from './request-state';
+
+const reader = onDemand(() => require('../reading/read-form') as typeof Reader);
+const lifetimes = onDemand(() => require('../request/lifetime') as typeof Lifetimes);
+const laterMount = onDemand(() => require('./later-mount') as typeof LaterMount);
 
 /** A middleware for Express or Connect, which also gives typed access to what it has read. */
 export interface Middleware<Result = Form> {
@@ -56,7 +60,9 @@ export function multipart<
 
   function middleware(req: FormRequest, res: NodeResponse, next: (error?: unknown) => void): void {
     const state = req[STATE];
-    const work = state ? mountAgain(req, state, given, settings) : mountFirst(req, res, settings);
+    const work = state
+      ? laterMount().mountAgain(req, state, given, settings)
+      : mountFirst(req, res, settings);
     if (!work) {
       next();
       return;
@@ -100,6 +106,8 @@ async function fillRequest(
   settings: Settings,
 ): Promise<void> {
   try {
+    const { findDecoder, readForm } = reader();
+    const { RequestLifetime } = lifetimes();
     const decoder = findDecoder(type, req.headers, settings.decoders);
     if (type !== FORM_DATA && !decoder) return;
     const lifetime = new RequestLifetime(req, res);

@@ -4,6 +4,9 @@ import type { UploadedFile } from '../form/uploaded-file';
 import type { FileRules } from '../rules/file-rules';
 import type { Fields } from '../storage/storage';
 
+/** TypeScript has this built in only from 5.4. */
+export type NoInfer<Type> = [Type][Type extends unknown ? 0 : never];
+
 /** The form that a set of options gives. */
 export type FormOf<Rules, Output, Nested, Members> = Form<
   FieldsOf<Output, Nested>,

@@ -5,7 +5,7 @@ import type { Detector } from '../rules/content-check';
 import type { FileRule, FileRules } from '../rules/file-rules';
 import type { StandardSchema } from '../rules/schema';
 import type { FileContext, FileInfo, Storage } from '../storage/storage';
-import type { FormOf } from './inference';
+import type { FormOf, NoInfer } from './inference';
 
 /** Limits are inclusive, and `Infinity` lifts one. */
 export interface Limits {

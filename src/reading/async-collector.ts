@@ -1,25 +1,52 @@
 import { createHash } from 'node:crypto';
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Decoder } from '../decoders/decoder';
 import { describeFile } from '../form/file-info';
 import { type StoredContent, UploadedFile } from '../form/uploaded-file';
+import { onDemand } from '../on-demand';
 import type { Settings } from '../options/settings';
 import type { PartHead } from '../parser/headers/part-head';
-import type { NextChunk } from '../request/body-reader';
+import { type NextChunk, pullFrom } from '../request/body-reader';
 import { drain, peek } from '../request/chunks';
 import type { RequestLifetime } from '../request/lifetime';
 import { beginVerifiedFile, SAMPLE_SIZE, withDetectedType } from '../rules/content-check';
 import { type FileInfo, MAX_SIZE } from '../storage/storage';
 import type { FormPart } from './assemble';
+import type * as Decoding from './decoded-parts';
 import { FieldsSoFar } from './fields-so-far';
 import { RequestFileContext } from './file-context';
-import type { PartSupplier } from './part-queue';
+import type { OpenBody } from './open-body';
+import { PartQueue, type PartSupplier } from './part-queue';
 import type { StoredFiles } from './stored-files';
 import type { SyncCollector } from './sync-collector';
+
+const decoding = onDemand(() => require('./decoded-parts') as typeof Decoding);
+
+export function collectAsync(
+  { body, settings, context }: OpenBody,
+  headers: IncomingHttpHeaders,
+  collector: SyncCollector,
+  lifetime: RequestLifetime,
+  stored: StoredFiles | undefined,
+  decoder: Decoder | undefined,
+): Promise<FormPart[]> {
+  const nextInput = pullFrom(body);
+  const supplier = decoder
+    ? lifetime.hold(
+        new (decoding().DecodedParts)(decoder, headers, nextInput, settings, context, collector),
+      )
+    : new PartQueue(headers['content-type'] ?? '', 'form', context, nextInput, {
+        fields: collector,
+      });
+  const maxBodySize = Math.min(body.expectedSize ?? Infinity, settings.limit);
+  return new AsyncCollector(collector, settings, lifetime, stored, maxBodySize).collect(supplier);
+}
 
 /**
  * Pulls one part at a time, so that a hook, a storage or a decoder can be awaited for each file.
  * What stays in memory goes to the collector of the default path.
  */
-export class AsyncCollector {
+class AsyncCollector {
   private readonly fileContext: RequestFileContext;
 
   constructor(

@@ -1,6 +1,5 @@
 import { isUint8Array } from 'node:util/types';
 import type { Size } from '../checks/option-checks';
-import { findDecoder } from '../decoders/decoder';
 import { FORM_DATA } from '../media-types/media-type';
 import type { FormOf } from '../options/inference';
 import type { BufferOptions, ParseOptions } from '../options/options';
@@ -15,13 +14,9 @@ import { toBuffer } from '../request/sources/transport';
 import type { FileRules } from '../rules/file-rules';
 import { notMultipart } from '../rules/refusals';
 import { assembleForm, attachFields } from './assemble';
-import { readForm } from './read-form';
+import { findDecoder, readForm } from './read-form';
 import { SyncCollector } from './sync-collector';
 
-/**
- * Reads a form from a Node or Fetch request, a response, or `{ headers, body }`.
- * Rejects with a `MultipartError`, or with what a hook threw.
- */
 export async function parse<
   Req extends Source,
   const Rules extends FileRules | undefined = undefined,
@@ -41,10 +36,6 @@ export async function parse<
   return form as FormOf<Rules, Output, Nested, Members>;
 }
 
-/**
- * Reads a form that is already in memory, without waiting. Throws a `MultipartError`.
- * Each file's `data` is a view on `body`, not a copy.
- */
 export function parseBuffer<
   const Rules extends FileRules | undefined = undefined,
   Output = unknown,

@@ -1,19 +1,21 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Decoder } from '../decoders/decoder';
 import type { FormContent } from '../form/form';
+import { FORM_DATA } from '../media-types/media-type';
+import { onDemand } from '../on-demand';
 import type { Settings } from '../options/settings';
 import type { ParseContext } from '../parser/context';
 import { createParser } from '../parser/parser';
-import { pullFrom } from '../request/body-reader';
 import type { RequestLifetime } from '../request/lifetime';
 import { type AnyForm, assembleValidForm, attachFields, type FormPart } from './assemble';
-import { AsyncCollector } from './async-collector';
-import { DecodedParts } from './decoded-parts';
+import type * as AsyncPath from './async-collector';
 import { memoryUseOf } from './memory-use';
 import { openBody, type OpenBody } from './open-body';
-import { PartQueue } from './part-queue';
-import { StoredFiles } from './stored-files';
+import type * as Storing from './stored-files';
 import { SyncCollector } from './sync-collector';
+
+const asyncPath = onDemand(() => require('./async-collector') as typeof AsyncPath);
+const storing = onDemand(() => require('./stored-files') as typeof Storing);
 
 /** A form, and what a later mount of the middleware needs in order to hold it to other rules. */
 export interface Reading {
@@ -21,7 +23,17 @@ export interface Reading {
   content: FormContent;
   context: ParseContext;
   bodySize: number;
-  stored: StoredFiles | undefined;
+  stored: Storing.StoredFiles | undefined;
+}
+
+/** The first decoder that matches. Form-data is always the parser's. */
+export function findDecoder(
+  type: string,
+  headers: IncomingHttpHeaders,
+  decoders: readonly Decoder[] | undefined,
+): Decoder | undefined {
+  if (type === FORM_DATA || type === '') return undefined;
+  return decoders?.find((decoder) => decoder.matches(type, headers));
 }
 
 /** Reads a whole form. Either all its files are published, or it throws and none is left. */
@@ -39,13 +51,15 @@ export async function readForm(
     lifetime.throwIfFailed();
 
     const { storage, filterFile, verifyContent } = settings;
-    const owner = storage && lifetime.hold(new StoredFiles(storage, lifetime));
+    const owner = storage && lifetime.hold(new (storing().StoredFiles)(storage, lifetime));
     collector = new SyncCollector(settings, context, body);
     if (settings.maxMemory) {
       body.flow?.limitMemory(settings.maxMemory, memoryUseOf(opened, collector, owner));
     }
     const parts = await ((storage ?? filterFile ?? verifyContent ?? decoder)
-      ? lifetime.unlessFailed(collectAsync(opened, headers, collector, lifetime, owner, decoder))
+      ? lifetime.unlessFailed(
+          asyncPath().collectAsync(opened, headers, collector, lifetime, owner, decoder),
+        )
       : collectSync(opened, headers, collector));
 
     body.flow?.settle();
@@ -81,22 +95,4 @@ function collectSync(
       fail: reject,
     });
   });
-}
-
-function collectAsync(
-  { body, settings, context }: OpenBody,
-  headers: IncomingHttpHeaders,
-  collector: SyncCollector,
-  lifetime: RequestLifetime,
-  stored: StoredFiles | undefined,
-  decoder: Decoder | undefined,
-): Promise<FormPart[]> {
-  const nextInput = pullFrom(body);
-  const supplier = decoder
-    ? lifetime.hold(new DecodedParts(decoder, headers, nextInput, settings, context, collector))
-    : new PartQueue(headers['content-type'] ?? '', 'form', context, nextInput, {
-        fields: collector,
-      });
-  const maxBodySize = Math.min(body.expectedSize ?? Infinity, settings.limit);
-  return new AsyncCollector(collector, settings, lifetime, stored, maxBodySize).collect(supplier);
 }

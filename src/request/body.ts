@@ -1,10 +1,13 @@
 import { codeOf, describeSize, MultipartError } from '../errors';
+import { onDemand } from '../on-demand';
 import { FlowControl, type FlowOwner } from './flow-control';
-import { DecompressingTransport } from './sources/decompression';
+import type * as Decompression from './sources/decompression';
 import { HeldTransport } from './sources/held-transport';
 import type { OpenedSource } from './sources/source';
 import { StreamTransport } from './sources/stream-transport';
 import type { ByteSink, Transport } from './sources/transport';
+
+const decompression = onDemand(() => require('./sources/decompression') as typeof Decompression);
 
 /** Sees the bytes as they were received, before any decompression. May throw. */
 export type Observer = (chunk: Buffer) => void;
@@ -66,7 +69,11 @@ export class Body implements ByteSink {
     if (length > limit) throw bodyTooLarge(limit);
     this.limit = limit;
     if (encoding === undefined) this.observer = observer;
-    else this.transport = new DecompressingTransport(this.metered(observer), encoding);
+    else
+      this.transport = new (decompression().DecompressingTransport)(
+        this.metered(observer),
+        encoding,
+      );
   }
 
   /** What the consumer throws from `data` or `end` comes back to it as the failure. */

@@ -1,4 +1,3 @@
-import { Readable } from 'node:stream';
 import { ByteCollector } from '../parser/byte-collector';
 import type { NextChunk } from './body-reader';
 
@@ -25,18 +24,4 @@ export async function peek(nextChunk: NextChunk, size: number): Promise<[Buffer,
   const unread = beginning.length > 0 ? [beginning] : [];
   const startOver: NextChunk = async () => unread.pop() ?? (hasEnded ? undefined : nextChunk());
   return [beginning.subarray(0, size), startOver];
-}
-
-export function streamOf(nextChunk: NextChunk): Readable {
-  const stream = new Readable({
-    highWaterMark: 64 * 1024,
-    read(): void {
-      nextChunk().then(
-        (chunk) => this.push(chunk ?? null),
-        (error: unknown) => this.destroy(error as Error),
-      );
-    },
-  });
-  // A client can cause this error, so a reader that does not listen must not crash the process.
-  return stream.on('error', () => undefined);
 }

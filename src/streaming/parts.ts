@@ -25,10 +25,6 @@ const MAX_DEPTH = 10;
 /** One part of a body that is being streamed. Its content can be read once, in one way. */
 export type Part = StreamedPart<Parts>;
 
-/**
- * Streams the parts of any multipart body, each as soon as its headers have arrived.
- * A fault in the body is thrown by the loop, and by the part that is being read.
- */
 export function parts<Req extends Source>(source: Req, options?: Size | PartsOptions<Req>): Parts {
   const baseSettings = resolveSettings(options, 'parts()');
   const headers = headersOf(source);

@@ -9,6 +9,9 @@ import { checkedChunks, type Content, toContent } from './content';
 import { encodeContent } from './encoders';
 import { findHeader, formatHeaders, formatParameter, quoteName } from './headers';
 
+/** `Buffer<ArrayBuffer>`, which `fetch` takes, spelled so that older @types/node can read it. */
+type PlainBuffer = ReturnType<typeof Buffer.alloc>;
+
 /** What a part can hold. Strings are written as UTF-8. */
 export type WriterContent =
   | string
@@ -156,7 +159,7 @@ export class MultipartWriter {
   }
 
   /** The whole body. */
-  async bytes(): Promise<Buffer<ArrayBuffer>> {
+  async bytes(): Promise<PlainBuffer> {
     return Buffer.concat((await this.stream().toArray()) as Buffer[]);
   }
 

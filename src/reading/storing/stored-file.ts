@@ -3,7 +3,7 @@ import { finished } from 'node:stream/promises';
 import { MultipartError } from '../../errors';
 import type { UploadedFile } from '../../form/uploaded-file';
 import type { NextChunk } from '../../request/body-reader';
-import { streamOf } from '../../request/chunks';
+import { streamOf } from '../../request/chunk-stream';
 import type { RequestLifetime } from '../../request/lifetime';
 import { CallbackFailure } from '../../storage/naming';
 import type { FileInfo, StorageEntry } from '../../storage/storage';

@@ -3,11 +3,14 @@ import type { Http2ServerRequest } from 'node:http2';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isAnyArrayBuffer, isUint8Array } from 'node:util/types';
 import { MultipartError } from '../../errors';
+import { onDemand } from '../../on-demand';
 import { findCharset } from '../../text/charset';
-import { isStillCompressed } from './decompression';
+import type * as Decompression from './decompression';
 import { type ChunkSupplier, IterableTransport } from './iterable-transport';
 import { type BodyStream, StreamTransport } from './stream-transport';
 import { toBuffer, type Transport } from './transport';
+
+const decompression = onDemand(() => require('./decompression') as typeof Decompression);
 
 /** A body and its headers, from anywhere. Chunks are kept, so they must not be reused. */
 export interface PlainSource {
@@ -76,7 +79,8 @@ export function openSource(source: SourceLike, headers: IncomingHttpHeaders): Op
     const kept = [rawBody, body].find(isUint8Array);
     if (!kept) throw alreadyRead();
     const bytes = toBuffer(kept);
-    return fromBytes(bytes, encoding && isStillCompressed(bytes, encoding) ? encoding : undefined);
+    const isCompressed = encoding && decompression().isStillCompressed(bytes, encoding);
+    return fromBytes(bytes, isCompressed ? encoding : undefined);
   }
 
   const { body } = source;

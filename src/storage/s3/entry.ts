@@ -51,8 +51,9 @@ export function s3Entry(
   settings: EntrySettings,
   object: ObjectInput,
   memory: RequestMemory,
-  { signal, [MAX_SIZE]: maxSize = Infinity }: FileContext<unknown>,
+  context: FileContext<unknown>,
 ): StorageEntry<S3File> {
+  const { signal, [MAX_SIZE]: maxSize = Infinity } = context;
   const { client, overwrite, isKeyRandom } = settings;
   const mark = randomName();
   const input = { ...object, Metadata: { ...object.Metadata, [MARK]: mark } };

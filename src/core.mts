@@ -1,0 +1,19 @@
+// The same CommonJS files serve `import`, so there is only one of each class.
+import './core.js';
+
+export type * from './api.js';
+export {
+  multipart as default,
+  multipart,
+  diskStorage,
+  Form,
+  multerStorage,
+  MultipartError,
+  parse,
+  parseBuffer,
+  parts,
+  rawFile,
+  tempStorage,
+  UploadedFile,
+  urlencoded,
+} from './api.js';
