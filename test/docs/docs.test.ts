@@ -1,52 +1,57 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { diskStorage, parse } from 'partwise';
 import { failure, file, read, source } from '../support/bodies';
 import { tempFolder } from '../support/clean-up';
 import { compile, errorsOf } from '../support/compiler';
+import { buildFolder, pages, ROOT, snippets } from './snippets';
 
-const ROOT = join(__dirname, '../..');
-const OUTPUT = join(ROOT, 'build/snippets');
-const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)]
-  .filter((name) => name.endsWith('.md'))
-  .map((name) => ({ name, text: readFileSync(join(ROOT, name), 'utf8') }));
+const OUTPUT = buildFolder('snippets');
 
-rmSync(OUTPUT, { recursive: true, force: true });
-mkdirSync(OUTPUT, { recursive: true });
-const snippets = pages.flatMap(({ name, text }) =>
-  [...text.matchAll(/^```(ts|js)\n([^]*?)^```/gm)].map(([, language, code], index) => {
-    const path = join(OUTPUT, `${basename(name, '.md')}-${index}`);
-    writeFileSync(`${path}.mts`, code);
-    // @types/multer cannot share a program with the declarations of `partwise`.
-    return { group: code.includes("from 'multer'") ? 'multer' : language, code, path };
-  }),
-);
+// @types/multer cannot share a program with the declarations of `partwise`.
+const groupOf = ({ code, language }) => (code.includes("from 'multer'") ? 'multer' : language);
 
 /** Loads the snippet that exports `name`. */
 async function exported(name) {
-  const { code, path } = snippets.find((one) =>
+  const { code, id } = snippets.find((one) =>
     new RegExp(`^export \\w+ ${name}\\b`, 'm').test(one.code),
   );
-  writeFileSync(`${path}.ts`, code);
-  return jest.requireActual(`${path}.ts`)[name];
+  writeFileSync(join(OUTPUT, `${id}.ts`), code);
+  return jest.requireActual(join(OUTPUT, `${id}.ts`))[name];
 }
 
 test.each(['ts', 'js', 'multer'])('the %s snippets compile', (group) => {
-  const paths = snippets.filter((one) => one.group === group).map(({ path }) => `${path}.mts`);
+  const paths = snippets
+    .filter((one) => groupOf(one) === group)
+    .map(({ id, code }) => {
+      writeFileSync(join(OUTPUT, `${id}.mts`), code);
+      return join(OUTPUT, `${id}.mts`);
+    });
   expect(paths).not.toEqual([]);
   const given = group === 'multer' ? [] : [join(__dirname, 'given.d.ts')];
-  expect(errorsOf(compile([...paths, ...given], { noImplicitAny: group !== 'js' }))).toEqual([]);
+  const options = { noImplicitAny: group !== 'js', experimentalDecorators: true };
+  expect(errorsOf(compile([...paths, ...given], options))).toEqual([]);
 });
 
-test('every link leads to a file', () => {
-  const targets = pages.flatMap(({ name, text }) =>
-    [...text.matchAll(/\]\((?!http|#)([^)#]+)/g)].map(([, target]) =>
-      join(ROOT, dirname(name), target),
-    ),
+test('every link leads to a file, and to a heading in it', () => {
+  const anchorsIn = (path) =>
+    [...readFileSync(path, 'utf8').matchAll(/^#+ (.*)/gm)].map(([, heading]) =>
+      heading
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const links = pages.flatMap(({ name, text }) =>
+    [...text.matchAll(/\]\((?!http)([^)#]*)#?([^)]*)/g)].map(([, target, anchor]) => ({
+      path: target ? join(ROOT, dirname(name), target) : join(ROOT, name),
+      anchor,
+    })),
   );
-  expect(targets).not.toEqual([]);
-  expect(targets.filter((path) => !existsSync(path))).toEqual([]);
+  const isBroken = ({ path, anchor }) =>
+    !existsSync(path) || (anchor && !anchorsIn(path).includes(anchor));
+  expect(links).not.toEqual([]);
+  expect(links.filter(isBroken)).toEqual([]);
 });
 
 test('the JSON decoder reads an object as a form', async () => {

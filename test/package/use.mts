@@ -6,13 +6,14 @@ import { createRequire } from 'node:module';
 import type { AddressInfo } from 'node:net';
 import type { Express, NextFunction, Request, Response } from 'express';
 import multipart, * as imported from 'partwise';
-import { MultipartError } from 'partwise/core';
+import core, { MultipartError } from 'partwise/core';
 import { dropboxStorage } from 'partwise/dropbox';
 import { s3Storage } from 'partwise/s3';
 import { MultipartWriter } from 'partwise/writer';
 import required from './required.cjs';
 
 assert.equal(required.multipart, multipart);
+assert.equal(core, multipart);
 assert.equal(required.multipart.MultipartError, MultipartError);
 assert.deepEqual({ ...imported }, Object.fromEntries(Object.entries(required.multipart)));
 assert.deepEqual([typeof s3Storage, typeof dropboxStorage], ['function', 'function']);

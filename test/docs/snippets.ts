@@ -1,0 +1,48 @@
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import ts from 'typescript';
+
+export const ROOT = join(__dirname, '../..');
+
+export const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)]
+  .filter((name) => name.endsWith('.md'))
+  .map((name) => ({ name, text: readFileSync(join(ROOT, name), 'utf8') }));
+
+export const snippets = pages.flatMap(({ name, text }) =>
+  [...text.matchAll(/^```(ts|js)\n([^]*?)^```/gm)].map(([, language, code], index) => ({
+    id: `${basename(name, '.md')}-${index}`,
+    language,
+    code,
+  })),
+);
+
+export function snippetWith(text: string) {
+  return snippets.find(({ code }) => code.includes(text)).code;
+}
+
+/** An empty folder inside the package, where `partwise` and its dev dependencies resolve. */
+export function buildFolder(name: string) {
+  const folder = join(ROOT, 'build', name);
+  rmSync(folder, { recursive: true, force: true });
+  mkdirSync(folder, { recursive: true });
+  return folder;
+}
+
+/** Writes TypeScript as a program that Node runs against the built package. */
+export function writeProgram(path: string, code: string) {
+  const compilerOptions = {
+    module: ts.ModuleKind.ESNext,
+    target: ts.ScriptTarget.ES2022,
+    experimentalDecorators: true,
+    emitDecoratorMetadata: true,
+  };
+  writeFileSync(path, ts.transpileModule(code, { compilerOptions }).outputText);
+  return path;
+}
+
+/** Code that serves a Node request listener, and prints its address. */
+export function serving(listener: string) {
+  return `
+    const server = (await import('node:http')).createServer(${listener});
+    server.listen(0, '127.0.0.1', () => console.log('http://127.0.0.1:' + server.address().port));`;
+}
