@@ -50,6 +50,33 @@ test('a source that fails is REQUEST_ABORTED, and one that is refused is closed'
   await eventually(() => expect(cancel).toHaveBeenCalled());
 });
 
+describe('the rest of a refused Fetch request', () => {
+  const requestOf = (content) =>
+    new Request('http://127.0.0.1', { method: 'POST', headers, body: content, duplex: 'half' });
+
+  test('is read to its end, so that its client gets to the answer', async () => {
+    const onEnd = jest.fn();
+    async function* long() {
+      yield* chunked(body(file('f', Buffer.alloc(1_000_000))), 10_000);
+      onEnd();
+    }
+    await failure(parse(requestOf(long()), '1kb'));
+    await eventually(() => expect(onEnd).toHaveBeenCalled());
+  });
+
+  test.each([
+    ['never ends', (controller) => controller.enqueue(field('a'))],
+    ['stalls', () => undefined],
+  ])('is let go after discardTimeout if it %s, and never cancelled', async (_what, pull) => {
+    const cancel = jest.fn();
+    const start = (controller) => controller.enqueue(field('a'));
+    const request = requestOf(new ReadableStream({ start, pull, cancel }));
+    await failure(parse(request, { limit: 5, discardTimeout: 20 }));
+    await eventually(() => expect(request.body.locked).toBe(false));
+    expect(cancel).not.toHaveBeenCalled();
+  });
+});
+
 describe.each([
   ['gzip', gzipSync],
   ['deflate', deflateSync],

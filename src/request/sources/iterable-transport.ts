@@ -3,7 +3,7 @@ import { MultipartError } from '../../errors';
 import { type ByteSink, toBuffer, type Transport } from './transport';
 
 /** Gives chunks on request, as an iterator or a web stream's reader does. */
-export interface ChunkSupplier {
+interface ChunkSupplier {
   next(): IteratorResult<unknown> | Promise<{ done?: boolean; value?: unknown }>;
   return?(): unknown;
 }
@@ -12,7 +12,10 @@ export class IterableTransport implements Transport {
   private state: 'flowing' | 'paused' | 'closed' = 'flowing';
   private wake: (() => void) | undefined = undefined;
 
-  constructor(private readonly supplier: ChunkSupplier) {}
+  constructor(
+    private readonly supplier: ChunkSupplier,
+    private readonly letGo?: (discardTimeout: number) => Promise<void>,
+  ) {}
 
   start(sink: ByteSink): void {
     this.pump(sink).catch((cause: unknown) => {
@@ -31,12 +34,12 @@ export class IterableTransport implements Transport {
     this.wake?.();
   }
 
-  close(): void {
+  close(discardTimeout: number): void {
     this.state = 'closed';
     this.wake?.();
     // A fault in letting go cannot change the outcome, which is already decided.
     Promise.resolve()
-      .then(() => this.supplier.return?.())
+      .then(() => this.letGo?.(discardTimeout) ?? this.supplier.return?.())
       .catch(() => undefined);
   }
 

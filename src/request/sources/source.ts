@@ -1,14 +1,14 @@
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import type { Http2ServerRequest } from 'node:http2';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isAnyArrayBuffer, isUint8Array } from 'node:util/types';
 import { MultipartError } from '../../errors';
 import { onDemand } from '../../on-demand';
 import { findCharset } from '../../text/charset';
 import type * as Decompression from './decompression';
-import { type ChunkSupplier, IterableTransport } from './iterable-transport';
+import { IterableTransport } from './iterable-transport';
 import { type BodyStream, StreamTransport } from './stream-transport';
 import { toBuffer, type Transport } from './transport';
+import { webStreamTransport } from './web-stream';
 
 const decompression = onDemand(() => require('./decompression') as typeof Decompression);
 
@@ -102,26 +102,12 @@ function transportFor({ body, bodyUsed, method }: SourceLike): Transport {
   if (typeof body === 'object' && body !== null && 'getReader' in body) {
     const stream = body as ReadableStream<unknown>;
     if (bodyUsed || stream.locked) throw alreadyRead();
-    return new IterableTransport(webStreamSupplier(stream, method !== undefined));
+    return webStreamTransport(stream, method !== undefined);
   }
   if (typeof body === 'object' && body !== null && Symbol.asyncIterator in body) {
     return new IterableTransport((body as AsyncIterable<unknown>)[Symbol.asyncIterator]());
   }
   throw new TypeError('The body must be bytes or an async iterable of bytes.');
-}
-
-/** A request's body is left to its server: cancelling it would close the way for the answer. */
-function webStreamSupplier(stream: ReadableStream<unknown>, isRequest: boolean): ChunkSupplier {
-  const reader = stream.getReader();
-  return {
-    next: () => reader.read(),
-    return: async () => {
-      // Node throws, uncatchably, if one of its own bodies is cancelled in the tick where it ends.
-      await nextTurn();
-      if (isRequest) reader.releaseLock();
-      else await reader.cancel();
-    },
-  };
 }
 
 function fromBytes(bytes: Buffer, encoding: string | undefined): OpenedSource {
