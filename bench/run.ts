@@ -3,6 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { drawChart, type Results } from './chart';
+import { benchColdStart } from './cold-start';
 import { benchCostly } from './costly';
 import { benchAborts, benchDisk } from './disk';
 import { benchHostile } from './hostile';
@@ -20,6 +21,7 @@ const SUITES: Record<string, () => unknown> = {
   'http-bare': () => benchHttp(BARE),
   hooks: benchHooks,
   storage: benchStorage,
+  'cold-start': benchColdStart,
   memory: benchMemory,
   flood: benchFlood,
   disk: benchDisk,

@@ -42,7 +42,7 @@ export class ServerProcess {
   ) {}
 
   static async start(script: string, ...parameters: string[]): Promise<ServerProcess> {
-    const child = fork(script, parameters, { execArgv: ['--expose-gc'] });
+    const child = fork(script, parameters, { execArgv: ['--expose-gc', '--no-warnings'] });
     const [port] = (await once(child, 'message')) as [number];
     return new ServerProcess(child, port);
   }
