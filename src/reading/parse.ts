@@ -15,7 +15,7 @@ import type { FileRules } from '../rules/file-rules';
 import { notMultipart } from '../rules/refusals';
 import { assembleForm, attachFields } from './assemble';
 import { findDecoder, readForm } from './read-form';
-import { SyncCollector } from './sync-collector';
+import { SyncCollector } from './collecting/sync-collector';
 
 export async function parse<
   Req extends Source,

@@ -8,14 +8,14 @@ import type { ParseContext } from '../parser/context';
 import { createParser } from '../parser/parser';
 import type { RequestLifetime } from '../request/lifetime';
 import { type AnyForm, assembleValidForm, attachFields, type FormPart } from './assemble';
-import type * as AsyncPath from './async-collector';
+import type * as AsyncPath from './collecting/async-collector';
 import { memoryUseOf } from './memory-use';
 import { openBody, type OpenBody } from './open-body';
-import type * as Storing from './stored-files';
-import { SyncCollector } from './sync-collector';
+import type * as Storing from './storing/stored-files';
+import { SyncCollector } from './collecting/sync-collector';
 
-const asyncPath = onDemand(() => require('./async-collector') as typeof AsyncPath);
-const storing = onDemand(() => require('./stored-files') as typeof Storing);
+const asyncPath = onDemand(() => require('./collecting/async-collector') as typeof AsyncPath);
+const storing = onDemand(() => require('./storing/stored-files') as typeof Storing);
 
 /** A form, and what a later mount of the middleware needs in order to hold it to other rules. */
 export interface Reading {

@@ -10,7 +10,7 @@ import { mediaTypeOf, parametersOf } from '../parser/headers/content-type';
 import type { PartHead } from '../parser/headers/part-head';
 import { nestedContentType } from '../parser/parser';
 import { openBody } from '../reading/open-body';
-import { PartQueue } from '../reading/part-queue';
+import { PartQueue } from '../reading/collecting/part-queue';
 import { type NextChunk, pullFrom } from '../request/body-reader';
 import { RequestLifetime } from '../request/lifetime';
 import { headersOf, type Source } from '../request/sources/source';

@@ -1,16 +1,16 @@
 import type * as Crypto from 'node:crypto';
-import { type Field, takeField } from '../form/field';
-import { describeFile } from '../form/file-info';
-import { UploadedFile } from '../form/uploaded-file';
-import { onDemand } from '../on-demand';
-import type { Settings } from '../options/settings';
-import { ByteCollector } from '../parser/byte-collector';
-import type { ParseContext } from '../parser/context';
-import type { PartListener } from '../parser/framer';
-import type { PartHead } from '../parser/headers/part-head';
-import { LimitChecker } from '../rules/limit-checker';
-import type { FileInfo } from '../storage/storage';
-import type { FormPart } from './assemble';
+import { type Field, takeField } from '../../form/field';
+import { describeFile } from '../../form/file-info';
+import { UploadedFile } from '../../form/uploaded-file';
+import { onDemand } from '../../on-demand';
+import type { Settings } from '../../options/settings';
+import { ByteCollector } from '../../parser/byte-collector';
+import type { ParseContext } from '../../parser/context';
+import type { PartListener } from '../../parser/framer';
+import type { PartHead } from '../../parser/headers/part-head';
+import { LimitChecker } from '../../rules/limit-checker';
+import type { FileInfo } from '../../storage/storage';
+import type { FormPart } from '../assemble';
 import { type BodyProgress, FileBuffer } from './file-buffer';
 
 const crypto = onDemand(() => require('node:crypto') as typeof Crypto);

@@ -1,14 +1,14 @@
-import { MultipartError, warnOfLeftover } from '../errors';
-import type { StoredContent, UploadedFile } from '../form/uploaded-file';
-import type { NextChunk } from '../request/body-reader';
-import type { Holding, RequestLifetime } from '../request/lifetime';
-import type { DeadEnds } from '../request/response-watch';
-import { widthOf } from '../storage/overlap';
-import type { FileContext, FileInfo, Storage, StorageEntry } from '../storage/storage';
-import { inLanes } from './storing/lanes';
-import { OpenStreams } from './storing/open-streams';
-import { removeAll } from './storing/removal';
-import { asStorage, StoredFile } from './storing/stored-file';
+import { MultipartError, warnOfLeftover } from '../../errors';
+import type { StoredContent, UploadedFile } from '../../form/uploaded-file';
+import type { NextChunk } from '../../request/body-reader';
+import type { Holding, RequestLifetime } from '../../request/lifetime';
+import type { DeadEnds } from '../../request/response-watch';
+import { widthOf } from '../../storage/overlap';
+import type { FileContext, FileInfo, Storage, StorageEntry } from '../../storage/storage';
+import { inLanes } from './lanes';
+import { OpenStreams } from './open-streams';
+import { removeAll } from './removal';
+import { asStorage, StoredFile } from './stored-file';
 
 /** The stored files of one request. Nothing else publishes or removes them. */
 export class StoredFiles implements Holding {

@@ -1,6 +1,6 @@
-import { createRecord, type Grouping } from '../form/grouping';
-import type { Fields } from '../storage/storage';
-import { createGrouping, type FormPart } from './assemble';
+import { createRecord, type Grouping } from '../../form/grouping';
+import type { Fields } from '../../storage/storage';
+import { createGrouping, type FormPart } from '../assemble';
 
 /** What hooks see as `fields`. Each look gives a snapshot, and pays only for what is new. */
 export class FieldsSoFar {
