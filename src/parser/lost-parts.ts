@@ -1,7 +1,8 @@
 import { malformed, MultipartError, quote } from '../errors';
 
 /** A part's header, unlike prose that mentions one. No match is longer than `OVERLAP`. */
-const DISPOSITION = /content-disposition[ \t]{0,16}:\s{0,16}(?:form-data|[^\r\n]{0,40}name\*? ?=)/i;
+const DISPOSITION =
+  /content-disposition[ \t]{0,16}:(?:\s{0,16}form-data|(?:\s{0,15}\n)?[^\r\n]{0,56}name\*? ?=)/i;
 const OVERLAP = 128;
 
 const NO_DASHES =
