@@ -27,7 +27,7 @@ const TARGETS: Record<string, number> = {
 };
 const TURN_MILLISECONDS = repeats(150, 300);
 /** A process settles into a rhythm of garbage collection and keeps it, so one is no sample. */
-const PROCESSES = repeats(3, 7);
+const PROCESSES = repeats(2, 7);
 
 export interface Scenario {
   title: string;
@@ -102,15 +102,16 @@ async function measure(
 ): Promise<Samples> {
   const all: Samples = {};
   for (let run = 0; run < PROCESSES; run++) {
-    const servers: ServerProcess[] = [];
     const turns: Record<string, () => Promise<number>> = {};
-    for (const name of NAMES) {
-      const server = await ServerProcess.start(SERVER, name, String(heapObjects));
-      servers.push(server);
-      await warmUp(server, workloads);
-      turns[name] = await prepareTurn(server, workload, connections);
-    }
-    const samples = await takeTurns(turns, { warmUp: repeats(3, 4), rounds: repeats(4, 7) });
+    const servers = await Promise.all(
+      NAMES.map(async (name) => {
+        const server = await ServerProcess.start(SERVER, name, String(heapObjects));
+        await warmUp(server, workloads);
+        turns[name] = await prepareTurn(server, workload, connections);
+        return server;
+      }),
+    );
+    const samples = await takeTurns(turns, { warmUp: 4, rounds: repeats(3, 7) });
     for (const name of NAMES) (all[name] ??= []).push(...(samples[name] ?? []));
     await Promise.all(servers.map((server) => server.stop()));
   }
