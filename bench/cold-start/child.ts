@@ -24,7 +24,8 @@ const { Readable } = load('node:stream') as typeof Streams;
 const req = Object.assign(Readable.from([body]), { headers }) as { files?: object };
 const made = library();
 (made.any?.() ?? made)(req, {}, (error) => {
-  if (error ?? Object.keys(req.files ?? {}).length !== 1)
+  if (error !== undefined || Object.keys(req.files ?? {}).length !== 1) {
     throw new Error(`${name} misreads the upload.`);
+  }
   console.log(JSON.stringify([loaded, performance.now() - start]));
 });

@@ -69,11 +69,12 @@ export class Body implements ByteSink {
     if (length > limit) throw bodyTooLarge(limit);
     this.limit = limit;
     if (encoding === undefined) this.observer = observer;
-    else
+    else {
       this.transport = new (decompression().DecompressingTransport)(
         this.metered(observer),
         encoding,
       );
+    }
   }
 
   /** What the consumer throws from `data` or `end` comes back to it as the failure. */

@@ -17,7 +17,9 @@ export const snippets = pages.flatMap(({ name, text }) =>
 );
 
 export function snippetWith(text: string) {
-  return snippets.find(({ code }) => code.includes(text)).code;
+  const code = snippets.find((one) => one.code.includes(text))?.code;
+  if (code === undefined) throw new Error(`No snippet holds ${text}.`);
+  return code;
 }
 
 /** An empty folder inside the package, where `partwise` and its dev dependencies resolve. */

@@ -71,8 +71,9 @@ export async function startDropbox() {
     },
     finish({ cursor, commit }, last) {
       const content = extend(cursor, last);
-      if (!/^(?:ns:\d+|id:[\w-]+)?\/.*[^/ ]$/.test(commit.path))
+      if (!/^(?:ns:\d+|id:[\w-]+)?\/.*[^/ ]$/.test(commit.path)) {
         throw new Refusal(409, 'path/malformed_path/');
+      }
       const before = files.get(commit.path.toLowerCase());
       if (before && (commit.strict_conflict || !before.content.equals(content))) {
         throw new Refusal(409, 'path/conflict/file/');
