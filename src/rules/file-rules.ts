@@ -11,12 +11,15 @@ import {
 } from '../checks/option-checks';
 import { bareName, createRecord, type Grouping } from '../form/grouping';
 
+/** Any number. The literal beside it has TypeScript 5.0 infer `8` as 8, and so an array of files. */
+type Count = 1 | (number & {});
+
 /** What one file field takes. The form's own limits hold as well. */
 export interface FileRule {
   /** At least one file must come. Default false. `MISSING_FILE`. */
   required?: boolean;
   /** How many files may come. Over 1, they are always an array. Default 1. `TOO_MANY_FILES`. */
-  maxCount?: number;
+  maxCount?: Count;
   /** Each file. Default: no more than the form's limits. `FILE_TOO_LARGE`. */
   maxSize?: Size;
   /** Each file. Default 0. `FILE_TOO_SMALL`. */
