@@ -1,4 +1,5 @@
 // npm run bench -- [--long] [suite ...]
+// Each suite holds its own targets. One that is missed is marked, and the run exits with 1.
 import { writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join } from 'node:path';
@@ -12,6 +13,7 @@ import { benchFlood, benchMemory } from './http/memory';
 import { benchParsing } from './parsing';
 import { benchHooks } from './parsing/hooks';
 import { benchStorage } from './storage';
+import { IS_LONG } from './support/report';
 
 const charted: { parsing?: Results; http?: Results } = {};
 
@@ -38,7 +40,7 @@ async function main(chosen: string[]): Promise<void> {
     `Node ${process.version} on ${cpus().length} cores of ${cpus()[0]?.model ?? 'unknown'}`,
   );
   for (const name of chosen.length > 0 ? chosen : Object.keys(SUITES)) await SUITES[name]?.();
-  if (charted.parsing && charted.http) {
+  if (IS_LONG && charted.parsing && charted.http) {
     writeFileSync(
       join(__dirname, '../docs/performance.svg'),
       drawChart(charted.parsing, charted.http),
