@@ -27,6 +27,10 @@ const ROWS = [
   { name: 'S3, 100 MB', files: 1, size: 100e6, perTurn: 1, target: 1.1 },
 ];
 
+/** On disk the same server differs by a quarter between processes, so one is no sample. */
+const DISK_SAMPLING = { processes: repeats(3, 11), warmUp: repeats(6, 10), rounds: repeats(3, 7) };
+const S3_SAMPLING = { processes: 1, warmUp: 3, rounds: repeats(7, 21) };
+
 type Row = (typeof ROWS)[number];
 
 /** The bytes that have been stored since the last call. */
@@ -62,18 +66,18 @@ async function measure(row: Row, s3: S3StandIn, endpoint: string): Promise<strin
     };
   };
   const [kind = ''] = row.name.split(',');
-  const rounds =
-    kind === 'disk'
-      ? { warmUp: 10, rounds: repeats(15, 41) }
-      : { warmUp: 3, rounds: repeats(7, 21) };
-  const { partwise = [], multer = [] } = await withServer(
-    SERVER,
-    [`partwise ${kind}`, endpoint],
-    (...ours) =>
+  const { processes, ...rounds } = kind === 'disk' ? DISK_SAMPLING : S3_SAMPLING;
+  const partwise: number[] = [];
+  const multer: number[] = [];
+  for (let run = 0; run < processes; run++) {
+    const samples = await withServer(SERVER, [`partwise ${kind}`, endpoint], (...ours) =>
       withServer(SERVER, [`multer ${kind}`, endpoint], async (...theirs) =>
         takeTurns({ partwise: await turnOf(...ours), multer: await turnOf(...theirs) }, rounds),
       ),
-  );
+    );
+    partwise.push(...(samples.partwise ?? []));
+    multer.push(...(samples.multer ?? []));
+  }
   const over = ratios(partwise, multer);
   return [
     row.name,
