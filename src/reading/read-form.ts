@@ -9,10 +9,10 @@ import { createParser } from '../parser/parser';
 import type { RequestLifetime } from '../request/lifetime';
 import { type AnyForm, assembleValidForm, attachFields, type FormPart } from './assemble';
 import type * as AsyncPath from './collecting/async-collector';
+import { SyncCollector } from './collecting/sync-collector';
 import { memoryUseOf } from './memory-use';
 import { openBody, type OpenBody } from './open-body';
 import type * as Storing from './storing/stored-files';
-import { SyncCollector } from './collecting/sync-collector';
 
 const asyncPath = onDemand(() => require('./collecting/async-collector') as typeof AsyncPath);
 const storing = onDemand(() => require('./storing/stored-files') as typeof Storing);

@@ -36,7 +36,7 @@ export function writeNewFile(
   });
 }
 
-type Opened = (error: Error | null, descriptor?: number) => void;
+export type Opened = (error: Error | null, descriptor?: number) => void;
 
 function openMakingFolder(path: string, flags: string, mode: number, done: Opened): void {
   fs.open(path, flags, mode, (error, descriptor) => {

@@ -1,5 +1,6 @@
 import fs, { type BigIntStats } from 'node:fs';
 import type { Readable } from 'node:stream';
+import type { Opened } from './file-system';
 
 /** An inode's number is used again as soon as it is free, so it proves nothing alone. */
 export function isSameFile(ours: BigIntStats, found: BigIntStats | undefined): boolean {
@@ -18,7 +19,6 @@ function replaced(): Error {
 
 /** Reads a file by its name, and fails if another has taken that name. */
 export function readOwnFile(path: string, isOurs: (found: BigIntStats) => boolean): Readable {
-  type Opened = (error: Error | null, descriptor?: number) => void;
   function open(_path: string, _flags: string, _mode: number, done: Opened): void {
     fs.open(path, 'r', (openError, descriptor) => {
       if (openError) {

@@ -9,12 +9,12 @@ export function webStreamTransport(stream: ReadableStream<unknown>, isRequest: b
   return new IterableTransport({ next: () => reader.read() }, async (discardTimeout) => {
     // Node throws, uncatchably, if one of its own bodies is cancelled in the tick where it ends.
     await nextTurn();
-    await (isRequest ? discardRest(reader, discardTimeout) : reader.cancel());
+    await (isRequest ? drainReader(reader, discardTimeout) : reader.cancel());
   });
 }
 
 /** Servers such as Deno and Hono's leave a half-read body stalled, and its client with it. */
-async function discardRest(
+async function drainReader(
   reader: ReadableStreamDefaultReader<unknown>,
   timeout: number,
 ): Promise<void> {
