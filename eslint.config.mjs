@@ -23,7 +23,7 @@ const importDirection = LAYERS.flatMap((row, index) =>
     const above = LAYERS.slice(0, index + 1)
       .flat()
       .filter((other) => other !== folder);
-    const regex = `^(\\.\\./)+((${above.join('|')})/|(api|core|functions|index)$)`;
+    const regex = `^(\\.\\./)+((${above.join('|')})/|(api|core|index)$)`;
     const message = `${folder}/ may import only from the folders below it in LAYERS.`;
     return {
       files: [`src/${folder}/**`],
@@ -54,8 +54,6 @@ export default defineConfig(
     },
   },
   importDirection,
-  // See src/on-demand.ts.
-  { files: ['src/**'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   {
     files: ['src/{parser,form,reading,request,rules,streaming}/**'],
     ignores: ['src/request/sources/discard.ts'],
@@ -86,5 +84,8 @@ export default defineConfig(
       '@typescript-eslint/restrict-template-expressions': 'off',
     },
   },
-  { files: ['jest.config.js'], languageOptions: { sourceType: 'commonjs' } },
+  {
+    files: ['jest.config.js'],
+    languageOptions: { sourceType: 'commonjs', globals: { process: 'readonly' } },
+  },
 );

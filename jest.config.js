@@ -1,3 +1,5 @@
+const code = process.env.TEST_BUNDLE ? '<rootDir>/dist' : '<rootDir>/src';
+
 const shared = {
   transform: {
     '\\.ts$': ['ts-jest', { tsconfig: 'tsconfig.lint.json' }],
@@ -15,11 +17,11 @@ const shared = {
     ],
   },
   transformIgnorePatterns: ['node_modules/(?!@?ark)'],
-  // Tests import the package by name, and get its source.
+  // Tests import the package by name. They get its source, or with TEST_BUNDLE what is published.
   moduleNameMapper: {
-    '^partwise$': '<rootDir>/src/index.ts',
-    '^partwise/(core|writer)$': '<rootDir>/src/$1',
-    '^partwise/(s3|dropbox)$': '<rootDir>/src/storage/$1',
+    '^partwise$': `${code}/index`,
+    '^partwise/(core|writer)$': `${code}/$1`,
+    '^partwise/(s3|dropbox)$': `${code}/storage/$1`,
   },
 };
 

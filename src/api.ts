@@ -5,9 +5,10 @@ export type {
   Decoder,
   DecoderInput,
 } from './decoders/decoder';
-export type { RawFileOptions } from './decoders/raw-file';
+export { rawFile, type RawFileOptions } from './decoders/raw-file';
 export { type ErrorCode, type ErrorDetails, type Issue, MultipartError } from './errors';
-export * from './functions';
+export { urlencoded } from './decoders/urlencoded';
+export { parse, parseBuffer } from './reading/parse';
 export type { Detector } from './rules/content-check';
 export type { Field } from './form/field';
 export type { FileRule, FileRules } from './rules/file-rules';
@@ -27,9 +28,9 @@ export type {
 } from './options/options';
 export type { Warning, WarningCode } from './parser/context';
 export type { Source } from './request/sources/source';
-export type { DiskOptions } from './storage/disk/disk';
+export { diskStorage, type DiskOptions } from './storage/disk/disk';
 export type { DiskFile } from './storage/disk/entries';
-export type { MulterEngine, MulterFile } from './storage/multer/multer';
+export { type MulterEngine, type MulterFile, multerStorage } from './storage/multer/multer';
 export type { Fields, FileContext, FileInfo, Storage, StorageEntry } from './storage/storage';
-export type { TempOptions } from './storage/temp/temp';
-export type { Part, Parts } from './streaming/parts';
+export { tempStorage, type TempOptions } from './storage/temp/temp';
+export { type Part, type Parts, parts } from './streaming/parts';

@@ -1,8 +1,11 @@
-import * as api from './api';
 // prettier-ignore
 import {
   diskStorage, Form, multerStorage, MultipartError, parse, parseBuffer, parts, rawFile,
-  tempStorage, UploadedFile, urlencoded, BufferOptions, DecodedField, DecodedFile, DecodedPart,
+  tempStorage, UploadedFile, urlencoded,
+} from './api';
+// prettier-ignore
+import type {
+  BufferOptions, DecodedField, DecodedFile, DecodedPart,
   Decoder, DecoderInput, Detector, DiskFile, DiskOptions, ErrorCode, ErrorDetails, Field, Fields,
   FileContext, FileInfo, FileRule, FileRules, Files, Issue, Limits, Middleware, MulterEngine,
   MulterFile, NestedValues, Options, ParseOptions, Part, Parts, PartsOptions, Progress,
@@ -32,4 +35,8 @@ export * from './api';
 export default multipart;
 
 // For a plain `require`. Not `export =`, with whose types nobody could `export *` from here.
-module.exports = Object.assign(multipart, api, { default: multipart });
+// prettier-ignore
+module.exports = Object.assign(multipart, {
+  default: multipart, multipart, diskStorage, Form, multerStorage, MultipartError, parse,
+  parseBuffer, parts, rawFile, tempStorage, UploadedFile, urlencoded,
+});

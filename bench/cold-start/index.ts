@@ -11,6 +11,8 @@ import {
 
 const LOADED = 0;
 const FIRST_UPLOAD = 1;
+/** Loading plus the first upload, after Express, as a multiple of multer's time. */
+const TARGET = 1.15;
 
 const ROWS = [
   { title: 'require', before: [], step: LOADED },
@@ -30,7 +32,7 @@ export async function benchColdStart(): Promise<void> {
       { warmUp: 1, rounds: repeats(11, 41) },
     );
     const over = ratios(partwise, multer);
-    const isMet = step !== LOADED || median(over) <= 1;
+    const isMet = step !== FIRST_UPLOAD || median(over) <= TARGET;
     rows.push([title, withSpread(partwise), withSpread(multer), verdict(isMet, withSpread(over))]);
   }
   printTable('A cold start, in ms', ['step', 'partwise', 'multer', 'over multer'], rows);

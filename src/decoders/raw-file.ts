@@ -11,6 +11,7 @@ export interface RawFileOptions {
   types?: readonly string[];
 }
 
+/** Reads a bare body, such as `image/jpeg`, as one file. A Content-Disposition header names it. */
 export function rawFile(options: RawFileOptions = {}): Decoder {
   const given = checkOptions(options, { fieldName: aString, types: aTypeList }, 'rawFile()');
   const { fieldName = 'file', types = ['application/octet-stream'] } = given;

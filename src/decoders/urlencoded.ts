@@ -6,6 +6,7 @@ import type { DecodedField, Decoder, DecoderInput } from './decoder';
 const AMPERSAND = 0x26;
 const PLUS = 0x2b;
 
+/** Reads `application/x-www-form-urlencoded`, as sent by a form without an `enctype`. */
 export function urlencoded(): Decoder {
   return {
     matches: (type) => type === 'application/x-www-form-urlencoded',

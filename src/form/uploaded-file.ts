@@ -1,17 +1,12 @@
 import { File } from 'node:buffer';
-import type * as Stream from 'node:stream';
-import { onDemand } from '../on-demand';
+import { Readable } from 'node:stream';
 import type { PartHeaders } from '../parser/headers/part-head';
-import type * as FileSystem from '../storage/file-system';
+import { replaceFile, writeNewFile } from '../storage/file-system';
 import type { FileInfo, StorageEntry } from '../storage/storage';
 import type { Fallback } from '../text/charset';
-import type * as Text from '../text/file-text';
+import { FileText } from '../text/file-text';
 import { parseJson } from './field';
 import { knownCharset, type TextOptions } from './text-options';
-
-const streams = onDemand(() => require('node:stream') as typeof Stream);
-const fileSystem = onDemand(() => require('../storage/file-system') as typeof FileSystem);
-const fileText = onDemand(() => require('../text/file-text') as typeof Text);
 
 /** A file of a form. Its storage may add members, such as `path`. */
 export class UploadedFile implements FileInfo {
@@ -40,7 +35,7 @@ export class UploadedFile implements FileInfo {
   #content: Buffer[] | StoredContent;
   readonly #charset: string | undefined;
   readonly #fallback: Fallback;
-  #text: Text.FileText | undefined;
+  #text: FileText | undefined;
 
   /** @internal */
   constructor(info: FileInfo, received: ReceivedContent) {
@@ -69,9 +64,9 @@ export class UploadedFile implements FileInfo {
   }
 
   /** The content as a new stream. Throws if the storage cannot read it back. */
-  stream(): Stream.Readable {
+  stream(): Readable {
     const content = this.#content;
-    if (Array.isArray(content)) return streams().Readable.from(content, { objectMode: false });
+    if (Array.isArray(content)) return Readable.from(content, { objectMode: false });
     if (content.read) return content.read();
     throw new Error(
       "This file's storage cannot read it back. Fetch it with the service's own client, by the " +
@@ -90,7 +85,7 @@ export class UploadedFile implements FileInfo {
    */
   async text(options?: TextOptions): Promise<string> {
     const known = knownCharset(options);
-    this.#text ??= new (fileText().FileText)(this.fieldName, this.#charset, this.#fallback);
+    this.#text ??= new FileText(this.fieldName, this.#charset, this.#fallback);
     return this.#text.decode(await this.bytes(), known);
   }
 
@@ -107,7 +102,6 @@ export class UploadedFile implements FileInfo {
   /** Writes the file to `path`, making folders and replacing what is there. A temporary file moves. */
   async saveTo(path: string): Promise<void> {
     const content = this.#content;
-    const { replaceFile, writeNewFile } = fileSystem();
     if (!Array.isArray(content) && content.temporary) await content.temporary.moveTo(path);
     else await replaceFile(path, (partialPath) => writeNewFile(partialPath, this.stream()));
   }

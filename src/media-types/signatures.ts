@@ -1,4 +1,4 @@
-import { filetypename } from 'magic-bytes.js';
+import type * as MagicBytes from 'magic-bytes.js';
 import type { TypedFile } from './aliases';
 import { type Format, formatOf, FORMATS, readsAsText } from './formats';
 
@@ -15,8 +15,19 @@ const PDF = 'application/pdf';
 /** As the main brand, or among the compatible ones. */
 const HEIC = /^.{4}ftyp(?:.{4})*?hei[cxms]/s;
 
-/** The detector behind `verifyContent: true`. */
-export function detectType(sample: Buffer, file: TypedFile): string | undefined {
+let magicBytes: typeof MagicBytes;
+
+/**
+ * Returns the detector behind `verifyContent: true`. Its library would add a third to the
+ * start-up time of every app, so it is loaded when that option is set.
+ */
+export function loadDetector(): typeof detectType {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- see above
+  magicBytes = require('magic-bytes.js') as typeof MagicBytes;
+  return detectType;
+}
+
+function detectType(sample: Buffer, file: TypedFile): string | undefined {
   const format = findFormat(sample);
   if (!format) return formatOf(file.type) === formatOf(PDF) && isLatePdf(sample) ? PDF : undefined;
   const kinds = Object.entries(format.kinds ?? {});
@@ -52,7 +63,7 @@ function findFormat(sample: Buffer): Format | undefined {
   const gap = GAPS.find(([signature]) => signature.test(opening));
   if (gap) return formatOf(gap[1]);
 
-  const matches = filetypename(sample);
+  const matches = magicBytes.filetypename(sample);
   // Plenty of text begins with "BM", "MZ" or "ID3".
   const mayBeText = (sample[0] ?? 0) < 0x7f && readsAsText(sample);
   return FORMATS.find(

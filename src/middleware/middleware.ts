@@ -1,18 +1,17 @@
 import type { Size } from '../checks/option-checks';
 import type { Form } from '../form/form';
 import { FORM_DATA } from '../media-types/media-type';
-import { onDemand } from '../on-demand';
 import type { FormOf, NoInfer } from '../options/inference';
 import type { Options } from '../options/options';
 import { checkGivenOptions, type Settings, withDefaults } from '../options/settings';
 import { mediaTypeOf } from '../parser/headers/content-type';
-import type * as Reader from '../reading/read-form';
-import type * as Lifetimes from '../request/lifetime';
+import { findDecoder, readForm } from '../reading/read-form';
+import { RequestLifetime } from '../request/lifetime';
 import type { NodeResponse } from '../request/response-watch';
 import type { NodeRequest } from '../request/sources/connection';
 import type { FileRules } from '../rules/file-rules';
 import { notMultipart } from '../rules/refusals';
-import type * as LaterMount from './later-mount';
+import { mountAgain } from './later-mount';
 import {
   acceptedForm,
   type FormRequest,
@@ -22,10 +21,6 @@ import {
   STATE,
   useDictionaryMode,
 } from './request-state';
-
-const reader = onDemand(() => require('../reading/read-form') as typeof Reader);
-const lifetimes = onDemand(() => require('../request/lifetime') as typeof Lifetimes);
-const laterMount = onDemand(() => require('./later-mount') as typeof LaterMount);
 
 /** A middleware for Express or Connect, which also gives typed access to what it has read. */
 export interface Middleware<Result = Form> {
@@ -60,9 +55,7 @@ export function multipart<
 
   function middleware(req: FormRequest, res: NodeResponse, next: (error?: unknown) => void): void {
     const state = req[STATE];
-    const work = state
-      ? laterMount().mountAgain(req, state, given, settings)
-      : mountFirst(req, res, settings);
+    const work = state ? mountAgain(req, state, given, settings) : mountFirst(req, res, settings);
     if (!work) {
       next();
       return;
@@ -106,8 +99,6 @@ async function fillRequest(
   settings: Settings,
 ): Promise<void> {
   try {
-    const { findDecoder, readForm } = reader();
-    const { RequestLifetime } = lifetimes();
     const decoder = findDecoder(type, req.headers, settings.decoders);
     if (type !== FORM_DATA && !decoder) return;
     const lifetime = new RequestLifetime(req, res);

@@ -1,4 +1,4 @@
-import type * as Crypto from 'node:crypto';
+import { createHash } from 'node:crypto';
 import {
   aBoolean,
   aCount,
@@ -15,22 +15,15 @@ import {
 } from '../checks/option-checks';
 import type { Decoder } from '../decoders/decoder';
 import type { Form } from '../form/form';
-import type * as Signatures from '../media-types/signatures';
-import { onDemand } from '../on-demand';
-import type * as Budget from '../request/memory-budget';
-import type * as Coercing from '../rules/coercion/coercion';
+import { loadDetector } from '../media-types/signatures';
+import { MemoryBudget } from '../request/memory-budget';
+import { Coercion } from '../rules/coercion/coercion';
 import type { Detector } from '../rules/content-check';
-import type * as FileRules from '../rules/file-rules';
+import { DeclaredFiles } from '../rules/file-rules';
 import { isStandardSchema, type StandardSchema } from '../rules/schema';
 import type { FileContext, FileInfo, Storage } from '../storage/storage';
 import { findCharset } from '../text/charset';
 import type { Digester, Progress } from './options';
-
-const crypto = onDemand(() => require('node:crypto') as typeof Crypto);
-const signatures = onDemand(() => require('../media-types/signatures') as typeof Signatures);
-const budget = onDemand(() => require('../request/memory-budget') as typeof Budget);
-const coercing = onDemand(() => require('../rules/coercion/coercion') as typeof Coercing);
-const fileRules = onDemand(() => require('../rules/file-rules') as typeof FileRules);
 
 const LIMITS = {
   limit: aSize,
@@ -54,7 +47,7 @@ const COMMON = {
     throw wrongOption(name, "false or a charset such as 'windows-1252'", value);
   },
   decodeFilenames: aBoolean,
-  files: (value: unknown) => fileRules().DeclaredFiles.from(value),
+  files: (value: unknown) => DeclaredFiles.from(value),
 };
 
 const MAX_TIMER = 2 ** 31 - 1;
@@ -90,7 +83,7 @@ const PARSE = {
     (value) => hasMethods(value, 'open'),
   ),
   verifyContent(value: unknown, name: string): Detector | undefined {
-    if (typeof value === 'boolean') return value ? signatures().detectType : undefined;
+    if (typeof value === 'boolean') return value ? loadDetector() : undefined;
     if (typeof value === 'function') return value as Detector;
     throw wrongOption(name, 'true, false or a function', value);
   },
@@ -140,7 +133,7 @@ const IDLE_TIMEOUT_WITH_BUDGET = 30_000;
 export type Settings = Readonly<GivenOptions & typeof DEFAULTS & Derived>;
 
 interface Derived {
-  coercion?: Coercing.Coercion;
+  coercion?: Coercion;
   isLimitSet?: boolean;
 }
 
@@ -155,7 +148,7 @@ export function withDefaults(given: GivenOptions): Settings {
   settings.isLimitSet = given.limit !== undefined;
   settings.limit = given.limit ?? defaultLimit(settings);
   if (given.coerce) {
-    settings.coercion = new (coercing().Coercion)(
+    settings.coercion = new Coercion(
       required(given.schema, 'schema', 'The option "coerce"'),
       settings.nested,
     );
@@ -187,14 +180,14 @@ function defaultLimit({ maxFileSize, files }: Settings): number {
   return Math.max(DEFAULTS.limit, ...sizes.filter(Number.isFinite).map((size) => size + MEGABYTE));
 }
 
-function aMemoryBudget(value: unknown, name: string): Budget.MemoryBudget | undefined {
+function aMemoryBudget(value: unknown, name: string): MemoryBudget | undefined {
   const size = aSize(value, name);
-  return size === Infinity ? undefined : new (budget().MemoryBudget)(size);
+  return size === Infinity ? undefined : new MemoryBudget(size);
 }
 
 function isHashAlgorithm(value: unknown): boolean {
   try {
-    crypto().createHash(value as string);
+    createHash(value as string);
     return true;
   } catch {
     return false;

@@ -1,7 +1,7 @@
 import type { MemoryUse } from '../request/memory-budget';
+import type { SyncCollector } from './collecting/sync-collector';
 import type { OpenBody } from './open-body';
 import type { StoredFiles } from './storing/stored-files';
-import type { SyncCollector } from './collecting/sync-collector';
 
 /** What a body counts toward `maxMemory`: all of it, unless its files go to a storage. */
 export function memoryUseOf(

@@ -14,9 +14,13 @@ import { toBuffer } from '../request/sources/transport';
 import type { FileRules } from '../rules/file-rules';
 import { notMultipart } from '../rules/refusals';
 import { assembleForm, attachFields } from './assemble';
-import { findDecoder, readForm } from './read-form';
 import { SyncCollector } from './collecting/sync-collector';
+import { findDecoder, readForm } from './read-form';
 
+/**
+ * Reads a form from a Node or Fetch request, a response, or `{ headers, body }`.
+ * Rejects with a `MultipartError`, or with what a hook threw.
+ */
 export async function parse<
   Req extends Source,
   const Rules extends FileRules | undefined = undefined,
@@ -36,6 +40,10 @@ export async function parse<
   return form as FormOf<Rules, Output, Nested, Members>;
 }
 
+/**
+ * Reads a form that is already in memory, without waiting. Throws a `MultipartError`.
+ * Each file's `data` is a view on `body`, not a copy.
+ */
 export function parseBuffer<
   const Rules extends FileRules | undefined = undefined,
   Output = unknown,

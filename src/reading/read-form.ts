@@ -2,20 +2,16 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { Decoder } from '../decoders/decoder';
 import type { FormContent } from '../form/form';
 import { FORM_DATA } from '../media-types/media-type';
-import { onDemand } from '../on-demand';
 import type { Settings } from '../options/settings';
 import type { ParseContext } from '../parser/context';
 import { createParser } from '../parser/parser';
 import type { RequestLifetime } from '../request/lifetime';
 import { type AnyForm, assembleValidForm, attachFields, type FormPart } from './assemble';
-import type * as AsyncPath from './collecting/async-collector';
+import { collectAsync } from './collecting/async-collector';
 import { SyncCollector } from './collecting/sync-collector';
 import { memoryUseOf } from './memory-use';
 import { openBody, type OpenBody } from './open-body';
-import type * as Storing from './storing/stored-files';
-
-const asyncPath = onDemand(() => require('./collecting/async-collector') as typeof AsyncPath);
-const storing = onDemand(() => require('./storing/stored-files') as typeof Storing);
+import { StoredFiles } from './storing/stored-files';
 
 /** A form, and what a later mount of the middleware needs in order to hold it to other rules. */
 export interface Reading {
@@ -23,7 +19,7 @@ export interface Reading {
   content: FormContent;
   context: ParseContext;
   bodySize: number;
-  stored: Storing.StoredFiles | undefined;
+  stored: StoredFiles | undefined;
 }
 
 /** The first decoder that matches. Form-data is always the parser's. */
@@ -51,15 +47,13 @@ export async function readForm(
     lifetime.throwIfFailed();
 
     const { storage, filterFile, verifyContent } = settings;
-    const owner = storage && lifetime.hold(new (storing().StoredFiles)(storage, lifetime));
+    const owner = storage && lifetime.hold(new StoredFiles(storage, lifetime));
     collector = new SyncCollector(settings, context, body);
     if (settings.maxMemory) {
       body.flow?.limitMemory(settings.maxMemory, memoryUseOf(opened, collector, owner));
     }
     const parts = await ((storage ?? filterFile ?? verifyContent ?? decoder)
-      ? lifetime.unlessFailed(
-          asyncPath().collectAsync(opened, headers, collector, lifetime, owner, decoder),
-        )
+      ? lifetime.unlessFailed(collectAsync(opened, headers, collector, lifetime, owner, decoder))
       : collectSync(opened, headers, collector));
 
     body.flow?.settle();

@@ -1,13 +1,10 @@
 import { codeOf, describeSize, MultipartError } from '../errors';
-import { onDemand } from '../on-demand';
 import { FlowControl, type FlowOwner } from './flow-control';
-import type * as Decompression from './sources/decompression';
+import { DecompressingTransport } from './sources/decompression';
 import { HeldTransport } from './sources/held-transport';
 import type { OpenedSource } from './sources/source';
 import { StreamTransport } from './sources/stream-transport';
 import type { ByteSink, Transport } from './sources/transport';
-
-const decompression = onDemand(() => require('./sources/decompression') as typeof Decompression);
 
 /** Sees the bytes as they were received, before any decompression. May throw. */
 export type Observer = (chunk: Buffer) => void;
@@ -70,10 +67,7 @@ export class Body implements ByteSink {
     this.limit = limit;
     if (encoding === undefined) this.observer = observer;
     else {
-      this.transport = new (decompression().DecompressingTransport)(
-        this.metered(observer),
-        encoding,
-      );
+      this.transport = new DecompressingTransport(this.metered(observer), encoding);
     }
   }
 

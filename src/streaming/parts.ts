@@ -9,8 +9,8 @@ import type { ParseContext, Warning } from '../parser/context';
 import { mediaTypeOf, parametersOf } from '../parser/headers/content-type';
 import type { PartHead } from '../parser/headers/part-head';
 import { nestedContentType } from '../parser/parser';
-import { openBody } from '../reading/open-body';
 import { PartQueue } from '../reading/collecting/part-queue';
+import { openBody } from '../reading/open-body';
 import { type NextChunk, pullFrom } from '../request/body-reader';
 import { RequestLifetime } from '../request/lifetime';
 import { headersOf, type Source } from '../request/sources/source';
@@ -25,6 +25,10 @@ const MAX_DEPTH = 10;
 /** One part of a body that is being streamed. Its content can be read once, in one way. */
 export type Part = StreamedPart<Parts>;
 
+/**
+ * Streams the parts of any multipart body, each as soon as its headers have arrived.
+ * A fault in the body is thrown by the loop, and by the part that is being read.
+ */
 export function parts<Req extends Source>(source: Req, options?: Size | PartsOptions<Req>): Parts {
   const baseSettings = resolveSettings(options, 'parts()');
   const headers = headersOf(source);

@@ -7,21 +7,42 @@ import { tempFolder } from '../support/clean-up';
 const run = (parameters, cwd = ROOT) =>
   JSON.parse(String(execFileSync(process.execPath, parameters, { cwd })));
 
-test('require and a plain upload load no storage, streaming, decoder, zlib or crypto', () => {
-  const loaded = run([
+/** Runs `code` after the package has loaded, and returns the files that were loaded later. */
+const loadedBy = (code) =>
+  run([
     '-e',
-    `const before = process.moduleLoadList.length;
-    const { parse } = require('partwise');
-    const headers = { 'content-type': 'multipart/form-data; boundary=b' };
-    const text = '--b\\r\\nContent-Disposition: form-data; name=f; filename=a\\r\\n\\r\\nx\\r\\n--b--';
-    parse({ headers, body: Buffer.from(text) }).then(() => {
-      const builtIn = process.moduleLoadList.slice(before);
-      console.log(JSON.stringify([...Object.keys(require.cache), ...builtIn]));
+    `const partwise = require('partwise');
+    const before = Object.keys(require.cache);
+    (async () => { ${code} })().then(() => {
+      console.log(JSON.stringify(Object.keys(require.cache).filter((one) => !before.includes(one))));
     });`,
   ]);
-  expect(loaded).toContain(join(ROOT, 'dist/parser/framer.js'));
-  const optional = /dist\/(storage|streaming|decoders|writer)\/|magic-bytes|zlib|crypto/;
-  expect(loaded.filter((name) => optional.test(name))).toEqual([]);
+
+test('no file is loaded during an upload, when a deploy may be replacing node_modules', () => {
+  const code = `
+    const sent = new FormData();
+    sent.set('f', new Blob(['abc']));
+    const storage = partwise.tempStorage({ threshold: 0 });
+    const form = await partwise.parse(new Response(sent), { storage, hash: 'md5', files: { f: {} } });
+    await form.file('f').text();
+    await form.dispose();`;
+  expect(loadedBy(code)).toEqual([]);
+});
+
+test('magic-bytes.js is loaded when verifyContent is set', () => {
+  expect(loadedBy('partwise({ verifyContent: true })').join()).toContain('magic-bytes.js');
+});
+
+test('errors keep their class after jest.resetModules()', async () => {
+  const { parse, MultipartError } = jest.requireActual('partwise');
+  jest.resetModules();
+  const headers = { 'content-type': 'multipart/form-data; boundary=b' };
+  await expect(parse({ headers, body: Buffer.alloc(2) }, 1)).rejects.toBeInstanceOf(MultipartError);
+});
+
+test('a stack trace leads back to the source', () => {
+  const code = `try { require('partwise')({ limt: 1 }) } catch (error) { console.log(JSON.stringify(error.stack)) }`;
+  expect(run(['--enable-source-maps', '-e', code])).toContain(join('src', 'checks'));
 });
 
 test.each([
@@ -41,7 +62,7 @@ const [, banner] = /--banner:js="(.*)"/.exec(pages.map(({ text }) => text).join(
 test.each([
   ['cjs', ''],
   ['esm', banner],
-])('a bundle in %s holds all that is loaded on first use', (format, js) => {
+])('a bundle in %s runs without node_modules', (format, js) => {
   const folder = tempFolder();
   const outfile = join(folder, format === 'esm' ? 'out.mjs' : 'out.cjs');
   const contents = `

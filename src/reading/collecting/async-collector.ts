@@ -3,7 +3,6 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { Decoder } from '../../decoders/decoder';
 import { describeFile } from '../../form/file-info';
 import { type StoredContent, UploadedFile } from '../../form/uploaded-file';
-import { onDemand } from '../../on-demand';
 import type { Settings } from '../../options/settings';
 import type { PartHead } from '../../parser/headers/part-head';
 import { type NextChunk, pullFrom } from '../../request/body-reader';
@@ -12,15 +11,13 @@ import type { RequestLifetime } from '../../request/lifetime';
 import { beginVerifiedFile, SAMPLE_SIZE, withDetectedType } from '../../rules/content-check';
 import { type FileInfo, MAX_SIZE } from '../../storage/storage';
 import type { FormPart } from '../assemble';
-import type * as Decoding from './decoded-parts';
+import type { OpenBody } from '../open-body';
+import type { StoredFiles } from '../storing/stored-files';
+import { DecodedParts } from './decoded-parts';
 import { FieldsSoFar } from './fields-so-far';
 import { RequestFileContext } from './file-context';
-import type { OpenBody } from '../open-body';
 import { PartQueue, type PartSupplier } from './part-queue';
-import type { StoredFiles } from '../storing/stored-files';
 import type { SyncCollector } from './sync-collector';
-
-const decoding = onDemand(() => require('./decoded-parts') as typeof Decoding);
 
 export function collectAsync(
   { body, settings, context }: OpenBody,
@@ -32,9 +29,7 @@ export function collectAsync(
 ): Promise<FormPart[]> {
   const nextInput = pullFrom(body);
   const supplier = decoder
-    ? lifetime.hold(
-        new (decoding().DecodedParts)(decoder, headers, nextInput, settings, context, collector),
-      )
+    ? lifetime.hold(new DecodedParts(decoder, headers, nextInput, settings, context, collector))
     : new PartQueue(headers['content-type'] ?? '', 'form', context, nextInput, {
         fields: collector,
       });

@@ -1,8 +1,7 @@
-import type * as Crypto from 'node:crypto';
+import { createHash, type Hash } from 'node:crypto';
 import { type Field, takeField } from '../../form/field';
 import { describeFile } from '../../form/file-info';
 import { UploadedFile } from '../../form/uploaded-file';
-import { onDemand } from '../../on-demand';
 import type { Settings } from '../../options/settings';
 import { ByteCollector } from '../../parser/byte-collector';
 import type { ParseContext } from '../../parser/context';
@@ -13,8 +12,6 @@ import type { FileInfo } from '../../storage/storage';
 import type { FormPart } from '../assemble';
 import { type BodyProgress, FileBuffer } from './file-buffer';
 
-const crypto = onDemand(() => require('node:crypto') as typeof Crypto);
-
 /** The default path: gathers parts as the parser finds them, with no stream and no promise. */
 export class SyncCollector implements PartListener {
   readonly parts: FormPart[] = [];
@@ -23,7 +20,7 @@ export class SyncCollector implements PartListener {
   private files: FileBuffer | undefined = undefined;
   private head: PartHead | undefined = undefined;
   private file: FileInfo | undefined = undefined;
-  private hash: Crypto.Hash | undefined = undefined;
+  private hash: Hash | undefined = undefined;
 
   constructor(
     private readonly settings: Settings,
@@ -47,7 +44,7 @@ export class SyncCollector implements PartListener {
     this.head = head;
     this.file = file;
     this.files ??= new FileBuffer(this.body);
-    if (this.settings.hash !== undefined) this.hash = crypto().createHash(this.settings.hash);
+    if (this.settings.hash !== undefined) this.hash = createHash(this.settings.hash);
   }
 
   onData(chunk: Buffer, start: number, end: number): void {

@@ -2,15 +2,12 @@ import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import type { Http2ServerRequest } from 'node:http2';
 import { isAnyArrayBuffer, isUint8Array } from 'node:util/types';
 import { MultipartError } from '../../errors';
-import { onDemand } from '../../on-demand';
 import { findCharset } from '../../text/charset';
-import type * as Decompression from './decompression';
+import { isStillCompressed } from './decompression';
 import { IterableTransport } from './iterable-transport';
 import { type BodyStream, StreamTransport } from './stream-transport';
 import { toBuffer, type Transport } from './transport';
 import { webStreamTransport } from './web-stream';
-
-const decompression = onDemand(() => require('./decompression') as typeof Decompression);
 
 /** A body and its headers, from anywhere. Chunks are kept, so they must not be reused. */
 export interface PlainSource {
@@ -79,7 +76,7 @@ export function openSource(source: SourceLike, headers: IncomingHttpHeaders): Op
     const kept = [rawBody, body].find(isUint8Array);
     if (!kept) throw alreadyRead();
     const bytes = toBuffer(kept);
-    const isCompressed = encoding && decompression().isStillCompressed(bytes, encoding);
+    const isCompressed = encoding && isStillCompressed(bytes, encoding);
     return fromBytes(bytes, isCompressed ? encoding : undefined);
   }
 

@@ -25,6 +25,7 @@ const FILES_AT_ONCE = 16;
 
 const newFoldersOf = perRequest(() => new NewFolders());
 
+/** Streams files into a directory. Each has a hidden name until the whole request is accepted. */
 export function diskStorage<Req = IncomingMessage>(options: DiskOptions<Req>): Storage<DiskFile> {
   const table = {
     directory: aString,

@@ -21,6 +21,10 @@ export type MulterFile<Info> = Omit<Info, keyof FileInfo | 'size' | 'stream'> & 
   info: Info;
 };
 
+/**
+ * Runs a multer storage engine. An engine publishes as it writes, so files wait in a
+ * {@link tempStorage}, made from `options`, and reach it only once the request is accepted.
+ */
 export function multerStorage<Info extends object = Record<string, unknown>>(
   engine: MulterEngine<Info>,
   options?: TempOptions,

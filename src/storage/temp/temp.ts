@@ -16,6 +16,10 @@ export interface TempOptions {
 
 const FILES_AT_ONCE = 16;
 
+/**
+ * Keeps files in memory up to a threshold, and beyond it in private temporary files. These go when
+ * the response is over, or on `form.dispose()`. To keep one, call `file.saveTo()`.
+ */
 export function tempStorage(options: TempOptions = {}): Storage {
   const given = checkOptions(options, { directory: aString, threshold: aSize }, 'tempStorage()');
   const directory = resolve(given.directory ?? tmpdir());

@@ -1,0 +1,46 @@
+import { isAbsolute } from 'node:path';
+import { defineConfig } from 'rolldown';
+
+const isPackage = (id) => !id.startsWith('.') && !id.startsWith('src/') && !isAbsolute(id);
+const isShared = (path) =>
+  !/src\/(?:(?:index|core|api)\.ts$|writer\/|storage\/(?:s3|dropbox)\/)/.test(
+    path.replaceAll('\\', '/'),
+  );
+
+export default defineConfig([
+  // All entry points in one build, so that they share chunks and each class exists once.
+  {
+    input: {
+      index: 'src/index.ts',
+      core: 'src/core.ts',
+      api: 'src/api.ts',
+      'storage/s3/index': 'src/storage/s3/index.ts',
+      'storage/dropbox/index': 'src/storage/dropbox/index.ts',
+      'writer/index': 'src/writer/index.ts',
+    },
+    platform: 'node',
+    logLevel: 'warn',
+    external: isPackage,
+    // core.ts assigns module.exports on purpose.
+    checks: { commonJsVariableInEsm: false },
+    output: {
+      dir: 'dist',
+      format: 'cjs',
+      strict: true,
+      esModule: true,
+      exports: 'named',
+      sourcemap: true,
+      chunkFileNames: '[name].js',
+      // Each file that Node must find and read slows the start, so the shared code is one file.
+      codeSplitting: { groups: [{ name: 'partwise', test: isShared }] },
+    },
+  },
+  // The ES modules only re-export the CommonJS files above.
+  {
+    input: { index: 'src/index.mts', core: 'src/core.mts' },
+    external: /^\.\//,
+    logLevel: 'warn',
+    makeAbsoluteExternalsRelative: false,
+    output: { dir: 'dist', format: 'esm', entryFileNames: '[name].mjs' },
+  },
+]);
