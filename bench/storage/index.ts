@@ -13,7 +13,7 @@ import {
   withSpread,
 } from '../support/report';
 import { build } from '../support/workloads';
-import { S3StandIn } from './s3-stand-in';
+import { S3StandIn } from './mock-s3';
 
 const SERVER = require.resolve('./server');
 

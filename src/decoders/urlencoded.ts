@@ -1,5 +1,5 @@
-import { ByteCollector } from '../parser/byte-collector';
-import { fieldsTooLarge, fieldTooLarge } from '../rules/refusals';
+import { ByteCollector } from '../bytes/byte-collector';
+import { fieldsTooLarge, fieldTooLarge } from '../rules/rule-errors';
 import { EQUALS, PERCENT, unescapeHex } from '../text/ascii';
 import type { DecodedField, Decoder, DecoderInput } from './decoder';
 

@@ -1,5 +1,5 @@
+import type { ByteCollector } from '../bytes/byte-collector';
 import { describeSize, malformed, MultipartError, quote } from '../errors';
-import type { ByteCollector } from '../parser/byte-collector';
 import type { ParseContext } from '../parser/context';
 import type { PartHead, PartHeaders } from '../parser/headers/part-head';
 import { type DecodedText, LONG_TEXT } from '../text/charset';

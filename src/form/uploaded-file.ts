@@ -1,7 +1,7 @@
 import { File } from 'node:buffer';
 import { Readable } from 'node:stream';
 import type { PartHeaders } from '../parser/headers/part-head';
-import { replaceFile, writeNewFile } from '../storage/file-system';
+import { replaceFile, writeNewFile } from '../platform/file-system';
 import type { FileInfo, StorageEntry } from '../storage/storage';
 import type { Fallback } from '../text/charset';
 import { FileText } from '../text/file-text';

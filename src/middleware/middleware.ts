@@ -10,7 +10,7 @@ import { RequestLifetime } from '../request/lifetime';
 import type { NodeResponse } from '../request/response-watch';
 import type { NodeRequest } from '../request/sources/connection';
 import type { FileRules } from '../rules/file-rules';
-import { notMultipart } from '../rules/refusals';
+import { notMultipart } from '../rules/rule-errors';
 import { mountAgain } from './later-mount';
 import {
   acceptedForm,

@@ -1,5 +1,5 @@
+import { ByteCollector } from '../bytes/byte-collector';
 import { CR, DASH, isBlank, LF } from '../text/ascii';
-import { ByteCollector } from './byte-collector';
 import type { ParseContext } from './context';
 import { findDelimiter, findNextDelimiter } from './delimiter';
 import { headerTooLarge, HeadReader } from './headers/head-reader';

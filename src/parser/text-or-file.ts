@@ -1,4 +1,4 @@
-import { ByteCollector } from './byte-collector';
+import { ByteCollector } from '../bytes/byte-collector';
 import type { PartListener } from './framer';
 import type { PartHead } from './headers/part-head';
 

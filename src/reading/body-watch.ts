@@ -1,8 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
+import { ByteCollector } from '../bytes/byte-collector';
 import { hasMethods } from '../checks/option-checks';
 import { warnOfLateFault } from '../errors';
 import type { Settings } from '../options/settings';
-import { ByteCollector } from '../parser/byte-collector';
 import type { Body, Observer } from '../request/body';
 import type { RequestLifetime } from '../request/lifetime';
 

@@ -1,5 +1,5 @@
 import type { MemoryUse } from '../request/memory-budget';
-import type { SyncCollector } from './collecting/sync-collector';
+import type { SyncCollector } from './collecting/part-collector';
 import type { OpenBody } from './open-body';
 import type { StoredFiles } from './storing/stored-files';
 

@@ -12,9 +12,9 @@ import { RequestLifetime } from '../request/lifetime';
 import { headersOf, type Source } from '../request/sources/source';
 import { toBuffer } from '../request/sources/transport';
 import type { FileRules } from '../rules/file-rules';
-import { notMultipart } from '../rules/refusals';
+import { notMultipart } from '../rules/rule-errors';
 import { assembleForm, attachFields } from './assemble';
-import { SyncCollector } from './collecting/sync-collector';
+import { SyncCollector } from './collecting/part-collector';
 import { findDecoder, readForm } from './read-form';
 
 /**

@@ -8,7 +8,7 @@ import { createParser } from '../parser/parser';
 import type { RequestLifetime } from '../request/lifetime';
 import { type AnyForm, assembleValidForm, attachFields, type FormPart } from './assemble';
 import { collectAsync } from './collecting/async-collector';
-import { SyncCollector } from './collecting/sync-collector';
+import { SyncCollector } from './collecting/part-collector';
 import { memoryUseOf } from './memory-use';
 import { openBody, type OpenBody } from './open-body';
 import { StoredFiles } from './storing/stored-files';

@@ -3,7 +3,7 @@ import { FORM_DATA, leadingValue, OCTET_STREAM } from '../media-types/media-type
 import type { FileInfo } from '../storage/storage';
 import { looksLikeUtf16, looksLikeUtf32 } from '../text/wide-text';
 import type { LimitChecker } from './limit-checker';
-import { typeMismatch } from './refusals';
+import { typeMismatch } from './rule-errors';
 
 export const SAMPLE_SIZE = 4100;
 

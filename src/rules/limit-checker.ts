@@ -1,13 +1,13 @@
 import type { Hash } from 'node:crypto';
+import { drain } from '../bytes/chunks';
 import type { MultipartError } from '../errors';
 import { listedName } from '../media-types/aliases';
 import { matchesType } from '../media-types/media-type';
 import type { NextChunk } from '../request/body-reader';
-import { drain } from '../request/chunks';
 import type { FileInfo } from '../storage/storage';
 import type { Faults } from './all-errors';
 import type { CheckedRule, DeclaredFiles } from './file-rules';
-import * as refusals from './refusals';
+import * as refusals from './rule-errors';
 
 export interface FormLimits {
   readonly maxFiles: number;

@@ -1,4 +1,4 @@
-import { ByteCollector } from '../parser/byte-collector';
+import { ByteCollector } from '../bytes/byte-collector';
 
 /** Cuts content into blocks of the sizes asked for. The last is shorter, and may be empty. */
 export async function* blocksOf(

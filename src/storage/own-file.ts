@@ -1,6 +1,7 @@
-import fs, { type BigIntStats } from 'node:fs';
+import fs from 'node:fs';
+import type { BigIntStats } from 'node:fs';
 import type { Readable } from 'node:stream';
-import type { Opened } from './file-system';
+import type { Opened } from '../platform/file-system';
 
 /** An inode's number is used again as soon as it is free, so it proves nothing alone. */
 export function isSameFile(ours: BigIntStats, found: BigIntStats | undefined): boolean {

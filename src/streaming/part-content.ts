@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
+import { drain } from '../bytes/chunks';
 import { MultipartError } from '../errors';
 import type { NextChunk } from '../request/body-reader';
-import { drain } from '../request/chunks';
 import type { RequestLifetime } from '../request/lifetime';
 
 type State = 'open' | 'ended' | { error: unknown };

@@ -15,7 +15,7 @@ import { type NextChunk, pullFrom } from '../request/body-reader';
 import { RequestLifetime } from '../request/lifetime';
 import { headersOf, type Source } from '../request/sources/source';
 import { LimitChecker } from '../rules/limit-checker';
-import { notMultipart } from '../rules/refusals';
+import { notMultipart } from '../rules/rule-errors';
 import { StreamedPart } from './part';
 import { PartContent, passedOver } from './part-content';
 import { MAX_KEPT_SIZE, PreambleOrEpilogue } from './preamble-or-epilogue';

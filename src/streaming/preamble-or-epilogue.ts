@@ -1,4 +1,4 @@
-import { ByteCollector } from '../parser/byte-collector';
+import { ByteCollector } from '../bytes/byte-collector';
 import { CR, isBlank, LF } from '../text/ascii';
 
 export const MAX_KEPT_SIZE = 16 * 1024;

@@ -1,7 +1,7 @@
 // npm run fuzz -- bodies|meetings|costly [seconds] [first seed]
 import { searchCostly } from './costly';
 import { fuzz } from './fuzzer';
-import { meet } from './meetings';
+import { meet } from './scenarios';
 
 const FUZZERS = { bodies: fuzz, meetings: meet };
 

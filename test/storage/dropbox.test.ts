@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { inspect } from 'node:util';
 import { dropboxStorage } from 'partwise/dropbox';
 import { failure, file, read } from '../support/bodies';
-import { startDropbox } from '../support/dropbox-stand-in';
+import { startDropbox } from '../support/mock-dropbox';
 import { eventually } from '../support/servers';
 import { describeStorage } from '../support/storage-contract';
 

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parse } from 'partwise';
 import { s3Storage } from 'partwise/s3';
-import { refusal, S3StandIn } from '../../bench/storage/s3-stand-in';
+import { refusal, S3StandIn } from '../../bench/storage/mock-s3';
 import { partSize } from '../../src/storage/s3/part-size';
 import { body, chunked, deferred, failure, file, source, TYPE } from '../support/bodies';
 import { afterTest } from '../support/clean-up';

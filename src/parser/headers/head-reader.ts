@@ -1,6 +1,6 @@
+import { ByteCollector } from '../../bytes/byte-collector';
 import { describeSize, malformed, MultipartError } from '../../errors';
 import { COLON, CR, isBlank, LF } from '../../text/ascii';
-import { ByteCollector } from '../byte-collector';
 import { notAHeader } from './part-head';
 
 /**

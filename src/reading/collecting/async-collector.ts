@@ -1,12 +1,12 @@
 import { createHash } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
+import { drain, peek } from '../../bytes/chunks';
 import type { Decoder } from '../../decoders/decoder';
 import { describeFile } from '../../form/file-info';
 import { type StoredContent, UploadedFile } from '../../form/uploaded-file';
 import type { Settings } from '../../options/settings';
 import type { PartHead } from '../../parser/headers/part-head';
 import { type NextChunk, pullFrom } from '../../request/body-reader';
-import { drain, peek } from '../../request/chunks';
 import type { RequestLifetime } from '../../request/lifetime';
 import { beginVerifiedFile, SAMPLE_SIZE, withDetectedType } from '../../rules/content-check';
 import { type FileInfo, MAX_SIZE } from '../../storage/storage';
@@ -16,8 +16,8 @@ import type { StoredFiles } from '../storing/stored-files';
 import { DecodedParts } from './decoded-parts';
 import { FieldsSoFar } from './fields-so-far';
 import { RequestFileContext } from './file-context';
+import type { SyncCollector } from './part-collector';
 import { PartQueue, type PartSupplier } from './part-queue';
-import type { SyncCollector } from './sync-collector';
 
 export function collectAsync(
   { body, settings, context }: OpenBody,

@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { isUint8Array } from 'node:util/types';
+import { collect, drain, peek } from '../../bytes/chunks';
 import type { DecodedPart, Decoder, DecoderInput } from '../../decoders/decoder';
 import { warnOfLateFault } from '../../errors';
 import { Field, fieldOf } from '../../form/field';
@@ -9,15 +10,14 @@ import { type ParseContext, resolveCharset } from '../../parser/context';
 import { parseParameters } from '../../parser/headers/parameters';
 import { createHeaders, interpretHeaders, type PartHead } from '../../parser/headers/part-head';
 import { isPlaceholder } from '../../parser/text-or-file';
+import { settlesWithin } from '../../platform/waiting';
 import { iterate, type NextChunk } from '../../request/body-reader';
-import { collect, drain, peek } from '../../request/chunks';
 import type { Holding } from '../../request/lifetime';
 import { toBuffer } from '../../request/sources/transport';
-import { settlesWithin } from '../../request/waiting';
-import { fieldsTooLarge } from '../../rules/refusals';
+import { fieldsTooLarge } from '../../rules/rule-errors';
 import type { DecodedText } from '../../text/charset';
+import type { SyncCollector } from './part-collector';
 import type { PartSupplier } from './part-queue';
-import type { SyncCollector } from './sync-collector';
 
 type Chunks = Iterator<Uint8Array> | AsyncIterator<Uint8Array>;
 

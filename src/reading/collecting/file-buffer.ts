@@ -1,4 +1,4 @@
-import { ByteCollector } from '../../parser/byte-collector';
+import { ByteCollector } from '../../bytes/byte-collector';
 
 /** How far a body has come. */
 export interface BodyProgress {

@@ -1,6 +1,6 @@
 import { quote, warnOfLeftover } from '../../errors';
-import { settlesWithin } from '../../request/waiting';
-import { inLanes } from './lanes';
+import { settlesWithin } from '../../platform/waiting';
+import { inLanes } from './queues';
 import type { StoredFile } from './stored-file';
 
 /** After this many milliseconds the answer goes out, and the removals go on behind it. */

@@ -1,9 +1,9 @@
 import type { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
+import { streamOf } from '../../bytes/chunk-stream';
 import { MultipartError } from '../../errors';
 import type { UploadedFile } from '../../form/uploaded-file';
 import type { NextChunk } from '../../request/body-reader';
-import { streamOf } from '../../request/chunk-stream';
 import type { RequestLifetime } from '../../request/lifetime';
 import { CallbackFailure } from '../../storage/naming';
 import type { FileInfo, StorageEntry } from '../../storage/storage';

@@ -3,10 +3,10 @@ import type { StoredContent, UploadedFile } from '../../form/uploaded-file';
 import type { NextChunk } from '../../request/body-reader';
 import type { Holding, RequestLifetime } from '../../request/lifetime';
 import type { DeadEnds } from '../../request/response-watch';
-import { widthOf } from '../../storage/overlap';
+import { widthOf } from '../../storage/concurrency';
 import type { FileContext, FileInfo, Storage, StorageEntry } from '../../storage/storage';
-import { inLanes } from './lanes';
 import { OpenStreams } from './open-streams';
+import { inLanes } from './queues';
 import { removeAll } from './removal';
 import { asStorage, StoredFile } from './stored-file';
 

@@ -3,7 +3,7 @@ import { copyFile, link, lstat, open, rename } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { codeOf } from '../../errors';
-import { hiddenPathIn, removeFile, unlessMissing, writeNewFile } from '../file-system';
+import { hiddenPathIn, removeFile, unlessMissing, writeNewFile } from '../../platform/file-system';
 import { randomName } from '../naming';
 import { isSameFile, readOwnFile } from '../own-file';
 import type { StorageEntry } from '../storage';

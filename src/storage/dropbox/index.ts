@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { aFunction, checkOptions, expecting, required } from '../../checks/option-checks';
+import { overlapping } from '../concurrency';
 import { chooseName, type FileCallback, randomName } from '../naming';
-import { overlapping } from '../overlap';
 import type { Storage } from '../storage';
 import { type AccessToken, DropboxApi } from './api';
 import { dropboxEntry, type DropboxFile } from './entry';

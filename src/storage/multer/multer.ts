@@ -1,8 +1,8 @@
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
 import { hasMethods } from '../../checks/option-checks';
-import { unlessMissing } from '../file-system';
-import { overlapping, perRequest, widthOf } from '../overlap';
+import { unlessMissing } from '../../platform/file-system';
+import { overlapping, perRequest, widthOf } from '../concurrency';
 import type { FileContext, FileInfo, Storage, StorageEntry } from '../storage';
 import { type TempOptions, tempStorage } from '../temp/temp';
 import { EngineRequest } from './engine-request';

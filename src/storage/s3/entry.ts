@@ -7,7 +7,7 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3';
 import { quote } from '../../errors';
-import { unlessAborted } from '../../request/waiting';
+import { unlessAborted } from '../../platform/waiting';
 import { blocksOf } from '../blocks';
 import { randomName } from '../naming';
 import { type FileContext, MAX_SIZE, type StorageEntry } from '../storage';

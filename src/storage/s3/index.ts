@@ -10,8 +10,8 @@ import {
   isRecord,
   required,
 } from '../../checks/option-checks';
+import { overlapping, perRequest } from '../concurrency';
 import { chooseName, type FileCallback, randomName, runCallback } from '../naming';
-import { overlapping, perRequest } from '../overlap';
 import type { Storage } from '../storage';
 import { s3Entry, type S3File } from './entry';
 import { RequestMemory } from './request-memory';

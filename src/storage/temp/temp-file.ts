@@ -2,7 +2,7 @@ import type { BigIntStats } from 'node:fs';
 import { chmod, link, stat, unlink, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { Readable } from 'node:stream';
-import { removeFile, replaceFile, writeNewFile } from '../file-system';
+import { removeFile, replaceFile, writeNewFile } from '../../platform/file-system';
 import { randomName } from '../naming';
 import { isUnchanged, OpenFile, readOwnFile } from '../own-file';
 import type { TemporaryContent } from '../storage';

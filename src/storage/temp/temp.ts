@@ -1,8 +1,8 @@
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
+import { ByteCollector } from '../../bytes/byte-collector';
 import { aSize, aString, checkOptions } from '../../checks/option-checks';
-import { ByteCollector } from '../../parser/byte-collector';
-import { overlapping, perRequest } from '../overlap';
+import { overlapping, perRequest } from '../concurrency';
 import type { Storage, StorageEntry } from '../storage';
 import { TempFile } from './temp-file';
 

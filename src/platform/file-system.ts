@@ -3,7 +3,7 @@ import { mkdir, rename, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { finished, type Readable } from 'node:stream';
 import { codeOf } from '../errors';
-import { randomName } from './naming';
+import { randomName } from '../storage/naming';
 
 /** Chunks that arrive during a write go out together in the next one. */
 const WRITE_BUFFER = 1024 * 1024;

@@ -1,5 +1,5 @@
-import { ByteCollector } from '../parser/byte-collector';
-import type { NextChunk } from './body-reader';
+import type { NextChunk } from '../request/body-reader';
+import { ByteCollector } from './byte-collector';
 
 export async function collect(nextChunk: NextChunk): Promise<ByteCollector> {
   const content = new ByteCollector();

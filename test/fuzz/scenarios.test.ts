@@ -1,4 +1,4 @@
-import { meet } from './meetings';
+import { meet } from './scenarios';
 
 test('features, neighbours and faults meet with one outcome, and leave nothing', async () => {
   jest.spyOn(process, 'emitWarning').mockImplementation(() => undefined);

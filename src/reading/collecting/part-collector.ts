@@ -1,9 +1,9 @@
 import { createHash, type Hash } from 'node:crypto';
+import { ByteCollector } from '../../bytes/byte-collector';
 import { type Field, takeField } from '../../form/field';
 import { describeFile } from '../../form/file-info';
 import { UploadedFile } from '../../form/uploaded-file';
 import type { Settings } from '../../options/settings';
-import { ByteCollector } from '../../parser/byte-collector';
 import type { ParseContext } from '../../parser/context';
 import type { PartListener } from '../../parser/framer';
 import type { PartHead } from '../../parser/headers/part-head';
