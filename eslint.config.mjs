@@ -8,14 +8,14 @@ const LAYERS = [
   ['reading'],
   ['options'],
   ['decoders'],
-  ['rules'],
+  ['rules', 'storage'],
   ['form'],
-  ['storage'],
   ['request'],
   ['parser'],
   ['checks'],
   ['media-types'],
   ['text'],
+  ['bytes', 'platform'],
 ];
 
 const importDirection = LAYERS.flatMap((row, index) =>
@@ -55,8 +55,8 @@ export default defineConfig(
   },
   importDirection,
   {
-    files: ['src/{parser,form,reading,request,rules,streaming}/**'],
-    ignores: ['src/request/sources/discard.ts'],
+    files: ['src/{bytes,parser,form,reading,request,rules,streaming}/**'],
+
     rules: {
       'no-restricted-syntax': [
         'error',

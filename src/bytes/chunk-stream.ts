@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import type { NextChunk } from '../request/body-reader';
+import type { NextChunk } from './chunks';
 
 export function streamOf(nextChunk: NextChunk): Readable {
   const stream = new Readable({

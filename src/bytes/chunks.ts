@@ -1,5 +1,7 @@
-import type { NextChunk } from '../request/body-reader';
 import { ByteCollector } from './byte-collector';
+
+/** Gives the next chunk, or undefined at the end. Only one call may be pending. */
+export type NextChunk = () => Promise<Buffer | undefined>;
 
 export async function collect(nextChunk: NextChunk): Promise<ByteCollector> {
   const content = new ByteCollector();
@@ -24,4 +26,13 @@ export async function peek(nextChunk: NextChunk, size: number): Promise<[Buffer,
   const unread = beginning.length > 0 ? [beginning] : [];
   const startOver: NextChunk = async () => unread.pop() ?? (hasEnded ? undefined : nextChunk());
   return [beginning.subarray(0, size), startOver];
+}
+
+export async function* iterate(nextChunk: NextChunk): AsyncGenerator<Buffer, void> {
+  for (let chunk = await nextChunk(); chunk; chunk = await nextChunk()) yield chunk;
+}
+
+export function toBuffer(bytes: Uint8Array): Buffer {
+  if (Buffer.isBuffer(bytes)) return bytes;
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }

@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import parseBytes from 'bytes';
 import { isMediaType, leadingValue } from '../media-types/media-type';
+import { isRecord } from './guards';
 import { unknownOption } from './unknown-option';
 
 /** A number of bytes, or a string such as `'500kb'` or `'1.5gb'`. A kb is 1024 bytes. */
@@ -39,17 +40,6 @@ export function required<Value>(value: Value | undefined, name: string, owner: s
   return value;
 }
 
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
-/** Unlike a Date or a Map. */
-export function isPlainObject(value: unknown): value is Record<string, unknown> {
-  if (!isRecord(value)) return false;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
-}
-
 /** A check for values that need no conversion. */
 export function expecting<Value>(
   expected: string,
@@ -59,10 +49,6 @@ export function expecting<Value>(
     if (test(value)) return value as Value;
     throw wrongOption(name, expected, value);
   };
-}
-
-export function hasMethods(value: unknown, ...names: string[]): boolean {
-  return isRecord(value) && names.every((name) => typeof value[name] === 'function');
 }
 
 export function isCount(value: unknown): value is number {

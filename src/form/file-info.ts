@@ -1,6 +1,23 @@
 import { OCTET_STREAM } from '../media-types/media-type';
-import type { PartHead } from '../parser/headers/part-head';
-import type { FileInfo } from '../storage/storage';
+import type { PartHead, PartHeaders } from '../parser/headers/part-head';
+
+/** What is known of a file before its content has arrived. All of it comes from the client. */
+export interface FileInfo {
+  /** The name of the form field, as sent. */
+  readonly fieldName: string;
+  /** The last segment of `originalFilename`, without control characters. Never `.` or `..`. */
+  readonly filename: string;
+  /** The name as sent, folders included. */
+  readonly originalFilename: string;
+  /** In lower case and without the dot; empty if there is none. */
+  readonly extension: string;
+  /** The declared media type, in lower case and without parameters. */
+  readonly type: string;
+  /** The part's headers, by lower-case name. */
+  readonly headers: PartHeaders;
+  /** With `verifyContent`: the type that the first bytes show, if they show one. */
+  readonly detectedType?: string;
+}
 
 export function describeFile(head: PartHead, defaultType = OCTET_STREAM): FileInfo {
   const originalFilename = head.filename ?? '';

@@ -1,9 +1,8 @@
 import { File } from 'node:buffer';
 import type { Warning } from '../parser/context';
-import type { Fields } from '../storage/storage';
 import type { Field } from './field';
 import { bareName } from './grouping';
-import type { Files } from './shapes';
+import type { Fields, Files } from './shapes';
 import type { UploadedFile } from './uploaded-file';
 
 /** A parsed form. Its accessors have a shape that the client cannot change. */

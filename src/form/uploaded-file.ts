@@ -2,10 +2,10 @@ import { File } from 'node:buffer';
 import { Readable } from 'node:stream';
 import type { PartHeaders } from '../parser/headers/part-head';
 import { replaceFile, writeNewFile } from '../platform/file-system';
-import type { FileInfo, StorageEntry } from '../storage/storage';
 import type { Fallback } from '../text/charset';
 import { FileText } from '../text/file-text';
 import { parseJson } from './field';
+import type { FileInfo } from './file-info';
 import { knownCharset, type TextOptions } from './text-options';
 
 /** A file of a form. Its storage may add members, such as `path`. */
@@ -114,7 +114,21 @@ export class UploadedFile implements FileInfo {
 }
 
 /** @internal */
-export type StoredContent = Pick<StorageEntry, 'read' | 'temporary'>;
+export interface StoredContent {
+  read?(): Readable;
+  temporary?: TemporaryContent;
+}
+
+/** @internal */
+export interface TemporaryContent {
+  /** The content, if it stayed in memory. */
+  readonly data: Buffer | undefined;
+  /** How much of it is in memory, also while it arrives. */
+  readonly sizeInMemory: number;
+  moveTo(path: string): Promise<void>;
+  /** Takes the file off the disk's listings, but keeps it readable until `remove`. */
+  unlist(): Promise<void>;
+}
 
 /** @internal */
 export interface ReceivedContent {

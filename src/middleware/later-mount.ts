@@ -1,4 +1,4 @@
-import { isRecord } from '../checks/option-checks';
+import { isRecord } from '../checks/guards';
 import { MultipartError, quote } from '../errors';
 import { Field } from '../form/field';
 import type { FormContent } from '../form/form';

@@ -1,8 +1,7 @@
 import type { Form } from '../form/form';
-import type { Files, NestedValues } from '../form/shapes';
+import type { Fields, Files, NestedValues } from '../form/shapes';
 import type { UploadedFile } from '../form/uploaded-file';
 import type { FileRules } from '../rules/file-rules';
-import type { Fields } from '../storage/storage';
 
 /** TypeScript has this built in only from 5.4. */
 export type NoInfer<Type> = [Type][Type extends unknown ? 0 : never];

@@ -1,10 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import type { Size } from '../checks/option-checks';
 import type { Decoder } from '../decoders/decoder';
+import type { FileInfo } from '../form/file-info';
 import type { Detector } from '../rules/content-check';
 import type { FileRule, FileRules } from '../rules/file-rules';
 import type { StandardSchema } from '../rules/schema';
-import type { FileContext, FileInfo, Storage } from '../storage/storage';
+import type { FileContext, Storage } from '../storage/storage';
 import type { FormOf, NoInfer } from './inference';
 
 /** Limits are inclusive, and `Infinity` lifts one. */

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { hasMethods } from '../checks/guards';
 import {
   aBoolean,
   aCount,
@@ -8,12 +9,12 @@ import {
   type Checked,
   checkOptions,
   expecting,
-  hasMethods,
   isCount,
   required,
   wrongOption,
 } from '../checks/option-checks';
 import type { Decoder } from '../decoders/decoder';
+import type { FileInfo } from '../form/file-info';
 import type { Form } from '../form/form';
 import { loadDetector } from '../media-types/signatures';
 import { MemoryBudget } from '../request/memory-budget';
@@ -21,7 +22,7 @@ import { Coercion } from '../rules/coercion/coercion';
 import type { Detector } from '../rules/content-check';
 import { DeclaredFiles } from '../rules/file-rules';
 import { isStandardSchema, type StandardSchema } from '../rules/schema';
-import type { FileContext, FileInfo, Storage } from '../storage/storage';
+import type { FileContext, Storage } from '../storage/storage';
 import { findCharset } from '../text/charset';
 import type { Digester, Progress } from './options';
 

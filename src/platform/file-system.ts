@@ -1,9 +1,9 @@
+import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { mkdir, rename, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { finished, type Readable } from 'node:stream';
 import { codeOf } from '../errors';
-import { randomName } from '../storage/naming';
 
 /** Chunks that arrive during a write go out together in the next one. */
 const WRITE_BUFFER = 1024 * 1024;
@@ -77,4 +77,8 @@ export async function unlessMissing<Result>(
     if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined;
     throw error;
   }
+}
+
+export function randomName(): string {
+  return randomBytes(16).toString('hex');
 }

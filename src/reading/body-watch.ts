@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { ByteCollector } from '../bytes/byte-collector';
-import { hasMethods } from '../checks/option-checks';
+import { hasMethods } from '../checks/guards';
 import { warnOfLateFault } from '../errors';
 import type { Settings } from '../options/settings';
 import type { Body, Observer } from '../request/body';

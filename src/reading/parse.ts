@@ -1,4 +1,5 @@
 import { isUint8Array } from 'node:util/types';
+import { toBuffer } from '../bytes/chunks';
 import type { Size } from '../checks/option-checks';
 import { FORM_DATA } from '../media-types/media-type';
 import type { FormOf } from '../options/inference';
@@ -10,7 +11,6 @@ import { createParser } from '../parser/parser';
 import { bodyTooLarge } from '../request/body';
 import { RequestLifetime } from '../request/lifetime';
 import { headersOf, type Source } from '../request/sources/source';
-import { toBuffer } from '../request/sources/transport';
 import type { FileRules } from '../rules/file-rules';
 import { notMultipart } from '../rules/rule-errors';
 import { assembleForm, attachFields } from './assemble';

@@ -1,7 +1,5 @@
+import type { NextChunk } from '../bytes/chunks';
 import type { Body } from './body';
-
-/** Gives the next chunk, or undefined at the end. Only one call may be pending. */
-export type NextChunk = () => Promise<Buffer | undefined>;
 
 const READ_AHEAD_BYTES = 256 * 1024;
 const READ_AHEAD_CHUNKS = 64;
@@ -50,8 +48,4 @@ export function pullFrom(body: Body): NextChunk {
     else if (typeof outcome === 'object') throw outcome.error;
     return chunk;
   };
-}
-
-export async function* iterate(nextChunk: NextChunk): AsyncGenerator<Buffer, void> {
-  for (let chunk = await nextChunk(); chunk; chunk = await nextChunk()) yield chunk;
 }

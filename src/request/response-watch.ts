@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import type { Http2ServerResponse } from 'node:http2';
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
-import { hasMethods } from '../checks/option-checks';
+import { hasMethods } from '../checks/guards';
 import { type SocketWatcher, unwatchSocket, watchSocket } from './sources/connection';
 
 export type NodeResponse = ServerResponse | Http2ServerResponse;

@@ -1,6 +1,6 @@
+import type { FileInfo } from '../form/file-info';
 import { formatOf, readsAsText } from '../media-types/formats';
 import { FORM_DATA, leadingValue, OCTET_STREAM } from '../media-types/media-type';
-import type { FileInfo } from '../storage/storage';
 import { looksLikeUtf16, looksLikeUtf32 } from '../text/wide-text';
 import type { LimitChecker } from './limit-checker';
 import { typeMismatch } from './rule-errors';

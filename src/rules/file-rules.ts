@@ -1,3 +1,4 @@
+import { isRecord } from '../checks/guards';
 import {
   aBoolean,
   aSize,
@@ -5,7 +6,6 @@ import {
   checkOptions,
   expecting,
   isCount,
-  isRecord,
   type Size,
   wrongOption,
 } from '../checks/option-checks';

@@ -1,10 +1,9 @@
 import type { Hash } from 'node:crypto';
-import { drain } from '../bytes/chunks';
+import { drain, type NextChunk } from '../bytes/chunks';
 import type { MultipartError } from '../errors';
+import type { FileInfo } from '../form/file-info';
 import { listedName } from '../media-types/aliases';
 import { matchesType } from '../media-types/media-type';
-import type { NextChunk } from '../request/body-reader';
-import type { FileInfo } from '../storage/storage';
 import type { Faults } from './all-errors';
 import type { CheckedRule, DeclaredFiles } from './file-rules';
 import * as refusals from './rule-errors';

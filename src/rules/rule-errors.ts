@@ -1,5 +1,5 @@
 import { describeSize, type ErrorCode, excerpt, MultipartError, quote } from '../errors';
-import type { FileInfo } from '../storage/storage';
+import type { FileInfo } from '../form/file-info';
 
 export function tooManyFields(fieldName: string, limit: number): MultipartError {
   const message = `The form has more fields than the limit of ${limit}. Send fewer.`;

@@ -1,4 +1,4 @@
-import { hasMethods, isPlainObject } from '../checks/option-checks';
+import { hasMethods, isPlainObject } from '../checks/guards';
 import { excerpt, type Issue, MultipartError } from '../errors';
 
 interface SchemaIssue {

@@ -1,5 +1,5 @@
-import { randomBytes } from 'node:crypto';
-import type { FileContext, FileInfo } from './storage';
+import type { FileInfo } from '../form/file-info';
+import type { FileContext } from './storage';
 
 /** Works something out for one file, from its description, the request and the fields so far. */
 export type FileCallback<Result, Req> = (
@@ -9,10 +9,6 @@ export type FileCallback<Result, Req> = (
 
 /** Carries what a user's callback threw through a storage, so that it is not taken for a fault. */
 export class CallbackFailure extends Error {}
-
-export function randomName(): string {
-  return randomBytes(16).toString('hex');
-}
 
 export async function runCallback<Result, Req>(
   callback: FileCallback<Result, Req>,

@@ -1,27 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
-import type { PartHeaders } from '../parser/headers/part-head';
-
-/** What is known of a file before its content has arrived. All of it comes from the client. */
-export interface FileInfo {
-  /** The name of the form field, as sent. */
-  readonly fieldName: string;
-  /** The last segment of `originalFilename`, without control characters. Never `.` or `..`. */
-  readonly filename: string;
-  /** The name as sent, folders included. */
-  readonly originalFilename: string;
-  /** In lower case and without the dot; empty if there is none. */
-  readonly extension: string;
-  /** The declared media type, in lower case and without parameters. */
-  readonly type: string;
-  /** The part's headers, by lower-case name. */
-  readonly headers: PartHeaders;
-  /** With `verifyContent`: the type that the first bytes show, if they show one. */
-  readonly detectedType?: string;
-}
-
-/** Text fields by name. A repeated name, or one that ends in `[]`, gives an array. */
-export type Fields = Record<string, string | string[]>;
+import type { FileInfo } from '../form/file-info';
+import type { Fields } from '../form/shapes';
+import type { TemporaryContent } from '../form/uploaded-file';
 
 /** @internal */
 export const MAX_SIZE = Symbol('partwise.maxSize');
@@ -67,15 +48,4 @@ export interface StorageEntry<Members extends object = object> {
   forgetReplaced?(): void;
   /** @internal For files that last only as long as the response. */
   temporary?: TemporaryContent;
-}
-
-/** @internal */
-export interface TemporaryContent {
-  /** The content, if it stayed in memory. */
-  readonly data: Buffer | undefined;
-  /** How much of it is in memory, also while it arrives. */
-  readonly sizeInMemory: number;
-  moveTo(path: string): Promise<void>;
-  /** Takes the file off the disk's listings, but keeps it readable until `remove`. */
-  unlist(): Promise<void>;
 }

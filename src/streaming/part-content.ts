@@ -1,7 +1,6 @@
 import type { Readable } from 'node:stream';
-import { drain } from '../bytes/chunks';
+import { drain, type NextChunk } from '../bytes/chunks';
 import { MultipartError } from '../errors';
-import type { NextChunk } from '../request/body-reader';
 import type { RequestLifetime } from '../request/lifetime';
 
 type State = 'open' | 'ended' | { error: unknown };

@@ -1,13 +1,12 @@
 import type { Readable } from 'node:stream';
 import { streamOf } from '../bytes/chunk-stream';
-import { collect } from '../bytes/chunks';
+import { collect, iterate, type NextChunk } from '../bytes/chunks';
 import { MultipartError, quote } from '../errors';
 import { parseJson, takeField } from '../form/field';
+import type { FileInfo } from '../form/file-info';
 import { knownCharset, type TextOptions } from '../form/text-options';
 import type { ParseContext } from '../parser/context';
 import type { PartHead, PartHeaders } from '../parser/headers/part-head';
-import { iterate, type NextChunk } from '../request/body-reader';
-import type { FileInfo } from '../storage/storage';
 import { FileText } from '../text/file-text';
 import type { PartContent } from './part-content';
 

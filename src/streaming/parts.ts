@@ -1,3 +1,4 @@
+import type { NextChunk } from '../bytes/chunks';
 import type { Size } from '../checks/option-checks';
 import { describeSize, malformed, MultipartError } from '../errors';
 import { describeFile } from '../form/file-info';
@@ -11,7 +12,7 @@ import type { PartHead } from '../parser/headers/part-head';
 import { nestedContentType } from '../parser/parser';
 import { PartQueue } from '../reading/collecting/part-queue';
 import { openBody } from '../reading/open-body';
-import { type NextChunk, pullFrom } from '../request/body-reader';
+import { pullFrom } from '../request/body-reader';
 import { RequestLifetime } from '../request/lifetime';
 import { headersOf, type Source } from '../request/sources/source';
 import { LimitChecker } from '../rules/limit-checker';

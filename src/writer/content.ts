@@ -1,7 +1,7 @@
 import { isAnyArrayBuffer } from 'node:util/types';
-import { hasMethods } from '../checks/option-checks';
+import { toBuffer } from '../bytes/chunks';
+import { hasMethods } from '../checks/guards';
 import { UploadedFile } from '../form/uploaded-file';
-import { toBuffer } from '../request/sources/transport';
 
 /** A part's content, whatever form it was given in. */
 export interface Content {

@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
-import { checkOptions, expecting, isCount, isRecord } from '../checks/option-checks';
+import { isRecord } from '../checks/guards';
+import { checkOptions, expecting, isCount } from '../checks/option-checks';
 import { quote } from '../errors';
 import type { UploadedFile } from '../form/uploaded-file';
 import { OCTET_STREAM } from '../media-types/media-type';

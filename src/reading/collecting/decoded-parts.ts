@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { isUint8Array } from 'node:util/types';
-import { collect, drain, peek } from '../../bytes/chunks';
+import { collect, drain, iterate, type NextChunk, peek, toBuffer } from '../../bytes/chunks';
 import type { DecodedPart, Decoder, DecoderInput } from '../../decoders/decoder';
 import { warnOfLateFault } from '../../errors';
 import { Field, fieldOf } from '../../form/field';
@@ -11,9 +11,7 @@ import { parseParameters } from '../../parser/headers/parameters';
 import { createHeaders, interpretHeaders, type PartHead } from '../../parser/headers/part-head';
 import { isPlaceholder } from '../../parser/text-or-file';
 import { settlesWithin } from '../../platform/waiting';
-import { iterate, type NextChunk } from '../../request/body-reader';
 import type { Holding } from '../../request/lifetime';
-import { toBuffer } from '../../request/sources/transport';
 import { fieldsTooLarge } from '../../rules/rule-errors';
 import type { DecodedText } from '../../text/charset';
 import type { SyncCollector } from './part-collector';

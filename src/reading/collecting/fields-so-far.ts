@@ -1,5 +1,5 @@
 import { createRecord, type Grouping } from '../../form/grouping';
-import type { Fields } from '../../storage/storage';
+import type { Fields } from '../../form/shapes';
 import { createGrouping, type FormPart } from '../assemble';
 
 /** What hooks see as `fields`. Each look gives a snapshot, and pays only for what is new. */

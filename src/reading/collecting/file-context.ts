@@ -1,5 +1,6 @@
+import type { Fields } from '../../form/shapes';
 import type { RequestLifetime } from '../../request/lifetime';
-import { type Fields, type FileContext, MAX_SIZE } from '../../storage/storage';
+import { type FileContext, MAX_SIZE } from '../../storage/storage';
 import type { FieldsSoFar } from './fields-so-far';
 
 const SOURCES = Symbol('partwise.sources');

@@ -1,14 +1,13 @@
 import { createHash, type Hash } from 'node:crypto';
 import { ByteCollector } from '../../bytes/byte-collector';
 import { type Field, takeField } from '../../form/field';
-import { describeFile } from '../../form/file-info';
+import { describeFile, type FileInfo } from '../../form/file-info';
 import { UploadedFile } from '../../form/uploaded-file';
 import type { Settings } from '../../options/settings';
 import type { ParseContext } from '../../parser/context';
 import type { PartListener } from '../../parser/framer';
 import type { PartHead } from '../../parser/headers/part-head';
 import { LimitChecker } from '../../rules/limit-checker';
-import type { FileInfo } from '../../storage/storage';
 import type { FormPart } from '../assemble';
 import { type BodyProgress, FileBuffer } from './file-buffer';
 

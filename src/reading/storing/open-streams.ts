@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import { pipeDestinationsOf } from '../../platform/node-internals';
 import type { DeadEnds } from '../../request/response-watch';
 
 /**
@@ -27,15 +28,12 @@ export class OpenStreams {
   }
 }
 
-/** Node has no public way to ask where a stream is piped. */
-type Piped = Readable & { _readableState?: { pipes?: Piped[] } };
-
 /** The far ends of all pipes from a stream, or the stream itself. */
-function endsOf(stream: Piped): Piped[] {
+function endsOf(stream: Readable): Readable[] {
   const reached = new Set([stream]);
-  const pipesOf = (one: Piped): Piped[] => one._readableState?.pipes ?? [];
-  for (const one of reached) for (const next of pipesOf(one)) reached.add(next);
-  return [...reached].filter((one) => pipesOf(one).length === 0);
+
+  for (const one of reached) for (const next of pipeDestinationsOf(one)) reached.add(next);
+  return [...reached].filter((one) => pipeDestinationsOf(one).length === 0);
 }
 
 function hasLostReader(stream: Readable): boolean {

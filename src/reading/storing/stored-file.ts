@@ -1,12 +1,13 @@
 import type { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { streamOf } from '../../bytes/chunk-stream';
+import type { NextChunk } from '../../bytes/chunks';
 import { MultipartError } from '../../errors';
+import type { FileInfo } from '../../form/file-info';
 import type { UploadedFile } from '../../form/uploaded-file';
-import type { NextChunk } from '../../request/body-reader';
 import type { RequestLifetime } from '../../request/lifetime';
 import { CallbackFailure } from '../../storage/naming';
-import type { FileInfo, StorageEntry } from '../../storage/storage';
+import type { StorageEntry } from '../../storage/storage';
 
 /** One file on its way through a storage. No call to its entry starts before the last has settled. */
 export class StoredFile {

@@ -1,10 +1,11 @@
+import type { NextChunk } from '../../bytes/chunks';
 import { MultipartError, warnOfLeftover } from '../../errors';
+import type { FileInfo } from '../../form/file-info';
 import type { StoredContent, UploadedFile } from '../../form/uploaded-file';
-import type { NextChunk } from '../../request/body-reader';
 import type { Holding, RequestLifetime } from '../../request/lifetime';
 import type { DeadEnds } from '../../request/response-watch';
 import { widthOf } from '../../storage/concurrency';
-import type { FileContext, FileInfo, Storage, StorageEntry } from '../../storage/storage';
+import type { FileContext, Storage, StorageEntry } from '../../storage/storage';
 import { OpenStreams } from './open-streams';
 import { inLanes } from './queues';
 import { removeAll } from './removal';

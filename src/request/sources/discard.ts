@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
-import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
+import { postponeClose } from '../../platform/node-internals';
 import { http2StreamOf, socketOf } from './connection';
 
 /** RFC 9113, section 7. Spelt out so that node:http2 need not be loaded. */
@@ -48,19 +48,4 @@ function connectionOf(request: Readable): Connection | undefined {
   // A request that has arrived whole needs no deadline, and may share its socket with later ones.
   if (!socket || (request as Partial<IncomingMessage>).complete) return undefined;
   return { events: socket, cut: () => socket.destroy(), holdOpen: () => postponeClose(socket) };
-}
-
-/**
- * With `Connection: close` on either side, Node calls `destroySoon` as soon as the response is
- * written. That call is put off until the returned function is called.
- */
-function postponeClose(socket: Socket): () => void {
-  let isWanted = false;
-  socket.destroySoon = () => {
-    isWanted = true;
-  };
-  return () => {
-    Reflect.deleteProperty(socket, 'destroySoon');
-    if (isWanted && !socket.destroyed) socket.destroySoon();
-  };
 }

@@ -1,6 +1,7 @@
 import { isUint8Array } from 'node:util/types';
+import { toBuffer } from '../../bytes/chunks';
 import { MultipartError } from '../../errors';
-import { type ByteSink, toBuffer, type Transport } from './transport';
+import type { ByteSink, Transport } from './transport';
 
 /** Gives chunks on request, as an iterator or a web stream's reader does. */
 interface ChunkSupplier {

@@ -1,12 +1,13 @@
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import type { Http2ServerRequest } from 'node:http2';
 import { isAnyArrayBuffer, isUint8Array } from 'node:util/types';
+import { toBuffer } from '../../bytes/chunks';
 import { MultipartError } from '../../errors';
 import { findCharset } from '../../text/charset';
 import { isStillCompressed } from './decompression';
 import { IterableTransport } from './iterable-transport';
 import { type BodyStream, StreamTransport } from './stream-transport';
-import { toBuffer, type Transport } from './transport';
+import type { Transport } from './transport';
 import { webStreamTransport } from './web-stream';
 
 /** A body and its headers, from anywhere. Chunks are kept, so they must not be reused. */

@@ -1,15 +1,15 @@
 import type { Readable } from 'node:stream';
+import { toBuffer } from '../../bytes/chunks';
 import { MultipartError } from '../../errors';
+import { wasDumped } from '../../platform/node-internals';
 import { http2StreamOf } from './connection';
 import { discardRest } from './discard';
-import { type ByteSink, toBuffer, type Transport } from './transport';
+import type { ByteSink, Transport } from './transport';
 
 /** A Node request, response or plain stream. Only requests have a method. */
 export type BodyStream = Readable & {
   method?: string | null;
   aborted?: boolean;
-  /** Set once Node throws the body away, because its response ended before anyone read it. */
-  _dumped?: boolean;
 };
 
 export class StreamTransport implements Transport {
@@ -31,7 +31,7 @@ export class StreamTransport implements Transport {
       this.ended = true;
       // An HTTP/2 request that was reset ends as if it were whole.
       if (stream.aborted || http2StreamOf(stream)?.rstCode) onAbort();
-      else if (stream._dumped) sink.fail(thrownAway());
+      else if (wasDumped(stream)) sink.fail(thrownAway());
       else sink.end();
     };
     const onClose = (): void => {

@@ -13,8 +13,3 @@ export interface Transport {
   /** Lets go of the body, started or not. The sink hears nothing more. */
   close(discardTimeout: number): void;
 }
-
-export function toBuffer(bytes: Uint8Array): Buffer {
-  if (Buffer.isBuffer(bytes)) return bytes;
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-}

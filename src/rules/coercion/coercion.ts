@@ -1,4 +1,4 @@
-import { isPlainObject, isRecord } from '../../checks/option-checks';
+import { isPlainObject, isRecord } from '../../checks/guards';
 import { createRecord } from '../../form/grouping';
 import { pathOf } from '../../form/nesting';
 import type { StandardSchema } from '../schema';

@@ -1,4 +1,4 @@
-import { isRecord } from '../../checks/option-checks';
+import { isRecord } from '../../checks/guards';
 import type { StandardSchema } from '../schema';
 
 /** The keywords of JSON Schema that say what a value should be. */

@@ -3,8 +3,13 @@ import { copyFile, link, lstat, open, rename } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { codeOf } from '../../errors';
-import { hiddenPathIn, removeFile, unlessMissing, writeNewFile } from '../../platform/file-system';
-import { randomName } from '../naming';
+import {
+  hiddenPathIn,
+  randomName,
+  removeFile,
+  unlessMissing,
+  writeNewFile,
+} from '../../platform/file-system';
 import { isSameFile, readOwnFile } from '../own-file';
 import type { StorageEntry } from '../storage';
 import type { NewFolders } from './folders';

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isRecord } from '../../checks/option-checks';
+import { isRecord } from '../../checks/guards';
 import { excerpt } from '../../errors';
 
 const MAX_ATTEMPTS = 5;

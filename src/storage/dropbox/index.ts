@@ -1,7 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { aFunction, checkOptions, expecting, required } from '../../checks/option-checks';
+import { randomName } from '../../platform/file-system';
 import { overlapping } from '../concurrency';
-import { chooseName, type FileCallback, randomName } from '../naming';
+import { chooseName, type FileCallback } from '../naming';
 import type { Storage } from '../storage';
 import { type AccessToken, DropboxApi } from './api';
 import { dropboxEntry, type DropboxFile } from './entry';

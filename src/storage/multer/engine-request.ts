@@ -1,4 +1,4 @@
-import { isRecord } from '../../checks/option-checks';
+import { isRecord } from '../../checks/guards';
 import type { FileContext } from '../storage';
 
 /** What an engine sees on `req` as it would under multer: one `body` for all files, and `files`. */

@@ -1,9 +1,10 @@
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
-import { hasMethods } from '../../checks/option-checks';
+import { hasMethods } from '../../checks/guards';
+import type { FileInfo } from '../../form/file-info';
 import { unlessMissing } from '../../platform/file-system';
 import { overlapping, perRequest, widthOf } from '../concurrency';
-import type { FileContext, FileInfo, Storage, StorageEntry } from '../storage';
+import type { FileContext, Storage, StorageEntry } from '../storage';
 import { type TempOptions, tempStorage } from '../temp/temp';
 import { EngineRequest } from './engine-request';
 

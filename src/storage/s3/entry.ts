@@ -7,9 +7,9 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3';
 import { quote } from '../../errors';
+import { randomName } from '../../platform/file-system';
 import { unlessAborted } from '../../platform/waiting';
 import { blocksOf } from '../blocks';
-import { randomName } from '../naming';
 import { type FileContext, MAX_SIZE, type StorageEntry } from '../storage';
 import {
   addressOf,

@@ -1,17 +1,17 @@
 import type { IncomingMessage } from 'node:http';
 import type { CreateMultipartUploadCommandInput, S3Client } from '@aws-sdk/client-s3';
+import { hasMethods, isRecord } from '../../checks/guards';
 import {
   aBoolean,
   aFunction,
   aString,
   checkOptions,
   expecting,
-  hasMethods,
-  isRecord,
   required,
 } from '../../checks/option-checks';
+import { randomName } from '../../platform/file-system';
 import { overlapping, perRequest } from '../concurrency';
-import { chooseName, type FileCallback, randomName, runCallback } from '../naming';
+import { chooseName, type FileCallback, runCallback } from '../naming';
 import type { Storage } from '../storage';
 import { s3Entry, type S3File } from './entry';
 import { RequestMemory } from './request-memory';

@@ -2,10 +2,9 @@ import type { BigIntStats } from 'node:fs';
 import { chmod, link, stat, unlink, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { Readable } from 'node:stream';
-import { removeFile, replaceFile, writeNewFile } from '../../platform/file-system';
-import { randomName } from '../naming';
+import type { TemporaryContent } from '../../form/uploaded-file';
+import { randomName, removeFile, replaceFile, writeNewFile } from '../../platform/file-system';
 import { isUnchanged, OpenFile, readOwnFile } from '../own-file';
-import type { TemporaryContent } from '../storage';
 
 type Place = { is: 'nowhere' } | { is: 'listed'; path: string } | { is: 'open'; file: OpenFile };
 

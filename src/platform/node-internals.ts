@@ -1,0 +1,30 @@
+// Every use of a private member or undocumented behaviour of Node is in this file.
+// test/platform/node-internals.test.ts fails if Node changes one of them.
+
+import type { Socket } from 'node:net';
+import type { Readable } from 'node:stream';
+
+/** Whether Node discarded a request's body because the response ended before anyone read it. */
+export function wasDumped(request: Readable): boolean {
+  return (request as { _dumped?: boolean })._dumped === true;
+}
+
+/** The streams that `stream` is piped into. Node has no public way to list them. */
+export function pipeDestinationsOf(stream: Readable): Readable[] {
+  return (stream as { _readableState?: { pipes?: Readable[] } })._readableState?.pipes ?? [];
+}
+
+/**
+ * With `Connection: close` on either side, Node calls `destroySoon` as soon as the response is
+ * written. That call is put off until the returned function is called.
+ */
+export function postponeClose(socket: Socket): () => void {
+  let isWanted = false;
+  socket.destroySoon = () => {
+    isWanted = true;
+  };
+  return () => {
+    Reflect.deleteProperty(socket, 'destroySoon');
+    if (isWanted && !socket.destroyed) socket.destroySoon();
+  };
+}
