@@ -2,22 +2,22 @@ import formatBytes from 'bytes';
 
 const TOO_LARGE = 'entity.too.large';
 const UNREADABLE = 'entity.parse.failed';
-const REFUSED = 'entity.verify.failed';
+const REJECTED = 'entity.verify.failed';
 
 type Entry = readonly [status: number, type: string, message: string];
 
-const CATALOGUE = {
+const ERRORS = {
   MISSING_BOUNDARY: [400, UNREADABLE, 'The Content-Type header has no boundary.'],
   MALFORMED_BODY: [400, UNREADABLE, 'The body is malformed.'],
   UNEXPECTED_END: [400, UNREADABLE, 'The body ended before its closing boundary.'],
   REQUEST_ABORTED: [400, 'request.aborted', 'The connection closed before the body had arrived.'],
   UNSUPPORTED_ENCODING: [400, 'encoding.unsupported', 'The encoding is not supported.'],
-  TYPE_NOT_ALLOWED: [400, REFUSED, 'The type of a file is not allowed.'],
-  TYPE_MISMATCH: [400, REFUSED, 'The content of a file does not match its type.'],
-  UNEXPECTED_FILE: [400, REFUSED, 'A file was sent in a field that takes none.'],
-  MISSING_FILE: [400, REFUSED, 'A required file is missing.'],
-  FILE_TOO_SMALL: [400, REFUSED, 'A file is too small.'],
-  INVALID_FORM: [400, REFUSED, 'The form is not valid.'],
+  TYPE_NOT_ALLOWED: [400, REJECTED, 'The type of a file is not allowed.'],
+  TYPE_MISMATCH: [400, REJECTED, 'The content of a file does not match its type.'],
+  UNEXPECTED_FILE: [400, REJECTED, 'A file was sent in a field that takes none.'],
+  MISSING_FILE: [400, REJECTED, 'A required file is missing.'],
+  FILE_TOO_SMALL: [400, REJECTED, 'A file is too small.'],
+  INVALID_FORM: [400, REJECTED, 'The form is not valid.'],
   NOT_MULTIPART: [400, 'entity.type.unsupported', 'The body is not multipart/form-data.'],
   REQUEST_TIMEOUT: [408, 'request.timeout', 'The client stopped sending the body.'],
   BODY_TOO_LARGE: [413, TOO_LARGE, 'The body is too large.'],
@@ -33,7 +33,7 @@ const CATALOGUE = {
 } as const satisfies Record<string, Entry>;
 
 /** Every value of {@link MultipartError.code}. */
-export type ErrorCode = keyof typeof CATALOGUE;
+export type ErrorCode = keyof typeof ERRORS;
 
 /** One reason why a form was refused. */
 export interface Issue {
@@ -83,8 +83,8 @@ export class MultipartError extends Error {
   declare readonly cleanupErrors?: unknown[];
 
   constructor(code: ErrorCode, message?: string, details: ErrorDetails = {}) {
-    if (!Object.hasOwn(CATALOGUE, code)) throw new TypeError(`Unknown error code ${code}.`);
-    const [status, type, defaultMessage] = CATALOGUE[code];
+    if (!Object.hasOwn(ERRORS, code)) throw new TypeError(`Unknown error code ${code}.`);
+    const [status, type, defaultMessage] = ERRORS[code];
     super(message ?? defaultMessage, 'cause' in details ? { cause: details.cause } : undefined);
     this.code = code;
     this.status = this.statusCode = status;
@@ -138,7 +138,7 @@ export function codeOf(error: unknown): unknown {
 }
 
 /** For a fault that comes when there is no request left to fail. */
-export function warnOfLateFault(message: string, cause: unknown): void {
+export function warnOfLateError(message: string, cause: unknown): void {
   const detail = (cause as Partial<Error> | undefined)?.message;
   process.emitWarning(
     Object.assign(new Error(message, { cause }), { name: 'PartwiseWarning', detail }),
@@ -146,5 +146,5 @@ export function warnOfLateFault(message: string, cause: unknown): void {
 }
 
 export function warnOfLeftover(cause: unknown): void {
-  warnOfLateFault('An uploaded file could not be cleaned up.', cause);
+  warnOfLateError('An uploaded file could not be cleaned up.', cause);
 }

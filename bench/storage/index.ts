@@ -13,7 +13,7 @@ import {
   withSpread,
 } from '../support/report';
 import { build } from '../support/workloads';
-import { S3StandIn } from './mock-s3';
+import { MockS3 } from './mock-s3';
 
 const SERVER = require.resolve('./server');
 
@@ -34,7 +34,7 @@ const S3_SAMPLING = { processes: 1, warmUp: 3, rounds: repeats(7, 21) };
 type Row = (typeof ROWS)[number];
 
 /** The bytes that have been stored since the last call. */
-function takeStored(directory: string, { objects }: S3StandIn): number {
+function takeStored(directory: string, { objects }: MockS3): number {
   const sizes = [...objects.values()].flatMap(({ pieces }) => pieces.map(({ length }) => length));
   objects.clear();
   for (const name of readdirSync(directory)) {
@@ -44,7 +44,7 @@ function takeStored(directory: string, { objects }: S3StandIn): number {
   return sizes.reduce((sum, size) => sum + size, 0);
 }
 
-async function measure(row: Row, s3: S3StandIn, endpoint: string): Promise<string[]> {
+async function measure(row: Row, s3: MockS3, endpoint: string): Promise<string[]> {
   const { body, contentType } = build(row.name, {
     files: row.files,
     content: () => randomBytes(row.size),
@@ -87,7 +87,7 @@ async function measure(row: Row, s3: S3StandIn, endpoint: string): Promise<strin
 }
 
 export async function benchStorage(): Promise<void> {
-  const s3 = Object.assign(new S3StandIn(), { delay: 30 });
+  const s3 = Object.assign(new MockS3(), { delay: 30 });
   const endpoint = await s3.start();
   const rows: string[][] = [];
   for (const row of ROWS) rows.push(await measure(row, s3, endpoint));

@@ -28,7 +28,7 @@ export function refusal(status: number, code: string): Answer {
 }
 
 /** One bucket on loopback. It needs parts of one size, as Cloudflare R2 does. */
-export class S3StandIn {
+export class MockS3 {
   readonly objects = new Map<string, StoredObject>();
   readonly uploads = new Map<string, StoredObject>();
   readonly calls: Call[] = [];

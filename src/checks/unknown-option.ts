@@ -1,31 +1,32 @@
 /** What other libraries' options are called here, by the option that does the job. */
-const ELSEWHERE: readonly (readonly [names: string, ours: string, usage?: string])[] = [
-  ['dest uploadDir destination', 'storage', 'storage: diskStorage({ directory })'],
-  ['dest uploadDir destination tempFileDir', 'directory'],
-  ['useTempFiles tempFileDir', 'storage', 'storage: tempStorage({ directory })'],
-  ['fileWriteStreamHandler', 'storage'],
-  ['limits abortOnLimit', 'limit', 'limit, maxFileSize, maxFiles or maxParts, each on its own'],
-  ['maxTotalFileSize', 'limit'],
-  ['fileSize', 'maxFileSize'],
-  ['size fileSize maxFileSize', 'maxSize'],
-  ['fieldSize', 'maxFieldSize'],
-  ['maxFieldsSize', 'maxTotalFieldSize'],
-  ['fileFilter filter', 'filterFile'],
-  ['accept mimeTypes types', 'allowedMimeTypes'],
-  ['accept mimeTypes allowedMimeTypes', 'types'],
-  ['allowEmptyFiles', 'minFileSize', 'minFileSize: 1'],
-  ['hashAlgorithm', 'hash'],
-  ['parseNested', 'nested'],
-  ['uriDecodeFileNames', 'decodeFilenames'],
-  ['defCharset defParamCharset encoding', 'fallbackCharset'],
-  ['uploadTimeout', 'idleTimeout'],
-  ['preservePath', 'files', 'file.originalFilename, which always has the path'],
+const OTHER_LIBRARIES_OPTIONS: readonly (readonly [names: string, ours: string, usage?: string])[] =
   [
-    'keepExtensions preserveExtension filename',
-    'storage',
-    'storage: diskStorage({ directory, filename })',
-  ],
-];
+    ['dest uploadDir destination', 'storage', 'storage: diskStorage({ directory })'],
+    ['dest uploadDir destination tempFileDir', 'directory'],
+    ['useTempFiles tempFileDir', 'storage', 'storage: tempStorage({ directory })'],
+    ['fileWriteStreamHandler', 'storage'],
+    ['limits abortOnLimit', 'limit', 'limit, maxFileSize, maxFiles or maxParts, each on its own'],
+    ['maxTotalFileSize', 'limit'],
+    ['fileSize', 'maxFileSize'],
+    ['size fileSize maxFileSize', 'maxSize'],
+    ['fieldSize', 'maxFieldSize'],
+    ['maxFieldsSize', 'maxTotalFieldSize'],
+    ['fileFilter filter', 'filterFile'],
+    ['accept mimeTypes types', 'allowedMimeTypes'],
+    ['accept mimeTypes allowedMimeTypes', 'types'],
+    ['allowEmptyFiles', 'minFileSize', 'minFileSize: 1'],
+    ['hashAlgorithm', 'hash'],
+    ['parseNested', 'nested'],
+    ['uriDecodeFileNames', 'decodeFilenames'],
+    ['defCharset defParamCharset encoding', 'fallbackCharset'],
+    ['uploadTimeout', 'idleTimeout'],
+    ['preservePath', 'files', 'file.originalFilename, which always has the path'],
+    [
+      'keepExtensions preserveExtension filename',
+      'storage',
+      'storage: diskStorage({ directory, filename })',
+    ],
+  ];
 
 const MAX_LISTED = 6;
 
@@ -44,7 +45,7 @@ export function unknownOption(
 }
 
 function likelyMeaning(name: string, known: string[]): string | undefined {
-  const foreign = ELSEWHERE.find(
+  const foreign = OTHER_LIBRARIES_OPTIONS.find(
     ([names, ours]) => names.split(' ').includes(name) && known.includes(ours),
   );
   if (foreign) return foreign[2] ?? foreign[1];

@@ -4,7 +4,7 @@ import { Field } from '../form/field';
 import type { FormContent } from '../form/form';
 import { NestedGrouping } from '../form/nesting';
 import { type GivenOptions, type Settings, settingsFor, withDefaults } from '../options/settings';
-import { refusalOf, tooManyParts } from '../parser/context';
+import { strictModeError, tooManyParts } from '../parser/context';
 import { headerTooLarge } from '../parser/headers/head-reader';
 import { isPlaceholder, MAX_METADATA_SIZE } from '../parser/text-or-file';
 import {
@@ -17,7 +17,7 @@ import {
 } from '../reading/assemble';
 import type { Reading } from '../reading/read-form';
 import { bodyTooLarge } from '../request/body';
-import type { Faults } from '../rules/all-errors';
+import type { RuleErrors } from '../rules/all-errors';
 import { LimitChecker } from '../rules/limit-checker';
 import {
   acceptedForm,
@@ -68,7 +68,7 @@ export function mountAgain(
       if (given.setBody ?? anySets(state, 'setBody')) setBody(req);
     },
     async (error: unknown) => {
-      await state.lifetime.refuse(error);
+      await state.lifetime.reject(error);
       attachFields(error, state.reading.content.parts);
       throw error;
     },
@@ -86,9 +86,9 @@ async function recheck(req: unknown, state: RequestState, given: GivenOptions): 
   checkBody(reading, settings);
   const hasNewFields = await readJsonFiles(state, settings);
   const { content } = reading;
-  const faults = checkParts(content, settings);
+  const errors = checkParts(content, settings);
   const earlier = earlierResult(state, settings, hasNewFields);
-  return assembleValidForm({ content, faults, earlier }, settings, req);
+  return assembleValidForm({ content, errors, earlier }, settings, req);
 }
 
 /** With `coerce`, a JSON Blob that the first mount took for a file becomes a field after all. */
@@ -144,10 +144,10 @@ function checkBody({ bodySize, context }: Reading, settings: Settings): void {
   if (bodySize > settings.limit) throw bodyTooLarge(settings.limit);
   if (context.partCount > settings.maxParts) throw tooManyParts(settings.maxParts);
   if (context.largestHead > settings.maxHeaderSize) throw headerTooLarge(settings.maxHeaderSize);
-  if (settings.strict && context.firstDeparture) throw refusalOf(context.firstDeparture);
+  if (settings.strict && context.firstDeparture) throw strictModeError(context.firstDeparture);
 }
 
-function checkParts(content: FormContent, settings: Settings): Faults | undefined {
+function checkParts(content: FormContent, settings: Settings): RuleErrors | undefined {
   const limits = new LimitChecker(settings);
   for (const [index, part] of content.parts.entries()) {
     if (part.kind === 'file') {
@@ -165,7 +165,7 @@ function checkParts(content: FormContent, settings: Settings): Faults | undefine
     limits.endPart();
   }
   limits.endForm();
-  return limits.faults;
+  return limits.errors;
 }
 
 /** Whether the parser would have made no file of this field, had it known the rule. */

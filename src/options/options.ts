@@ -101,7 +101,7 @@ export interface BufferOptions<
    */
   coerce?: boolean;
   /**
-   * Read on past a part that breaks a rule, and run `schema` too. The error is the first fault,
+   * Read on past a part that breaks a rule, and run `schema` too. The error is the first error,
    * with all of them in `issues`. Default false.
    */
   allErrors?: boolean;

@@ -85,7 +85,7 @@ export class ParseContext implements Fallback {
 
   private report(code: WarningCode, message: string, fieldName?: string): void {
     const warning = fieldName === undefined ? { code, message } : { code, message, fieldName };
-    if (this.settings.strict) throw refusalOf(warning);
+    if (this.settings.strict) throw strictModeError(warning);
     this.firstDeparture ??= warning;
     this.warnings.push(warning);
   }
@@ -160,7 +160,7 @@ export function resolveCharset(
   return charset;
 }
 
-export function refusalOf({ message, fieldName }: Warning): MultipartError {
+export function strictModeError({ message, fieldName }: Warning): MultipartError {
   return malformed(`${message} This server accepts only standard forms.`, { fieldName });
 }
 

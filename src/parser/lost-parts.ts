@@ -33,11 +33,11 @@ export class OuterText {
   }
 
   noDelimiter(): MultipartError {
-    const cure = this.hasBareBoundary
+    const fix = this.hasBareBoundary
       ? `The delimiters lack their two extra dashes. ${NO_DASHES}`
       : 'Let the client library write both the header and the body.';
     return malformed(
-      `No part starts with the boundary ${quote(this.boundary)} that the Content-Type header names. ${cure}`,
+      `No part starts with the boundary ${quote(this.boundary)} that the Content-Type header names. ${fix}`,
     );
   }
 

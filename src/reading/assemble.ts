@@ -5,7 +5,7 @@ import { FlatGrouping, type Grouping } from '../form/grouping';
 import { NestedGrouping } from '../form/nesting';
 import type { UploadedFile } from '../form/uploaded-file';
 import type { Settings } from '../options/settings';
-import { combineFaults, type Faults } from '../rules/all-errors';
+import { combineErrors, type RuleErrors } from '../rules/all-errors';
 import { outputOf, type SchemaResult, validate } from '../rules/schema';
 
 export type AnyForm = Form<unknown, unknown>;
@@ -31,7 +31,7 @@ export function createGrouping<Value>(nested: boolean): Grouping<Value> {
 export interface Draft {
   content: FormContent;
   /** With `allErrors`: what the parts have broken. */
-  faults: Faults | undefined;
+  errors: RuleErrors | undefined;
   earlier?: { fields: unknown; files: unknown };
 }
 
@@ -42,7 +42,7 @@ export function assembleForm(draft: Draft, settings: Settings): AnyForm {
     fields = schemaInput(draft, settings);
     if (settings.schema) fields = outputOf(notAsync(validate(settings.schema, fields)));
   } catch (error) {
-    throw refusal(draft, settings, error);
+    throw rejection(draft, settings, error);
   }
   return toForm(draft, settings, fields);
 }
@@ -59,7 +59,7 @@ export async function assembleValidForm(
     fields = schemaInput(draft, settings);
     if (schema) fields = outputOf(await validate(schema, fields));
   } catch (error) {
-    throw refusal(draft, settings, error);
+    throw rejection(draft, settings, error);
   }
   const form = toForm(draft, settings, fields);
   if (validateForm) await validateForm(form, req);
@@ -79,7 +79,7 @@ function schemaInput({ content, earlier }: Draft, settings: Settings): unknown {
 }
 
 function toForm(draft: Draft, settings: Settings, fields: unknown): AnyForm {
-  if (draft.faults) throw refusal(draft, settings, undefined);
+  if (draft.errors) throw rejection(draft, settings, undefined);
   return new Form(
     fields,
     draft.earlier?.files ?? groupFiles(draft.content.parts, settings),
@@ -87,8 +87,8 @@ function toForm(draft: Draft, settings: Settings, fields: unknown): AnyForm {
   );
 }
 
-function refusal({ faults }: Draft, { nested }: Settings, formError: unknown): unknown {
-  return faults ? combineFaults(faults, formError, nested) : formError;
+function rejection({ errors }: Draft, { nested }: Settings, formError: unknown): unknown {
+  return errors ? combineErrors(errors, formError, nested) : formError;
 }
 
 function notAsync(result: SchemaResult | Promise<SchemaResult>): SchemaResult {

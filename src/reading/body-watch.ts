@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import { ByteCollector } from '../bytes/byte-collector';
 import { hasMethods } from '../checks/guards';
-import { warnOfLateFault } from '../errors';
+import { warnOfLateError } from '../errors';
 import type { Settings } from '../options/settings';
 import type { Body, Observer } from '../request/body';
 import type { RequestLifetime } from '../request/lifetime';
@@ -36,7 +36,7 @@ export async function watchBody(
     if (hasRejected) return;
     hasRejected = true;
     if (lifetime.isUndecided) lifetime.fail(error);
-    else warnOfLateFault('onProgress() rejected too late to refuse the request.', error);
+    else warnOfLateError('onProgress() rejected too late to refuse the request.', error);
   };
 
   return {

@@ -1,12 +1,12 @@
 import type { MemoryUse } from '../request/memory-budget';
-import type { SyncCollector } from './collecting/part-collector';
+import type { PartCollector } from './collecting/part-collector';
 import type { OpenBody } from './open-body';
 import type { StoredFiles } from './storing/stored-files';
 
 /** What a body counts toward `maxMemory`: all of it, unless its files go to a storage. */
 export function memoryUseOf(
   { body, settings, context }: OpenBody,
-  { limits }: SyncCollector,
+  { limits }: PartCollector,
   stored: StoredFiles | undefined,
 ): MemoryUse {
   const rawCopies = settings.keepRawBody ? 1 : 0;

@@ -14,7 +14,7 @@ import { headersOf, type Source } from '../request/sources/source';
 import type { FileRules } from '../rules/file-rules';
 import { notMultipart } from '../rules/rule-errors';
 import { assembleForm, attachFields } from './assemble';
-import { SyncCollector } from './collecting/part-collector';
+import { PartCollector } from './collecting/part-collector';
 import { findDecoder, readForm } from './read-form';
 
 /**
@@ -63,13 +63,13 @@ export function parseBuffer<
   if (body.length > settings.limit) throw bodyTooLarge(settings.limit);
 
   const context = new ParseContext(settings, header);
-  const collector = new SyncCollector(settings, context);
+  const collector = new PartCollector(settings, context);
   try {
     const parser = createParser(header, 'form', context, collector);
     parser.write(toBuffer(body));
     parser.end();
     const content = { parts: collector.finish(), warnings: context.warnings };
-    const form = assembleForm({ content, faults: collector.limits.faults }, settings);
+    const form = assembleForm({ content, errors: collector.limits.errors }, settings);
     return form as FormOf<Rules, Output, Nested, object>;
   } catch (error) {
     attachFields(error, collector.parts);

@@ -8,7 +8,7 @@ import { createParser } from '../parser/parser';
 import type { RequestLifetime } from '../request/lifetime';
 import { type AnyForm, assembleValidForm, attachFields, type FormPart } from './assemble';
 import { collectAsync } from './collecting/async-collector';
-import { SyncCollector } from './collecting/part-collector';
+import { PartCollector } from './collecting/part-collector';
 import { memoryUseOf } from './memory-use';
 import { openBody, type OpenBody } from './open-body';
 import { StoredFiles } from './storing/stored-files';
@@ -39,7 +39,7 @@ export async function readForm(
   baseSettings: Settings,
   decoder: Decoder | undefined,
 ): Promise<Reading> {
-  let collector: SyncCollector | undefined;
+  let collector: PartCollector | undefined;
   try {
     const opening = openBody(lifetime, headers, baseSettings);
     const opened = opening instanceof Promise ? await opening : opening;
@@ -47,8 +47,8 @@ export async function readForm(
     lifetime.throwIfFailed();
 
     const { storage, filterFile, verifyContent } = settings;
-    const owner = storage && lifetime.hold(new StoredFiles(storage, lifetime));
-    collector = new SyncCollector(settings, context, body);
+    const owner = storage && lifetime.addResource(new StoredFiles(storage, lifetime));
+    collector = new PartCollector(settings, context, body);
     if (settings.maxMemory) {
       body.flow?.limitMemory(settings.maxMemory, memoryUseOf(opened, collector, owner));
     }
@@ -59,13 +59,13 @@ export async function readForm(
     body.flow?.settle();
 
     const content = { parts, warnings: context.warnings, owner, ...watch?.finish() };
-    const draft = { content, faults: collector.limits.faults };
+    const draft = { content, errors: collector.limits.errors };
     const form = await lifetime.unlessFailed(assembleValidForm(draft, settings, lifetime.req));
     lifetime.accept();
     if (owner) await owner.publish();
     return { form, content, context, bodySize: body.size, stored: owner };
   } catch (error) {
-    await lifetime.refuse(error);
+    await lifetime.reject(error);
     attachFields(error, collector?.parts ?? []);
     throw error;
   }
@@ -74,7 +74,7 @@ export async function readForm(
 function collectSync(
   { body, context }: OpenBody,
   headers: IncomingHttpHeaders,
-  collector: SyncCollector,
+  collector: PartCollector,
 ): Promise<FormPart[]> {
   const parser = createParser(headers['content-type'] ?? '', 'form', context, collector);
   return new Promise((resolve, reject) => {

@@ -132,13 +132,13 @@ export class Body implements ByteSink {
     const { consumer } = this;
     this.close();
     consumer?.fail(error);
-    // Other faults wait for their place in the body, so that the first one wins.
+    // Other errors wait for their place in the body, so that the first one wins.
     if (!consumer || codeOf(error) === 'REQUEST_ABORTED') this.owner?.fail(error);
   }
 
   private applyPause(): void {
     if (this.isClosed) return;
-    if (this.isPaused || this.flow?.isWaitingForRoom) this.transport.pause();
+    if (this.isPaused || this.flow?.isWaitingForMemory) this.transport.pause();
     else this.transport.resume();
   }
 

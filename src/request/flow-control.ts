@@ -8,7 +8,7 @@ export interface FlowOwner {
 
 /** Holds one body to `idleTimeout` and `maxMemory`. */
 export class FlowControl implements Claimant {
-  isWaitingForRoom = false;
+  isWaitingForMemory = false;
   /** False while the reader is busy with a hook or a storage. */
   private isReaderWaiting = false;
   private hasEnded = false;
@@ -37,8 +37,8 @@ export class FlowControl implements Claimant {
 
   onBytes(): void {
     if (this.hasEnded) return;
-    this.isWaitingForRoom = this.share?.budget.mayGoOn(this.share.claim) === false;
-    if (this.isWaitingForRoom) this.applyToBody();
+    this.isWaitingForMemory = this.share?.budget.mayGoOn(this.share.claim) === false;
+    if (this.isWaitingForMemory) this.applyToBody();
     this.restartClock();
   }
 
@@ -60,9 +60,9 @@ export class FlowControl implements Claimant {
     return this.owner.isResponseQueued();
   }
 
-  onRoom(): void {
-    if (!this.isWaitingForRoom) return;
-    this.isWaitingForRoom = false;
+  onMemoryGranted(): void {
+    if (!this.isWaitingForMemory) return;
+    this.isWaitingForMemory = false;
     this.restartClock();
     this.applyToBody();
   }
@@ -78,7 +78,7 @@ export class FlowControl implements Claimant {
     const { progress } = this;
     setImmediate(() => {
       if (this.hasEnded || !this.isReaderWaiting || progress !== this.progress) return;
-      this.owner.fail((this.isWaitingForRoom ? serverBusy : requestTimeout)(this.idleTimeout));
+      this.owner.fail((this.isWaitingForMemory ? serverBusy : requestTimeout)(this.idleTimeout));
     });
   }
 }

@@ -6,7 +6,7 @@ import { Body, type BodyOwner } from './body';
 import type { FlowOwner } from './flow-control';
 import type { MemoryBudget } from './memory-budget';
 import {
-  type DeadEnds,
+  type ResponseStreams,
   type NodeResponse,
   type ResponseListener,
   watchResponse,
@@ -15,7 +15,7 @@ import { socketOf, type SocketWatcher, unwatchSocket, watchSocket } from './sour
 import type { OpenedSource, Source } from './sources/source';
 
 /** Something that a request holds, and what it does at each way in which the request can end. */
-export interface Holding extends Partial<ResponseListener> {
+export interface RequestResource extends Partial<ResponseListener> {
   /** The request has failed. Called at once. */
   onFailure?(error: unknown): void;
   /** Awaited before the error goes out. Gives what went wrong on the way, and never rejects. */
@@ -38,7 +38,7 @@ export interface FlowSettings {
  */
 export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, ResponseListener {
   private state: 'undecided' | 'accepted' | { error: unknown } = 'undecided';
-  private readonly holdings: Holding[] = [];
+  private readonly resources: RequestResource[] = [];
   private readonly socket: Socket | undefined;
   private body: Body | undefined = undefined;
   private controller: AbortController | undefined = undefined;
@@ -80,9 +80,9 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     return this.body;
   }
 
-  hold<Held extends Holding>(holding: Held): Held {
-    this.holdings.push(holding);
-    return holding;
+  addResource<Resource extends RequestResource>(resource: Resource): Resource {
+    this.resources.push(resource);
+    return resource;
   }
 
   throwIfFailed(): void {
@@ -98,7 +98,7 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     });
   }
 
-  /** From here on, only the one who reads the request can fail it, with `refuse`. */
+  /** From here on, only the one who reads the request can fail it, with `reject`. */
   accept(): void {
     this.throwIfFailed();
     this.state = 'accepted';
@@ -108,7 +108,8 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
   /** The handler is about to run. What is held stays until its response is over. */
   holdUntilResponseIsOver(): void {
     const holdsAny =
-      this.body?.flow?.holdsMemory === true || this.holdings.some((one) => 'onResponseOver' in one);
+      this.body?.flow?.holdsMemory === true ||
+      this.resources.some((one) => 'onResponseOver' in one);
     if (this.res && holdsAny) watchResponse(this.res, this.socket, this);
   }
 
@@ -121,19 +122,19 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     this.body?.flow?.release();
     this.controller?.abort(error);
     this.interruptWait?.(error);
-    for (const holding of this.holdings) holding.onFailure?.(error);
+    for (const resource of this.resources) resource.onFailure?.(error);
   }
 
   /** Fails the request and releases all. What cannot be is added to `error` as `cleanupErrors`. */
-  async refuse(error: unknown): Promise<void> {
+  async reject(error: unknown): Promise<void> {
     if (this.state === 'accepted') this.state = 'undecided';
     this.fail(error);
-    const results = await Promise.all(this.holdings.map(async (one) => one.cleanUp?.() ?? []));
-    const faults = results.flat();
-    if (faults.length === 0) return;
+    const results = await Promise.all(this.resources.map(async (one) => one.cleanUp?.() ?? []));
+    const errors = results.flat();
+    if (errors.length === 0) return;
     const isAttached =
-      Object(error) === error && Reflect.set(error as object, 'cleanupErrors', faults);
-    if (!isAttached) faults.forEach(warnOfLeftover);
+      Object(error) === error && Reflect.set(error as object, 'cleanupErrors', errors);
+    if (!isAttached) errors.forEach(warnOfLeftover);
   }
 
   /** A request whose last byte has arrived counts as sent, if Node still lets it be read. */
@@ -143,11 +144,11 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
 
   onClientGone(): void {
     this.body?.flow?.release();
-    for (const holding of this.holdings) holding.onClientGone?.();
+    for (const resource of this.resources) resource.onClientGone?.();
   }
 
-  onResponseOver(deadEnds: DeadEnds): void {
+  onResponseOver(responseStreams: ResponseStreams): void {
     this.body?.flow?.release();
-    for (const holding of this.holdings) holding.onResponseOver?.(deadEnds);
+    for (const resource of this.resources) resource.onResponseOver?.(responseStreams);
   }
 }

@@ -10,7 +10,7 @@ export interface MemoryUse {
 export interface Claimant {
   /** Whether its response has to wait for another's on the same connection. */
   isQueued(): boolean;
-  onRoom(): void;
+  onMemoryGranted(): void;
 }
 
 /** One body's share of the budget. */
@@ -144,7 +144,7 @@ export class MemoryBudget {
     claim.state = 'reading';
     claim.step *= 2;
     claim.heldAtLastReview = undefined;
-    claimant.onRoom();
+    claimant.onMemoryGranted();
   }
 
   /** These bytes come back without any more being read, so they are worth waiting for. */

@@ -8,13 +8,13 @@ import { type SocketWatcher, unwatchSocket, watchSocket } from './sources/connec
 export type NodeResponse = ServerResponse | Http2ServerResponse;
 
 /** A response that takes no more, and the streams that were piped into it. */
-export type DeadEnds = ReadonlySet<unknown>;
+export type ResponseStreams = ReadonlySet<unknown>;
 
 export interface ResponseListener {
   /** The client has left, but the handler may still be at work. */
   onClientGone(): void;
   /** The handler is done with the response. */
-  onResponseOver(deadEnds: DeadEnds): void;
+  onResponseOver(responseStreams: ResponseStreams): void;
 }
 
 export function watchResponse(

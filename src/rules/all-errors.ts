@@ -1,14 +1,14 @@
 import { MultipartError } from '../errors';
 import { pathOf } from '../form/nesting';
 
-export type Faults = [first: MultipartError, ...others: MultipartError[]];
+export type RuleErrors = [first: MultipartError, ...others: MultipartError[]];
 
 /**
- * For `allErrors`: the first fault, with every fault in its `issues`. `formError` is what came of
+ * For `allErrors`: the first error, with every fault in its `issues`. `formError` is what came of
  * the fields that were left.
  */
-export function combineFaults(
-  [first, ...others]: Faults,
+export function combineErrors(
+  [first, ...others]: RuleErrors,
   formError: unknown,
   nested: boolean,
 ): unknown {

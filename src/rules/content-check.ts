@@ -42,9 +42,11 @@ export function beginVerifiedFile(sent: FileInfo, sample: Buffer, limits: LimitC
     [sent.type, detectedType].every((type) => mediumOf(type) === 'image') &&
     !fitsContent(sent, sample);
   const file = limits.beginFile(
-    isOtherImage && limits.lists(sent) && limits.lists(truly) ? truly : sent,
+    isOtherImage && limits.isAllowedByTypeLists(sent) && limits.isAllowedByTypeLists(truly)
+      ? truly
+      : sent,
   );
-  if (!fitsContent(file, sample)) limits.refusePart(typeMismatch(file));
+  if (!fitsContent(file, sample)) limits.rejectPart(typeMismatch(file));
   return file;
 }
 

@@ -4,9 +4,9 @@ import type { MultipartError } from '../errors';
 import type { FileInfo } from '../form/file-info';
 import { listedName } from '../media-types/aliases';
 import { matchesType } from '../media-types/media-type';
-import type { Faults } from './all-errors';
+import type { RuleErrors } from './all-errors';
 import type { CheckedRule, DeclaredFiles } from './file-rules';
-import * as refusals from './rule-errors';
+import * as ruleErrors from './rule-errors';
 
 export interface FormLimits {
   readonly maxFiles: number;
@@ -23,9 +23,9 @@ export interface FormLimits {
 /** Holds the parts of one form to its counts, sizes and file rules, while their bytes arrive. */
 export class LimitChecker {
   /** With `allErrors`: the rules that have been broken. Without it, the first is thrown. */
-  faults: Faults | undefined = undefined;
+  errors: RuleErrors | undefined = undefined;
   /** Why the current part is being thrown away, if it is. */
-  partFault: MultipartError | undefined = undefined;
+  partError: MultipartError | undefined = undefined;
   /** Bytes of the current part so far. */
   size = 0;
   /** The most that the current part may have. */
@@ -43,7 +43,7 @@ export class LimitChecker {
   constructor(private readonly settings: FormLimits) {}
 
   get textSoFar(): number {
-    return this.textSize + (this.file || this.partFault ? 0 : this.size);
+    return this.textSize + (this.file || this.partError ? 0 : this.size);
   }
 
   beginField(fieldName: string, nameSize: number): void {
@@ -52,42 +52,42 @@ export class LimitChecker {
     if (rule) (this.rulesWithText ??= new Set()).add(rule);
     this.textSize += nameSize;
     this.fieldName = fieldName;
-    this.file = this.partFault = undefined;
+    this.file = this.partError = undefined;
     this.size = 0;
     this.maxSize = Math.min(maxFieldSize, maxTotalFieldSize - this.textSize);
     if (++this.fieldCount > maxFields) {
-      this.refusePart(refusals.tooManyFields(fieldName, maxFields));
-    } else if (this.maxSize < 0) this.refusePart(this.tooLarge());
+      this.rejectPart(ruleErrors.tooManyFields(fieldName, maxFields));
+    } else if (this.maxSize < 0) this.rejectPart(this.tooLarge());
   }
 
   /** Gives the file with the name of its type as the lists have it. */
   beginFile(sent: FileInfo, isCounted = true): FileInfo {
     const { maxFiles, maxFileSize, minFileSize, allowedMimeTypes } = this.settings;
     this.file = sent;
-    this.partFault = undefined;
+    this.partError = undefined;
     this.size = 0;
     try {
       const rule = this.admitByRule(sent);
-      if (isCounted && ++this.fileCount > maxFiles) throw refusals.tooManyFiles(sent, maxFiles);
+      if (isCounted && ++this.fileCount > maxFiles) throw ruleErrors.tooManyFiles(sent, maxFiles);
       this.file = asListed(sent, rule?.types, allowedMimeTypes);
       this.maxSize = Math.min(maxFileSize, rule?.maxSize ?? Infinity);
       this.minSize = Math.max(minFileSize, rule?.minSize ?? 0);
-    } catch (fault) {
-      this.refusePart(fault as MultipartError);
+    } catch (error) {
+      this.rejectPart(error as MultipartError);
     }
     return this.file;
   }
 
-  /** A part has one fault at most. */
-  refusePart(fault: MultipartError): void {
-    if (this.partFault) return;
-    this.record(fault);
-    this.partFault = fault;
+  /** A part has one error at most. */
+  rejectPart(error: MultipartError): void {
+    if (this.partError) return;
+    this.record(error);
+    this.partError = error;
     this.maxSize = Infinity;
   }
 
   /** Whether there is a list of types for this file, and every such list admits it. */
-  lists(file: FileInfo): boolean {
+  isAllowedByTypeLists(file: FileInfo): boolean {
     const { files, allowedMimeTypes } = this.settings;
     const lists = [files?.ruleFor(file.fieldName)?.types, allowedMimeTypes].filter(
       (list) => list !== undefined,
@@ -97,14 +97,15 @@ export class LimitChecker {
 
   count(bytes: number): void {
     this.size += bytes;
-    if (this.size > this.maxSize) this.refusePart(this.tooLarge());
+    if (this.size > this.maxSize) this.rejectPart(this.tooLarge());
   }
 
   endPart(): void {
     if (this.file) {
-      if (this.size < this.minSize) this.refusePart(refusals.fileTooSmall(this.file, this.minSize));
+      if (this.size < this.minSize)
+        this.rejectPart(ruleErrors.fileTooSmall(this.file, this.minSize));
     } else {
-      if (!this.partFault) this.textSize += this.size;
+      if (!this.partError) this.textSize += this.size;
       this.size = 0;
     }
   }
@@ -115,9 +116,9 @@ export class LimitChecker {
       const chunk = await nextChunk();
       if (chunk) this.count(chunk.length);
       else this.endPart();
-      if (this.partFault) {
+      if (this.partError) {
         if (chunk) await drain(nextChunk);
-        throw this.partFault;
+        throw this.partError;
       }
       if (chunk) hash?.update(chunk);
       return chunk;
@@ -128,34 +129,35 @@ export class LimitChecker {
     if (!this.settings.files) return;
     for (const rule of this.settings.files.rules.values()) {
       if (rule.required && !this.countsByRule?.has(rule)) {
-        this.record(refusals.missingFile(rule.name, this.rulesWithText?.has(rule)));
+        this.record(ruleErrors.missingFile(rule.name, this.rulesWithText?.has(rule)));
       }
     }
   }
 
-  private record(fault: MultipartError): void {
-    if (!this.settings.allErrors) throw fault;
-    if (this.faults) this.faults.push(fault);
-    else this.faults = [fault];
+  private record(error: MultipartError): void {
+    if (!this.settings.allErrors) throw error;
+    if (this.errors) this.errors.push(error);
+    else this.errors = [error];
   }
 
   private admitByRule(file: FileInfo): CheckedRule | undefined {
     const { files } = this.settings;
     if (!files) return undefined;
     const rule = files.ruleFor(file.fieldName);
-    if (!rule) throw refusals.unexpectedFile(file, [...files.rules.keys()]);
+    if (!rule) throw ruleErrors.unexpectedFile(file, [...files.rules.keys()]);
     this.countsByRule ??= new Map();
     const count = (this.countsByRule.get(rule) ?? 0) + 1;
-    if (count > rule.maxCount) throw refusals.tooManyFilesInField(file, rule.maxCount);
+    if (count > rule.maxCount) throw ruleErrors.tooManyFilesInField(file, rule.maxCount);
     this.countsByRule.set(rule, count);
     return rule;
   }
 
   private tooLarge(): MultipartError {
     const { maxFieldSize, maxTotalFieldSize } = this.settings;
-    if (this.file) return refusals.fileTooLarge(this.file, this.maxSize);
-    if (this.maxSize === maxFieldSize) return refusals.fieldTooLarge(this.fieldName, maxFieldSize);
-    return refusals.fieldsTooLarge(maxTotalFieldSize, this.fieldName);
+    if (this.file) return ruleErrors.fileTooLarge(this.file, this.maxSize);
+    if (this.maxSize === maxFieldSize)
+      return ruleErrors.fieldTooLarge(this.fieldName, maxFieldSize);
+    return ruleErrors.fieldsTooLarge(maxTotalFieldSize, this.fieldName);
   }
 }
 
@@ -168,7 +170,7 @@ function asListed(
   const lists = [own, general].filter((list) => list !== undefined);
   const names = lists.map((list) => {
     const name = listedName(list, file);
-    if (name === undefined) throw refusals.typeNotAllowed(file, list);
+    if (name === undefined) throw ruleErrors.typeNotAllowed(file, list);
     return name;
   });
   const type = names.find((name) => lists.every((list) => matchesType(list, name))) ?? names[0];

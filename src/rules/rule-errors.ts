@@ -25,15 +25,11 @@ export function missingFile(fieldName: string, hasText = false): MultipartError 
 }
 
 export function unexpectedFile(file: FileInfo, expected: string[]): MultipartError {
-  const cure =
+  const fix =
     expected.length > 0
       ? `Files go in ${expected.map(quote).join(', ')}.`
       : 'This form takes none.';
-  return about(
-    file,
-    'UNEXPECTED_FILE',
-    `The field ${quote(file.fieldName)} takes no file. ${cure}`,
-  );
+  return about(file, 'UNEXPECTED_FILE', `The field ${quote(file.fieldName)} takes no file. ${fix}`);
 }
 
 export function tooManyFiles(file: FileInfo, limit: number): MultipartError {

@@ -33,19 +33,20 @@ export function validate(
   fields: unknown,
 ): SchemaResult | Promise<SchemaResult> {
   const standard = schema['~standard'];
-  const tryTamed = (error: unknown): SchemaResult | Promise<SchemaResult> => {
+  const retryWithOrdinaryObjects = (error: unknown): SchemaResult | Promise<SchemaResult> => {
     const found: Hazards = { hasObject: false, issues: [] };
-    const tamed =
-      (error as Partial<Error> | undefined)?.name === 'TypeError' && tame(fields, [], found);
+    const ordinary =
+      (error as Partial<Error> | undefined)?.name === 'TypeError' &&
+      toOrdinaryObjects(fields, [], found);
     if (found.issues.length > 0) return { issues: found.issues };
     if (!found.hasObject) throw error;
-    return standard.validate(tamed);
+    return standard.validate(ordinary);
   };
   try {
     const result = standard.validate(fields);
-    return 'then' in result ? result.then(undefined, tryTamed) : result;
+    return 'then' in result ? result.then(undefined, retryWithOrdinaryObjects) : result;
   } catch (error) {
-    return tryTamed(error);
+    return retryWithOrdinaryObjects(error);
   }
 }
 
@@ -54,8 +55,9 @@ interface Hazards {
   issues: Issue[];
 }
 
-function tame(value: unknown, path: Issue['path'], found: Hazards): unknown {
-  if (Array.isArray(value)) return value.map((item, index) => tame(item, [...path, index], found));
+function toOrdinaryObjects(value: unknown, path: Issue['path'], found: Hazards): unknown {
+  if (Array.isArray(value))
+    return value.map((item, index) => toOrdinaryObjects(item, [...path, index], found));
   if (!isPlainObject(value)) return value;
   found.hasObject ||= path.length > 0;
   return Object.fromEntries(
@@ -63,7 +65,7 @@ function tame(value: unknown, path: Issue['path'], found: Hazards): unknown {
       if (key in Object.prototype) {
         found.issues.push({ path: [...path, key], message: 'This name is not allowed.' });
       }
-      return [key, tame(item, [...path, key], found)];
+      return [key, toOrdinaryObjects(item, [...path, key], found)];
     }),
   );
 }

@@ -1,21 +1,21 @@
 import type { FileContext, Storage } from './storage';
 
-const widths = new WeakMap<object, number>();
+const concurrencies = new WeakMap<object, number>();
 
 /**
  * Marks one of our storages as able to work on this many of a request's files at once. The mark is
  * on its `open`, so a user's storage that wraps or copies it is still called one file at a time.
  */
-export function overlapping<Members extends object>(
-  width: number,
+export function concurrentStorage<Members extends object>(
+  concurrency: number,
   open: Storage<Members>['open'],
 ): Storage<Members> {
-  widths.set(open, width);
+  concurrencies.set(open, concurrency);
   return { open };
 }
 
-export function widthOf(storage: Storage): number {
-  return widths.get(Reflect.get(storage, 'open')) ?? 1;
+export function concurrencyOf(storage: Storage): number {
+  return concurrencies.get(Reflect.get(storage, 'open')) ?? 1;
 }
 
 /** Gives state that the files of one request share. A request is known by its signal. */

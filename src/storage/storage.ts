@@ -40,8 +40,8 @@ export interface StorageEntry<Members extends object = object> {
   remove(): Promise<void>;
   /** The content, for `file.stream()`, `file.bytes()` and the like. */
   read?(): Readable;
-  /** @internal Files of one lane are published in their order, and removed in the reverse. */
-  lane?: string;
+  /** @internal Files of one queue are published in their order, and removed in the reverse. */
+  queueKey?: string;
   /** @internal Carries over what the storage's callbacks wrote to `req.body`. */
   amendBody?(body: unknown, isValidated: boolean): void;
   /** @internal Lets `remove` delete the file even if the one that it replaced cannot come back. */

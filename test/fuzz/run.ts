@@ -1,15 +1,15 @@
-// npm run fuzz -- bodies|meetings|costly [seconds] [first seed]
+// npm run fuzz -- bodies|scenarios|costly [seconds] [first seed]
 import { searchCostly } from './costly';
 import { fuzz } from './fuzzer';
-import { meet } from './scenarios';
+import { runScenario } from './scenarios';
 
-const FUZZERS = { bodies: fuzz, meetings: meet };
+const FUZZERS = { bodies: fuzz, scenarios: runScenario };
 
 async function main() {
   const [name = 'bodies', ...numbers] = process.argv.slice(2);
   const [seconds = 60, firstSeed = Date.now() % 1e9] = numbers.map(Number);
   if (name === 'costly') return searchCostly(seconds, firstSeed);
-  if (!(name in FUZZERS)) throw new Error('The fuzzers are bodies, meetings and costly.');
+  if (!(name in FUZZERS)) throw new Error('The fuzzers are bodies, scenarios and costly.');
   const deadline = Date.now() + seconds * 1000;
   const counts: Record<string, number> = {};
   let seed = firstSeed;

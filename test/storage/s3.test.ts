@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parse } from 'partwise';
 import { s3Storage } from 'partwise/s3';
-import { refusal, S3StandIn } from '../../bench/storage/mock-s3';
+import { refusal, MockS3 } from '../../bench/storage/mock-s3';
 import { partSize } from '../../src/storage/s3/part-size';
 import { body, chunked, deferred, failure, file, source, TYPE } from '../support/bodies';
 import { afterTest } from '../support/clean-up';
@@ -15,7 +15,7 @@ const LARGE = randomBytes(13 * MIB);
 let s3;
 let client;
 beforeEach(async () => {
-  s3 = new S3StandIn();
+  s3 = new MockS3();
   client = localS3Client(await s3.start());
   afterTest(() => (client.destroy(), s3.stop()));
 });

@@ -4,7 +4,7 @@ import { COLON, CR, isBlank, LF } from '../../text/ascii';
 import { notAHeader } from './part-head';
 
 /**
- * Takes one part's header block from as many chunks as it spans. Faults are raised in byte order,
+ * Takes one part's header block from as many chunks as it spans. Errors are raised in byte order,
  * so chunking cannot change which one wins.
  */
 export class HeadReader {

@@ -16,20 +16,22 @@ import type { StoredFiles } from '../storing/stored-files';
 import { DecodedParts } from './decoded-parts';
 import { FieldsSoFar } from './fields-so-far';
 import { RequestFileContext } from './file-context';
-import type { SyncCollector } from './part-collector';
+import type { PartCollector } from './part-collector';
 import { PartQueue, type PartSupplier } from './part-queue';
 
 export function collectAsync(
   { body, settings, context }: OpenBody,
   headers: IncomingHttpHeaders,
-  collector: SyncCollector,
+  collector: PartCollector,
   lifetime: RequestLifetime,
   stored: StoredFiles | undefined,
   decoder: Decoder | undefined,
 ): Promise<FormPart[]> {
   const nextInput = pullFrom(body);
   const supplier = decoder
-    ? lifetime.hold(new DecodedParts(decoder, headers, nextInput, settings, context, collector))
+    ? lifetime.addResource(
+        new DecodedParts(decoder, headers, nextInput, settings, context, collector),
+      )
     : new PartQueue(headers['content-type'] ?? '', 'form', context, nextInput, {
         fields: collector,
       });
@@ -45,7 +47,7 @@ class AsyncCollector {
   private readonly fileContext: RequestFileContext;
 
   constructor(
-    private readonly inMemory: SyncCollector,
+    private readonly inMemory: PartCollector,
     private readonly settings: Settings,
     private readonly lifetime: RequestLifetime,
     private readonly stored: StoredFiles | undefined,
@@ -91,11 +93,11 @@ class AsyncCollector {
     }
     try {
       // After a fault nothing will be kept, but the file may have a fault of its own.
-      await (limits.faults
+      await (limits.errors
         ? drain(limits.meter(nextChunk))
         : this.store(this.stored, head, info, nextChunk));
     } catch (error) {
-      if (!limits.partFault || error !== limits.partFault) throw error;
+      if (!limits.partError || error !== limits.partError) throw error;
     }
   }
 

@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { isUint8Array } from 'node:util/types';
 import { collect, drain, iterate, type NextChunk, peek, toBuffer } from '../../bytes/chunks';
 import type { DecodedPart, Decoder, DecoderInput } from '../../decoders/decoder';
-import { warnOfLateFault } from '../../errors';
+import { warnOfLateError } from '../../errors';
 import { Field, fieldOf } from '../../form/field';
 import { isMediaType, leadingValue } from '../../media-types/media-type';
 import type { Settings } from '../../options/settings';
@@ -11,10 +11,10 @@ import { parseParameters } from '../../parser/headers/parameters';
 import { createHeaders, interpretHeaders, type PartHead } from '../../parser/headers/part-head';
 import { isPlaceholder } from '../../parser/text-or-file';
 import { settlesWithin } from '../../platform/waiting';
-import type { Holding } from '../../request/lifetime';
+import type { RequestResource } from '../../request/lifetime';
 import { fieldsTooLarge } from '../../rules/rule-errors';
 import type { DecodedText } from '../../text/charset';
-import type { SyncCollector } from './part-collector';
+import type { PartCollector } from './part-collector';
 import type { PartSupplier } from './part-queue';
 
 type Chunks = Iterator<Uint8Array> | AsyncIterator<Uint8Array>;
@@ -23,7 +23,7 @@ type Chunks = Iterator<Uint8Array> | AsyncIterator<Uint8Array>;
 const CLOSING_WAIT = 1000;
 
 /** Supplies what a decoder yields as if the parser had found it, so that the same rules hold. */
-export class DecodedParts implements PartSupplier, Holding {
+export class DecodedParts implements PartSupplier, RequestResource {
   private readonly decoded: AsyncIterator<DecodedPart>;
   /** What the decoder decoded last, which gives a field its bytes as sent. */
   private lastText: (DecodedText & { bytes: Buffer }) | undefined = undefined;
@@ -36,7 +36,7 @@ export class DecodedParts implements PartSupplier, Holding {
     private readonly nextInput: NextChunk,
     settings: Settings,
     private readonly context: ParseContext,
-    private readonly collector: SyncCollector,
+    private readonly collector: PartCollector,
   ) {
     const input = createInput(headers, nextInput, settings, context, this.noteText.bind(this));
     const parts = decoder.decode(input);
@@ -65,7 +65,7 @@ export class DecodedParts implements PartSupplier, Holding {
   async cleanUp(): Promise<unknown[]> {
     for (const iterator of [this.content, this.decoded]) {
       const closing = (async () => iterator.return?.())().catch((error: unknown) => {
-        warnOfLateFault('A decoder failed while it was being closed.', error);
+        warnOfLateError('A decoder failed while it was being closed.', error);
       });
       await settlesWithin(CLOSING_WAIT, closing);
     }

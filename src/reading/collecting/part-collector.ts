@@ -12,7 +12,7 @@ import type { FormPart } from '../assemble';
 import { type BodyProgress, FileBuffer } from './file-buffer';
 
 /** The default path: gathers parts as the parser finds them, with no stream and no promise. */
-export class SyncCollector implements PartListener {
+export class PartCollector implements PartListener {
   readonly parts: FormPart[] = [];
   readonly limits: LimitChecker;
   private readonly text = new ByteCollector();
@@ -48,7 +48,7 @@ export class SyncCollector implements PartListener {
 
   onData(chunk: Buffer, start: number, end: number): void {
     this.limits.count(end - start);
-    if (this.limits.partFault) return;
+    if (this.limits.partError) return;
     (this.file ? this.files : this.text)?.add(chunk, start, end);
     this.hash?.update(chunk.subarray(start, end));
   }
@@ -57,7 +57,7 @@ export class SyncCollector implements PartListener {
     const { head, file, files } = this;
     if (!head) return;
     this.limits.endPart();
-    if (this.limits.partFault) this.dropPart();
+    if (this.limits.partError) this.dropPart();
     else if (file && files) this.parts.push(this.takeFile(head, file, files.take()));
     else this.parts.push(takeField(this.text, head, this.context));
   }
@@ -67,7 +67,7 @@ export class SyncCollector implements PartListener {
     this.limits.beginField(field.fieldName, nameSize);
     this.limits.count(Buffer.byteLength(field.value));
     this.limits.endPart();
-    if (!this.limits.partFault) this.parts.push(field);
+    if (!this.limits.partError) this.parts.push(field);
   }
 
   finish(): FormPart[] {

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { pipeDestinationsOf } from '../../platform/node-internals';
-import type { DeadEnds } from '../../request/response-watch';
+import type { ResponseStreams } from '../../request/response-watch';
 
 /**
  * The streams that `file.stream()` has given out. Node leaves a stream open, with its descriptor,
@@ -8,22 +8,23 @@ import type { DeadEnds } from '../../request/response-watch';
  */
 export class OpenStreams {
   private readonly streams = new Set<Readable>();
-  private deadEnds: DeadEnds | undefined = undefined;
+  private responseStreams: ResponseStreams | undefined = undefined;
 
   add(stream: Readable): Readable {
     this.streams.add(stream);
     // It may be about to be piped into a response that is over.
-    if (this.deadEnds) setImmediate(() => this.closeAbandoned(this.deadEnds));
+    if (this.responseStreams) setImmediate(() => this.closeAbandoned(this.responseStreams));
     return stream.once('close', () => this.streams.delete(stream));
   }
 
-  /** Without `deadEnds`, a stream counts as abandoned if it has had a reader and lost it. */
-  closeAbandoned(deadEnds?: DeadEnds): void {
-    this.deadEnds ??= deadEnds;
-    const isDeadEnd = (stream: Readable): boolean => deadEnds?.has(stream) ?? hasLostReader(stream);
+  /** Without `responseStreams`, a stream counts as abandoned if it has had a reader and lost it. */
+  closeAbandoned(responseStreams?: ResponseStreams): void {
+    this.responseStreams ??= responseStreams;
+    const isAbandoned = (stream: Readable): boolean =>
+      responseStreams?.has(stream) ?? hasLostReader(stream);
     for (const stream of this.streams) {
       // One that is still opening can fail even so, with nobody left to listen.
-      if (endsOf(stream).every(isDeadEnd)) stream.on('error', () => undefined).destroy();
+      if (endsOf(stream).every(isAbandoned)) stream.on('error', () => undefined).destroy();
     }
   }
 }

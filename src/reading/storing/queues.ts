@@ -1,35 +1,35 @@
 import type { StoredFile } from './stored-file';
 
-/** Splits files into those that must keep their order. A user's storage has one lane for all. */
-function lanesOf(files: readonly StoredFile[], width: number): StoredFile[][] {
-  if (width === 1) return [[...files]];
-  const lanes = new Map<unknown, StoredFile[]>();
+/** Splits files into those that must keep their order. A user's storage has one queue for all. */
+function queuesOf(files: readonly StoredFile[], concurrency: number): StoredFile[][] {
+  if (concurrency === 1) return [[...files]];
+  const queues = new Map<unknown, StoredFile[]>();
   for (const file of files) {
-    const key = file.entry.lane ?? file;
-    const lane = lanes.get(key);
-    if (lane) lane.push(file);
-    else lanes.set(key, [file]);
+    const key = file.entry.queueKey ?? file;
+    const queue = queues.get(key);
+    if (queue) queue.push(file);
+    else queues.set(key, [file]);
   }
-  return [...lanes.values()];
+  return [...queues.values()];
 }
 
-/** Does `step` for each file, on up to `width` lanes at once. None starts after one has failed. */
-export async function inLanes(
+/** Does `step` for each file, on up to `concurrency` queues at once. None starts after one has failed. */
+export async function forEachConcurrently(
   files: readonly StoredFile[],
-  width: number,
+  concurrency: number,
   step: (file: StoredFile) => Promise<void>,
 ): Promise<void> {
-  const lanes = lanesOf(files, width);
+  const queues = queuesOf(files, concurrency);
   let hasFailed = false;
   const work = async (): Promise<void> => {
     try {
-      for (let lane = lanes.shift(); lane; lane = lanes.shift()) {
-        for (const file of lane) if (!hasFailed) await step(file);
+      for (let queue = queues.shift(); queue; queue = queues.shift()) {
+        for (const file of queue) if (!hasFailed) await step(file);
       }
     } catch (error) {
       hasFailed = true;
       throw error;
     }
   };
-  await Promise.all(Array.from({ length: Math.min(width, lanes.length) }, work));
+  await Promise.all(Array.from({ length: Math.min(concurrency, queues.length) }, work));
 }

@@ -1,6 +1,6 @@
 import { quote, warnOfLeftover } from '../../errors';
 import { settlesWithin } from '../../platform/waiting';
-import { inLanes } from './queues';
+import { forEachConcurrently } from './queues';
 import type { StoredFile } from './stored-file';
 
 /** After this many milliseconds the answer goes out, and the removals go on behind it. */
@@ -10,33 +10,36 @@ const PATIENCE = 1000;
 const LEAST_PATIENCE = 20;
 
 /** Removes the files, and gives a fault for each one that failed or is still under way. */
-export async function removeAll(files: readonly StoredFile[], width: number): Promise<unknown[]> {
-  const faults: unknown[] = [];
+export async function removeAll(
+  files: readonly StoredFile[],
+  concurrency: number,
+): Promise<unknown[]> {
+  const errors: unknown[] = [];
   const remaining = new Set(files);
   let isAwaited = true;
   const remove = async (file: StoredFile): Promise<void> => {
     try {
       await file.remove();
-    } catch (fault) {
-      if (isAwaited) faults.push(fault);
-      else warnOfLeftover(fault);
+    } catch (error) {
+      if (isAwaited) errors.push(error);
+      else warnOfLeftover(error);
     }
     remaining.delete(file);
   };
-  await settlesWithin(TOTAL_WAIT, lastFirst(files, width, remove));
+  await settlesWithin(TOTAL_WAIT, lastFirst(files, concurrency, remove));
   isAwaited = false;
-  return [...faults, ...Array.from(remaining, notRemovedYet)];
+  return [...errors, ...Array.from(remaining, notRemovedYet)];
 }
 
 /** Last first, since a file may have replaced an earlier one of the same request. */
 async function lastFirst(
   files: readonly StoredFile[],
-  width: number,
+  concurrency: number,
   remove: (file: StoredFile) => Promise<void>,
 ): Promise<void> {
   const removals: Promise<void>[] = [];
   let patience = PATIENCE;
-  await inLanes(files.toReversed(), width, async (file) => {
+  await forEachConcurrently(files.toReversed(), concurrency, async (file) => {
     const removal = remove(file);
     removals.push(removal);
     if (!(await settlesWithin(patience, removal))) {

@@ -33,12 +33,12 @@ export class StoredFile {
     request: Pick<RequestLifetime, 'fail'>,
   ): Promise<UploadedFile> {
     return new Promise((resolve, reject: (error: Error) => void) => {
-      let hasOwnFault = false;
+      let hasContentFailed = false;
       const content = (this.content = streamOf(async () => {
         try {
           return await nextChunk();
         } catch (error) {
-          hasOwnFault = true;
+          hasContentFailed = true;
           reject(error as Error);
           throw error;
         }
@@ -48,7 +48,7 @@ export class StoredFile {
         (members) => this.addMembers(members),
         (error: unknown) => {
           // The content's own fault wins, whatever the storage makes of it.
-          if (!hasOwnFault) request.fail(error);
+          if (!hasContentFailed) request.fail(error);
         },
       );
     });

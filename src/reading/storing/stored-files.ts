@@ -2,28 +2,28 @@ import type { NextChunk } from '../../bytes/chunks';
 import { MultipartError, warnOfLeftover } from '../../errors';
 import type { FileInfo } from '../../form/file-info';
 import type { StoredContent, UploadedFile } from '../../form/uploaded-file';
-import type { Holding, RequestLifetime } from '../../request/lifetime';
-import type { DeadEnds } from '../../request/response-watch';
-import { widthOf } from '../../storage/concurrency';
+import type { RequestResource, RequestLifetime } from '../../request/lifetime';
+import type { ResponseStreams } from '../../request/response-watch';
+import { concurrencyOf } from '../../storage/concurrency';
 import type { FileContext, Storage, StorageEntry } from '../../storage/storage';
 import { OpenStreams } from './open-streams';
-import { inLanes } from './queues';
+import { forEachConcurrently } from './queues';
 import { removeAll } from './removal';
 import { asStorage, StoredFile } from './stored-file';
 
 /** The stored files of one request. Nothing else publishes or removes them. */
-export class StoredFiles implements Holding {
+export class StoredFiles implements RequestResource {
   private readonly files: StoredFile[] = [];
   private readonly streams = new OpenStreams();
   private readonly writes = new Set<Promise<void>>();
-  private readonly width: number;
+  private readonly concurrency: number;
   private isDiscarded = false;
 
   constructor(
     private readonly storage: Storage,
     private readonly lifetime: RequestLifetime,
   ) {
-    this.width = widthOf(storage);
+    this.concurrency = concurrencyOf(storage);
   }
 
   get sizeInMemory(): number {
@@ -47,7 +47,7 @@ export class StoredFiles implements Holding {
     const file = await stored.write(nextChunk, () => toFile(this.contentOf(entry)), lifetime);
     const write = stored.writing.then(() => void this.writes.delete(write));
     this.writes.add(write);
-    if (this.writes.size >= this.width) await Promise.race(this.writes);
+    if (this.writes.size >= this.concurrency) await Promise.race(this.writes);
     return file;
   }
 
@@ -62,15 +62,17 @@ export class StoredFiles implements Holding {
 
   async publish(): Promise<void> {
     if (this.isDiscarded) return;
-    await inLanes(this.files, this.width, (file) => file.publish());
+    await forEachConcurrently(this.files, this.concurrency, (file) => file.publish());
     const toCommit = this.files.filter(({ entry }) => 'commit' in entry);
-    await inLanes(toCommit, this.width, ({ entry }) => reportOnly(async () => entry.commit?.()));
+    await forEachConcurrently(toCommit, this.concurrency, ({ entry }) =>
+      reportOnly(async () => entry.commit?.()),
+    );
   }
 
   async discard(): Promise<void> {
     this.isDiscarded = true;
     for (const { entry } of this.files) entry.forgetReplaced?.();
-    const cleanupErrors = await removeAll(this.files, this.width);
+    const cleanupErrors = await removeAll(this.files, this.concurrency);
     if (cleanupErrors.length === 0) return;
     const message = 'Not every file could be removed. See the cleanupErrors of this error.';
     const error = new MultipartError('STORAGE_FAILED', message, { cause: cleanupErrors[0] });
@@ -78,8 +80,8 @@ export class StoredFiles implements Holding {
   }
 
   /** Removes the temporary files. */
-  async dispose(deadEnds?: DeadEnds): Promise<void> {
-    this.streams.closeAbandoned(deadEnds);
+  async dispose(responseStreams?: ResponseStreams): Promise<void> {
+    this.streams.closeAbandoned(responseStreams);
     const temporary = this.files.filter(({ entry }) => entry.temporary);
     await Promise.all(temporary.map((file) => reportOnly(() => file.remove())));
   }
@@ -89,7 +91,7 @@ export class StoredFiles implements Holding {
   }
 
   cleanUp(): Promise<unknown[]> {
-    return removeAll(this.files, this.width);
+    return removeAll(this.files, this.concurrency);
   }
 
   /** The handler may still need its temporary files, so for now they lose only their names. */
@@ -97,8 +99,8 @@ export class StoredFiles implements Holding {
     for (const { entry } of this.files) void reportOnly(async () => entry.temporary?.unlist());
   }
 
-  onResponseOver(deadEnds: DeadEnds): void {
-    void this.dispose(deadEnds);
+  onResponseOver(responseStreams: ResponseStreams): void {
+    void this.dispose(responseStreams);
   }
 
   private contentOf(entry: StorageEntry): StoredContent {

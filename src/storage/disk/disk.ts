@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { resolve } from 'node:path';
 import { aBoolean, aFunction, aString, checkOptions, required } from '../../checks/option-checks';
 import { quote } from '../../errors';
-import { overlapping, perRequest } from '../concurrency';
+import { concurrentStorage, perRequest } from '../concurrency';
 import { chooseName, type FileCallback } from '../naming';
 import type { Storage } from '../storage';
 import { type DiskFile, namedEntry, randomEntry } from './entries';
@@ -21,7 +21,7 @@ export interface DiskOptions<Req = IncomingMessage> {
 }
 
 /** Each holds up to a megabyte while it waits for the disk. */
-const FILES_AT_ONCE = 16;
+const CONCURRENCY = 16;
 
 const newFoldersOf = perRequest(() => new NewFolders());
 
@@ -37,7 +37,7 @@ export function diskStorage<Req = IncomingMessage>(options: DiskOptions<Req>): S
   const { filename, overwrite = false, flush = false } = given;
   const directory = resolve(required(given.directory, 'directory', 'diskStorage()'));
 
-  return overlapping(FILES_AT_ONCE, async (file, context) => {
+  return concurrentStorage(CONCURRENCY, async (file, context) => {
     if (!filename) return randomEntry(directory, flush);
     const name = await chooseName(filename, file, context);
     const path = resolve(directory, name);

@@ -52,7 +52,7 @@ export function namedEntry(
 
   return {
     // Some file systems take names for one that differ only in these ways.
-    lane: path.normalize().toLowerCase(),
+    queueKey: path.normalize().toLowerCase(),
 
     write: (content) => writeHidden(partialPath, content, flush),
 

@@ -91,7 +91,7 @@ export function dropboxEntry(
 
   return {
     // Commits that overlap compete for one lock, and are told to try again.
-    lane: 'commit',
+    queueKey: 'commit',
 
     async write(content) {
       for await (const { bytes } of blocksOf(content, () => CHUNK_SIZE)) await send(bytes);

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { aFunction, checkOptions, expecting, required } from '../../checks/option-checks';
 import { randomName } from '../../platform/file-system';
-import { overlapping } from '../concurrency';
+import { concurrentStorage } from '../concurrency';
 import { chooseName, type FileCallback } from '../naming';
 import type { Storage } from '../storage';
 import { type AccessToken, DropboxApi } from './api';
@@ -20,7 +20,7 @@ export interface DropboxOptions<Req = IncomingMessage> {
 }
 
 /** Each holds up to one chunk. */
-const FILES_AT_ONCE = 3;
+const CONCURRENCY = 3;
 /** A path starts at the root, at a namespace or at a folder's id. */
 const ROOTED = /^(?:ns:\d+|id:[\w-]+)?\//;
 
@@ -47,7 +47,7 @@ export function dropboxStorage<Req = IncomingMessage>(
   const token = required(accessToken, 'accessToken', 'dropboxStorage()');
   const api = new DropboxApi(token, endpoint?.replace(/\/$/, ''));
 
-  return overlapping(FILES_AT_ONCE, async (file, context) => {
+  return concurrentStorage(CONCURRENCY, async (file, context) => {
     const name = await chooseName(path, file, context);
     const rooted = ROOTED.test(name) ? name : `/${name}`;
     return dropboxEntry(api, rooted, path === randomName, context.signal);

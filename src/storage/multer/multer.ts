@@ -3,7 +3,7 @@ import { Readable } from 'node:stream';
 import { hasMethods } from '../../checks/guards';
 import type { FileInfo } from '../../form/file-info';
 import { unlessMissing } from '../../platform/file-system';
-import { overlapping, perRequest, widthOf } from '../concurrency';
+import { concurrentStorage, perRequest, concurrencyOf } from '../concurrency';
 import type { FileContext, Storage, StorageEntry } from '../storage';
 import { type TempOptions, tempStorage } from '../temp/temp';
 import { EngineRequest } from './engine-request';
@@ -33,10 +33,10 @@ export function multerStorage<Info extends object = Record<string, unknown>>(
   if (!hasMethods(engine, '_handleFile', '_removeFile')) {
     throw new TypeError('multerStorage() takes an engine with _handleFile and _removeFile.');
   }
-  const waitingRoom = tempStorage(options);
+  const staging = tempStorage(options);
   const requestOf = perRequest(() => new EngineRequest());
-  return overlapping(widthOf(waitingRoom), async (file, context) =>
-    multerEntry(engine, file, context, requestOf(context), await waitingRoom.open(file, context)),
+  return concurrentStorage(concurrencyOf(staging), async (file, context) =>
+    multerEntry(engine, file, context, requestOf(context), await staging.open(file, context)),
   );
 }
 
@@ -74,7 +74,7 @@ function multerEntry<Info extends object>(
 
   return {
     // An engine is the user's own, so it gets one file at a time.
-    lane: 'engine',
+    queueKey: 'engine',
 
     write: (content) => waiting.write(content) as Promise<MulterFile<Info>>,
 

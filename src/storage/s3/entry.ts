@@ -110,7 +110,7 @@ export function s3Entry(
   }
 
   return {
-    lane: input.Key,
+    queueKey: input.Key,
 
     async write(content) {
       const sizeOf = (index: number): number => partSize(maxSize, index);

@@ -10,7 +10,7 @@ import {
   required,
 } from '../../checks/option-checks';
 import { randomName } from '../../platform/file-system';
-import { overlapping, perRequest } from '../concurrency';
+import { concurrentStorage, perRequest } from '../concurrency';
 import { chooseName, type FileCallback, runCallback } from '../naming';
 import type { Storage } from '../storage';
 import { s3Entry, type S3File } from './entry';
@@ -36,7 +36,7 @@ export interface S3Options<Req = IncomingMessage> {
 }
 
 /** The SDK opens 50 connections by default. Memory is bounded apart from this. */
-const FILES_AT_ONCE = 50;
+const CONCURRENCY = 50;
 
 const memoryOf = perRequest(() => new RequestMemory());
 
@@ -62,7 +62,7 @@ export function s3Storage<Req = IncomingMessage>(options: S3Options<Req>): Stora
     hasConditions: true,
   };
 
-  return overlapping(FILES_AT_ONCE, async (file, context) => {
+  return concurrentStorage(CONCURRENCY, async (file, context) => {
     const Key = await chooseName(key, file, context);
     const extra = typeof params === 'function' ? await runCallback(params, file, context) : params;
     const object = { ContentType: file.type, ...extra, Bucket, Key };

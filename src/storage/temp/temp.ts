@@ -2,7 +2,7 @@ import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import { ByteCollector } from '../../bytes/byte-collector';
 import { aSize, aString, checkOptions } from '../../checks/option-checks';
-import { overlapping, perRequest } from '../concurrency';
+import { concurrentStorage, perRequest } from '../concurrency';
 import type { Storage, StorageEntry } from '../storage';
 import { TempFile } from './temp-file';
 
@@ -14,7 +14,7 @@ export interface TempOptions {
   threshold?: number | string;
 }
 
-const FILES_AT_ONCE = 16;
+const CONCURRENCY = 16;
 
 /**
  * Keeps files in memory up to a threshold, and beyond it in private temporary files. These go when
@@ -25,7 +25,7 @@ export function tempStorage(options: TempOptions = {}): Storage {
   const directory = resolve(given.directory ?? tmpdir());
   const memoryOf = perRequest(() => ({ room: given.threshold ?? 1024 * 1024 }));
 
-  return overlapping(FILES_AT_ONCE, (_file, context): StorageEntry => {
+  return concurrentStorage(CONCURRENCY, (_file, context): StorageEntry => {
     const file = new TempFile(directory);
     const memory = memoryOf(context);
     return {

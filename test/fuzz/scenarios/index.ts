@@ -50,10 +50,10 @@ function checkOutcome({ error, parts, faults }, plan) {
 }
 
 /**
- * Plays one seeded meeting of features, neighbours and a fault over a real socket. Throws unless
+ * Plays one seeded combination of features, neighbours and a fault over a real socket. Throws unless
  * each request has one outcome, is whole or refused, and leaves nothing. Names the outcome.
  */
-export async function meet(seed: number) {
+export async function runScenario(seed: number) {
   const plan = drawPlan(seed);
   const { fault, protocol, neighbour } = plan.traits;
   const directory = mkdtempSync(join(tmpdir(), 'partwise-test-'));
