@@ -27,7 +27,7 @@ export type {
   PartsOptions,
   Progress,
 } from './options/options';
-export type { Warning, WarningCode } from './parser/context';
+export type { Warning, WarningCode } from './parser/warnings';
 export type { Source } from './request/sources/source';
 export { diskStorage, type DiskOptions } from './storage/disk/disk';
 export type { DiskFile } from './storage/disk/entries';

@@ -62,7 +62,7 @@ export function takeField(content: ByteCollector, head: PartHead, context: Parse
 }
 
 function decodeField(bytes: Buffer, head: PartHead, context: ParseContext): Field {
-  return fieldOf(head, bytes, context.decodeText(bytes, head.charset, head.name), context);
+  return fieldOf(head, bytes, context.charsets.decodeText(bytes, head.charset, head.name), context);
 }
 
 const LEAST_TEXT_LIMIT = 10 * 1024 * 1024;
@@ -76,7 +76,7 @@ export function fieldOf(
   if (isReversible(charset)) return new Field(head, text, charset);
   // Its bytes and its text together can hold three times its size.
   const limit = Math.floor(Math.max(context.settings.maxTotalFieldSize, LEAST_TEXT_LIMIT) / 3);
-  if ((context.keptTextSize += bytes.length) > limit) {
+  if ((context.counters.keptTextSize += bytes.length) > limit) {
     const message = `The text fields in ${charset} are over the limit of ${describeSize(limit)}. Send them as UTF-8.`;
     throw new MultipartError('FIELD_TOO_LARGE', message, { fieldName: head.name, limit });
   }

@@ -1,5 +1,5 @@
 import { File } from 'node:buffer';
-import type { Warning } from '../parser/context';
+import type { Warning } from '../parser/warnings';
 import type { Field } from './field';
 import { bareName } from './grouping';
 import type { Fields, Files } from './shapes';

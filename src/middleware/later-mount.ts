@@ -4,9 +4,10 @@ import { Field } from '../form/field';
 import type { FormContent } from '../form/form';
 import { NestedGrouping } from '../form/nesting';
 import { type GivenOptions, type Settings, settingsFor, withDefaults } from '../options/settings';
-import { strictModeError, tooManyParts } from '../parser/context';
+import { tooManyParts } from '../parser/body-counters';
 import { headerTooLarge } from '../parser/headers/head-reader';
 import { isPlaceholder, MAX_METADATA_SIZE } from '../parser/text-or-file';
+import { strictModeError } from '../parser/warnings';
 import {
   type AnyForm,
   assembleValidForm,
@@ -142,9 +143,11 @@ function nestKeys(output: unknown): unknown {
 
 function checkBody({ bodySize, context }: Reading, settings: Settings): void {
   if (bodySize > settings.limit) throw bodyTooLarge(settings.limit);
-  if (context.partCount > settings.maxParts) throw tooManyParts(settings.maxParts);
-  if (context.largestHead > settings.maxHeaderSize) throw headerTooLarge(settings.maxHeaderSize);
-  if (settings.strict && context.firstDeparture) throw strictModeError(context.firstDeparture);
+  if (context.counters.partCount > settings.maxParts) throw tooManyParts(settings.maxParts);
+  if (context.counters.largestHead > settings.maxHeaderSize)
+    throw headerTooLarge(settings.maxHeaderSize);
+  if (settings.strict && context.log.firstDeviation)
+    throw strictModeError(context.log.firstDeviation);
 }
 
 function checkParts(content: FormContent, settings: Settings): RuleErrors | undefined {

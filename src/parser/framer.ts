@@ -6,36 +6,46 @@ import { headerTooLarge, HeadReader } from './headers/head-reader';
 import { REPEATED_DELIMITER } from './headers/header-cost';
 import { noDisposition, parseHead, type PartHead } from './headers/part-head';
 import { ContentTail, NO_CLOSING_DASHES, OuterText, unexpectedEnd } from './lost-parts';
+import type { PartListener } from './part-listener';
 import { UsualPartMatcher } from './usual-part';
 
-/** Receives each part as one head, any number of pieces of content, and one end. */
-export interface PartListener {
-  onHead(head: PartHead): void;
-  onData(chunk: Buffer, start: number, end: number): void;
-  onEnd(): void;
-  /** The closing delimiter has come. */
-  onClose?(): void;
-  /** Text before the first delimiter, with the CR of that delimiter if it has one. */
-  onPreamble?(bytes: Buffer): void;
-  /** Text after the closing delimiter's dashes. */
-  onEpilogue?(bytes: Buffer): void;
-}
-
+/**
+ * What the framer is reading. `release` gives up on a possible delimiter: the bytes that were held
+ * back become content, or the start of the headers if the section is `before head`.
+ *
+ * | State        | Input                       | Next state                   |
+ * | ------------ | --------------------------- | ---------------------------- |
+ * | Start        | the usual first line        | Head                         |
+ * |              | 0xEF                        | Mark                         |
+ * |              | anything else               | Delimiter                    |
+ * | Mark         | a whole byte-order mark     | Delimiter, otherwise release |
+ * | Content      | a whole delimiter           | Boundary                     |
+ * |              | its start, at a chunk's end | Delimiter                    |
+ * | Delimiter    | the rest of the delimiter   | Boundary, otherwise release  |
+ * | Boundary     | space or tab                | Boundary                     |
+ * |              | CR                          | BoundaryCr                   |
+ * |              | LF, in a body that uses LF  | Head                         |
+ * |              | a dash                      | BoundaryDash                 |
+ * |              | anything else               | release                      |
+ * | BoundaryCr   | LF                          | Head, otherwise release      |
+ * | BoundaryDash | a dash                      | Epilogue, otherwise release  |
+ * | Head         | a blank line after headers  | Delimiter                    |
+ * |              | a dash or line end, first   | Delimiter, `before head`     |
+ */
 const enum State {
   Start,
-  /** In what may be a byte-order mark. */
   Mark,
-  /** In a part's content, or in the preamble. */
   Content,
-  /** In what may be a delimiter, of which `matched` bytes have been seen. */
   Delimiter,
-  /** After a whole boundary, where the next bytes decide whether it was a delimiter. */
   Boundary,
   BoundaryDash,
   BoundaryCr,
   Head,
   Epilogue,
 }
+
+/** What the next delimiter ends. `before head`: nothing, as a delimiter came just before it. */
+type Section = 'preamble' | 'before head' | 'part';
 
 const BYTE_ORDER_MARK = Buffer.of(0xef, 0xbb, 0xbf);
 const NO_BYTES = Buffer.alloc(0);
@@ -50,17 +60,23 @@ export class Framer {
   /** Made on demand: a form of short fields is read without it. */
   private delimiterBytes: Buffer | undefined = undefined;
   private usesCrlf = false;
-  private inPreamble = true;
+  private section: Section = 'preamble';
   /** How much of a byte-order mark is held back. */
   private markSize = 0;
-  /** Whether what is held back stands where a part's headers should. */
-  private isBeforeHead = false;
   private outerText: OuterText | undefined = undefined;
   private tail: ContentTail | undefined = undefined;
-  /** Bytes held back are a beginning of the delimiter, so only their count is kept. */
+  /**
+   * Bytes that may start a delimiter are held back. They equal `delimiter.slice(implied, matched)`,
+   * so only the two indexes are stored. `implied` skips a line end that is not content: the start
+   * of the body, or the blank line after a part's headers.
+   *
+   * With the delimiter `\r\n--abc`, after the headers both are 2. The content `--a` moves `matched`
+   * to 5. If `bc` follows, the part was empty. If `x` follows, `slice(2, 5)` is emitted as content.
+   * A match later in the content includes its own CRLF, so there `implied` is 0.
+   */
   private matched = 1;
-  /** How many matched bytes are not content: the body's start and a head's end count as line ends. */
   private implied = 1;
+
   private padding: ByteCollector | undefined = undefined;
   private headReader: HeadReader | undefined = undefined;
   /** The fast path, which is for forms only. */
@@ -70,7 +86,7 @@ export class Framer {
     private readonly boundary: string,
     private readonly isForm: boolean,
     /** True for a form and for the multiparts that it is read through. */
-    private readonly refusesOuterParts: boolean,
+    private readonly rejectsOuterParts: boolean,
     private readonly context: ParseContext,
     private readonly listener: PartListener,
   ) {
@@ -110,9 +126,9 @@ export class Framer {
     const { state } = this;
     if (state === State.Start || state === State.Epilogue) return;
     const isInText = state === State.Mark || state === State.Content || state === State.Delimiter;
-    if (this.inPreamble && isInText) throw this.outer('preamble').noDelimiter();
+    if (this.section === 'preamble' && isInText) throw this.outer('preamble').noDelimiter();
     if (state === State.Head && this.headReader) throw unexpectedEnd();
-    if (!isInText || this.isBeforeHead) throw unexpectedEnd(NO_CLOSING_DASHES);
+    if (!isInText || this.section === 'before head') throw unexpectedEnd(NO_CLOSING_DASHES);
     const held = state === State.Delimiter ? this.delimiter.slice(this.implied, this.matched) : '';
     throw unexpectedEnd(this.tail?.diagnose(held));
   }
@@ -162,7 +178,7 @@ export class Framer {
     while (at < chunk.length && isBlank(chunk[at])) at++;
     if (at + 1 >= chunk.length || at - after > this.context.settings.maxHeaderSize) return false;
     const byte = chunk[at];
-    if (byte === CR) return chunk[at + 1] !== LF || !(this.usesCrlf || this.inPreamble);
+    if (byte === CR) return chunk[at + 1] !== LF || !(this.usesCrlf || this.section === 'preamble');
     if (byte === DASH) return at > after || chunk[at + 1] !== DASH;
     return byte !== LF || this.usesCrlf;
   }
@@ -179,7 +195,8 @@ export class Framer {
 
   private readAfterBoundary(chunk: Buffer, at: number): number {
     const byte = chunk[at];
-    if (byte === CR && (this.usesCrlf || this.inPreamble)) this.state = State.BoundaryCr;
+    if (byte === CR && (this.usesCrlf || this.section === 'preamble'))
+      this.state = State.BoundaryCr;
     else if (byte === DASH && !this.padding) this.state = State.BoundaryDash;
     else if (byte === LF && !this.usesCrlf) return this.openPart(at + 1, false);
     else if (isBlank(byte)) return this.readPadding(chunk, at);
@@ -210,7 +227,7 @@ export class Framer {
     const end = headReader.scan(chunk, start);
     if (end < 0) return chunk.length;
     this.headReader = undefined;
-    this.countHead(headReader.size);
+    context.counters.countHead(headReader.size);
     this.emitHead(parseHead(headReader.takeLines(), this.isForm, context));
     return end;
   }
@@ -220,7 +237,7 @@ export class Framer {
     const isLineEnd = this.isForm && firstByte === this.delimiter.charCodeAt(0);
     if (!isLineEnd && firstByte !== DASH) return false;
     this.matched = this.implied = isLineEnd ? 0 : this.lineEndSize;
-    this.isBeforeHead = true;
+    this.section = 'before head';
     this.state = State.Delimiter;
     return true;
   }
@@ -232,22 +249,18 @@ export class Framer {
   /** Returns where it stopped, or -1 if the part is not a usual one. */
   private readUsualPart(chunk: Buffer, start: number): number {
     const { usual, context } = this;
-    if (!usual || !this.usesCrlf || (context.formCharset ?? 'utf-8') !== 'utf-8') return -1;
+    if (!usual || !this.usesCrlf || (context.charsets.formCharset ?? 'utf-8') !== 'utf-8')
+      return -1;
     const head = usual.match(chunk, start);
     const { headEnd, contentEnd } = usual;
     if (!head || headEnd - start > context.settings.maxHeaderSize) return -1;
-    this.countHead(headEnd - start);
+    context.counters.countHead(headEnd - start);
     this.emitHead(head);
     if (head.text === undefined) return headEnd;
 
     if (contentEnd > headEnd) this.listener.onData(chunk, headEnd, contentEnd);
     const after = contentEnd + this.delimiter.length;
     return chunk[after] === CR ? this.openPart(after + 2, true) : this.closeBody(after + 2);
-  }
-
-  private countHead(size: number): void {
-    if (size > this.context.largestHead) this.context.largestHead = size;
-    this.context.countHeaderCost(size);
   }
 
   private emitHead(head: PartHead): void {
@@ -268,20 +281,20 @@ export class Framer {
     ]);
     this.markSize = 0;
     this.padding = undefined;
-    if (this.isBeforeHead) this.startHeadWith(held);
+    if (this.section === 'before head') this.startHeadWith(held);
     else this.emit(held, 0, held.length);
     return at;
   }
 
   private startHeadWith(held: Buffer): void {
-    this.isBeforeHead = false;
+    this.section = 'part';
     this.state = State.Head;
     this.headReader = new HeadReader(this.usesCrlf, this.context.settings.maxHeaderSize);
     if (this.headReader.scan(held, 0) >= 0) throw noDisposition();
   }
 
   private emit(chunk: Buffer, start: number, end: number): void {
-    if (this.inPreamble) {
+    if (this.section === 'preamble') {
       this.outer('preamble').add(chunk.subarray(start, end));
       this.listener.onPreamble?.(chunk.subarray(start, end));
     } else {
@@ -291,17 +304,17 @@ export class Framer {
   }
 
   private outer(side: 'preamble' | 'epilogue'): OuterText {
-    return (this.outerText ??= new OuterText(side, this.boundary, this.refusesOuterParts));
+    return (this.outerText ??= new OuterText(side, this.boundary, this.rejectsOuterParts));
   }
 
   private openPart(at: number, afterCrlf: boolean): number {
     this.endSection();
-    if (this.inPreamble) {
-      this.inPreamble = false;
+    if (this.section === 'preamble') {
+      this.section = 'part';
       this.usesCrlf = afterCrlf;
       this.delimiterBytes = undefined;
       if (afterCrlf) this.delimiter = `\r${this.delimiter}`;
-      else this.context.warn('BARE_LINE_FEED', 'Lines end in LF instead of CRLF.');
+      else this.context.log.warn('BARE_LINE_FEED', 'Lines end in LF instead of CRLF.');
     }
     this.padding = undefined;
     this.state = State.Head;
@@ -320,15 +333,15 @@ export class Framer {
   private endSection(): void {
     const { context } = this;
     this.outerText = this.tail = undefined;
-    if (this.isBeforeHead) {
-      this.isBeforeHead = false;
-      context.countHeaderCost(REPEATED_DELIMITER + (this.padding?.size ?? 0));
-      context.warnOnce('REPEATED_DELIMITER', 'A delimiter comes straight after a delimiter.');
-    } else if (!this.inPreamble) {
+    if (this.section === 'before head') {
+      this.section = 'part';
+      context.counters.countHeaderCost(REPEATED_DELIMITER + (this.padding?.size ?? 0));
+      context.log.warnOnce('REPEATED_DELIMITER', 'A delimiter comes straight after a delimiter.');
+    } else if (this.section === 'part') {
       this.listener.onEnd();
     } else if (this.markSize > 0) {
       this.markSize = 0;
-      context.warn('BYTE_ORDER_MARK', 'A byte-order mark stands before the first delimiter.');
+      context.log.warn('BYTE_ORDER_MARK', 'A byte-order mark stands before the first delimiter.');
     }
   }
 }

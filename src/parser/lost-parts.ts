@@ -18,12 +18,12 @@ export class OuterText {
   constructor(
     private readonly side: 'preamble' | 'epilogue',
     private readonly boundary: string,
-    private readonly refusesParts: boolean,
+    private readonly rejectsParts: boolean,
   ) {}
 
   add(bytes: Buffer): void {
     const text = this.carried + bytes.toString('latin1');
-    const found = this.refusesParts ? text.search(DISPOSITION) : -1;
+    const found = this.rejectsParts ? text.search(DISPOSITION) : -1;
     const before = found < 0 ? text : text.slice(0, found);
     this.hasText ||= /[^\r\n \t]/.test(text);
     this.hasBareBoundary ||=

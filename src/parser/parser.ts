@@ -1,9 +1,10 @@
 import { malformed, quote } from '../errors';
 import type { ParseContext } from './context';
-import { Framer, type PartListener } from './framer';
+import { Framer } from './framer';
 import { boundaryOf } from './headers/content-type';
 import { parseParameters } from './headers/parameters';
 import type { PartHead } from './headers/part-head';
+import type { PartListener } from './part-listener';
 import { TextOrFile } from './text-or-file';
 import { createTransferDecoder, type TransferDecoder } from './transfer-encoding';
 
@@ -28,19 +29,31 @@ export function createParser(
   listener: PartListener,
   isInForm = dialect !== 'mime',
 ): Framer {
-  const boundary = boundaryOf(contentType, context.warn);
+  const boundary = boundaryOf(contentType, context.log.warn);
   const interpreter = new PartInterpreter(dialect, context, listener);
   return new Framer(boundary, dialect !== 'mime', isInForm, context, interpreter);
 }
 
-/** Stands between the framer and the listener, and turns parts as sent into parts as meant. */
+/** What the interpreter does with the content of the current part. */
+type Mode =
+  /** Passes it to the listener. */
+  | { is: 'plain' }
+  /** Passes it on, and keeps it as the label of the form's charset. */
+  | { is: 'charset label'; label: string }
+  /** Holds back the head of a file with no filename. With no content, it is an empty file input. */
+  | { is: 'maybe blank'; head: PartHead }
+  /** Holds it back until it is clear whether the part is a field or a file. */
+  | { is: 'undecided'; part: TextOrFile }
+  /** Parses it as a multipart of files. */
+  | { is: 'nested'; parser: Framer };
+
+const PLAIN: Mode = { is: 'plain' };
+
+/** Sits between the framer and the listener. Decodes content, and decides what each part is. */
 class PartInterpreter implements PartListener {
+  private mode = PLAIN;
+  /** Set in any mode, if the part has a Content-Transfer-Encoding. */
   private decoder: TransferDecoder | undefined = undefined;
-  private nested: Framer | undefined = undefined;
-  /** A file without a filename, held back until content shows that it is no blank file input. */
-  private maybeBlank: PartHead | undefined = undefined;
-  private undecided: TextOrFile | undefined = undefined;
-  private charsetLabel: string | undefined = undefined;
 
   constructor(
     private readonly dialect: Dialect,
@@ -49,32 +62,13 @@ class PartInterpreter implements PartListener {
   ) {}
 
   onHead(head: PartHead): void {
-    const { context, listener } = this;
-    context.countPart();
+    const { mode } = this;
+    this.context.counters.countPart();
     if (head.transferEncoding !== undefined) this.startDecoding(head);
-    if (this.undecided) this.decide(this.undecided.describes(head) ? 'field' : 'file');
-
-    if (this.dialect === 'mime') {
-      listener.onHead(head);
-    } else if (head.type === 'multipart/mixed' && !head.isFile) {
-      if (this.dialect === 'form') this.nested = this.openNestedFiles(head);
-      else listener.onHead(head);
-    } else if (
-      !head.isFile &&
-      head.type === undefined &&
-      context.settings.files?.declares(head.name)
-    ) {
-      this.undecided = new TextOrFile(head, context.formCharset);
-    } else {
-      const { files, coercion } = context.settings;
-      if (head.isFile && coercion?.takesJson(head.name, head.type)) head.isFile = false;
-      head.isFile ||= files?.declares(head.name) ?? false;
-      if (head.name === '_charset_' && !head.isFile) this.charsetLabel = '';
-      else if (!head.isFile) head.charset ??= context.formCharset;
-
-      if (head.isFile && !head.filename) this.maybeBlank = head;
-      else listener.onHead(head);
-    }
+    if (mode.is === 'undecided')
+      this.emitWhole(mode.part, mode.part.describes(head) ? 'field' : 'file');
+    this.mode = this.chooseMode(head);
+    if (this.mode === PLAIN || this.mode.is === 'charset label') this.listener.onHead(head);
   }
 
   onData(chunk: Buffer, start: number, end: number): void {
@@ -84,17 +78,31 @@ class PartInterpreter implements PartListener {
 
   onEnd(): void {
     this.decoder?.end();
-    // Before the listener hears, so that warnings have one order even if it acts later.
-    if (this.charsetLabel !== undefined) this.context.setFormCharset(this.charsetLabel);
-    if (this.nested) this.nested.end();
-    else if (this.undecided?.isEmpty) this.undecided = undefined;
-    else if (this.undecided?.isPlaceholder()) this.decide('field');
-    else if (!this.maybeBlank && !this.undecided) this.listener.onEnd();
-    this.decoder = this.nested = this.maybeBlank = this.charsetLabel = undefined;
+    this.decoder = undefined;
+    const { mode } = this;
+    this.mode = PLAIN;
+    switch (mode.is) {
+      case 'plain':
+        return this.listener.onEnd();
+      case 'charset label':
+        // First, so that warnings have the same order whether or not the listener queues events.
+        this.context.charsets.setFormCharset(mode.label);
+        return this.listener.onEnd();
+      case 'maybe blank':
+        return;
+      case 'undecided':
+        if (mode.part.isEmpty) return;
+        if (mode.part.isPlaceholder()) this.emitWhole(mode.part, 'field');
+        // Otherwise the next part decides.
+        else this.mode = mode;
+        return;
+      case 'nested':
+        return mode.parser.end();
+    }
   }
 
   onClose(): void {
-    if (this.undecided) this.decide('file');
+    if (this.mode.is === 'undecided') this.emitWhole(this.mode.part, 'file');
   }
 
   onPreamble(bytes: Buffer): void {
@@ -105,32 +113,52 @@ class PartInterpreter implements PartListener {
     this.listener.onEpilogue?.(bytes);
   }
 
-  private decide(kind: 'field' | 'file'): void {
-    this.undecided?.release(kind, this.listener);
-    this.undecided = undefined;
+  private chooseMode(head: PartHead): Mode {
+    if (this.dialect === 'mime') return PLAIN;
+    if (head.type === 'multipart/mixed' && !head.isFile) {
+      return this.dialect === 'form' ? { is: 'nested', parser: this.openNestedFiles(head) } : PLAIN;
+    }
+    const { files, coercion } = this.context.settings;
+    const { formCharset } = this.context.charsets;
+    if (head.isFile && coercion?.takesJson(head.name, head.type)) head.isFile = false;
+    if (!head.isFile && files?.declares(head.name)) {
+      const isBareText = head.type === undefined && head.filename === undefined;
+      if (isBareText) return { is: 'undecided', part: new TextOrFile(head, formCharset) };
+      head.isFile = true;
+    }
+    if (head.isFile) return head.filename ? PLAIN : { is: 'maybe blank', head };
+    if (head.name === '_charset_') return { is: 'charset label', label: '' };
+    head.charset ??= formCharset;
+    return PLAIN;
+  }
+
+  private emitWhole(part: TextOrFile, kind: 'field' | 'file'): void {
+    this.mode = PLAIN;
+    part.release(kind, this.listener);
     this.listener.onEnd();
   }
 
   private onDecoded(chunk: Buffer, start: number, end: number): void {
-    if (this.undecided) {
-      if (this.undecided.add(chunk, start, end)) return;
-      this.undecided.release('file', this.listener);
-      this.undecided = undefined;
-      return;
+    const { mode, listener } = this;
+    switch (mode.is) {
+      case 'plain':
+        return listener.onData(chunk, start, end);
+      case 'charset label': {
+        const stop = Math.min(end, start + MAX_LABEL_LENGTH - mode.label.length);
+        mode.label += chunk.toString('latin1', start, stop);
+        return listener.onData(chunk, start, end);
+      }
+      case 'maybe blank':
+        this.mode = PLAIN;
+        listener.onHead(mode.head);
+        return listener.onData(chunk, start, end);
+      case 'undecided':
+        if (mode.part.add(chunk, start, end)) return;
+        this.mode = PLAIN;
+        return mode.part.release('file', listener);
+      case 'nested':
+        return mode.parser.write(chunk.subarray(start, end));
     }
-    if (this.nested) {
-      this.nested.write(chunk.subarray(start, end));
-      return;
-    }
-    if (this.maybeBlank) {
-      this.listener.onHead(this.maybeBlank);
-      this.maybeBlank = undefined;
-    }
-    if (this.charsetLabel !== undefined) {
-      const room = MAX_LABEL_LENGTH - this.charsetLabel.length;
-      this.charsetLabel += chunk.toString('latin1', start, Math.min(end, start + room));
-    }
-    this.listener.onData(chunk, start, end);
   }
 
   private startDecoding(head: PartHead): void {
@@ -139,7 +167,7 @@ class PartInterpreter implements PartListener {
     });
     if (this.decoder && this.dialect !== 'mime') {
       const message = `The content of ${quote(head.name)} has a Content-Transfer-Encoding.`;
-      this.context.warn('TRANSFER_ENCODING', message, head.name);
+      this.context.log.warn('TRANSFER_ENCODING', message, head.name);
     }
   }
 
@@ -160,7 +188,7 @@ class PartInterpreter implements PartListener {
 /** The Content-Type of a part that is itself a multipart. */
 export function nestedContentType(head: PartHead, context: ParseContext): string {
   const contentType = head.headers['content-type'] ?? '';
-  if (parseParameters(contentType, context.warn).get('boundary')) return contentType;
+  if (parseParameters(contentType, context.log.warn).get('boundary')) return contentType;
   const message = `The nested multipart in ${quote(head.name)} has no boundary.`;
   throw malformed(message, { fieldName: head.name });
 }

@@ -1,6 +1,6 @@
 import { ByteCollector } from '../bytes/byte-collector';
-import type { PartListener } from './framer';
 import type { PartHead } from './headers/part-head';
+import type { PartListener } from './part-listener';
 
 /** The most that a widget's metadata can be, in bytes. Longer content is a file. */
 export const MAX_METADATA_SIZE = 4096;

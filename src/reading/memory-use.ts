@@ -12,7 +12,7 @@ export function memoryUseOf(
   const rawCopies = settings.keepRawBody ? 1 : 0;
   const most = (body.expectedSize ?? settings.limit) * (1 + rawCopies);
   const parsed = (): number =>
-    stored ? context.headerCost + limits.textSoFar + stored.sizeInMemory : body.size;
+    stored ? context.counters.headerCost + limits.textSoFar + stored.sizeInMemory : body.size;
   return {
     most,
     willNeedMost: !stored && body.expectedSize !== undefined,

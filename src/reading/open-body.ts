@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { type Settings, settingsFor } from '../options/settings';
-import { ParseContext, type Warning } from '../parser/context';
+import { createContext, type ParseContext } from '../parser/context';
+import type { Warning } from '../parser/warnings';
 import type { Body } from '../request/body';
 import type { RequestLifetime } from '../request/lifetime';
 import { charsetIn, openSource } from '../request/sources/source';
@@ -27,10 +28,10 @@ export function openBody(
   const prepare = (own: Settings, watch?: BodyWatch): OpenBody => {
     lifetime.throwIfFailed();
     body.prepare(own.limit, watch?.observe);
-    const context = new ParseContext(own, headers['content-type'] ?? '', warnings);
-    context.encodingCharset = charsetIn(headers['content-encoding']);
-    if (context.encodingCharset !== undefined) {
-      context.warn('CHARSET_AS_ENCODING', 'The Content-Encoding header names a charset.');
+    const context = createContext(own, headers['content-type'] ?? '', warnings);
+    context.charsets.encodingCharset = charsetIn(headers['content-encoding']);
+    if (context.charsets.encodingCharset !== undefined) {
+      context.log.warn('CHARSET_AS_ENCODING', 'The Content-Encoding header names a charset.');
     }
     return { body, settings: own, context, watch };
   };

@@ -5,7 +5,7 @@ import { FORM_DATA } from '../media-types/media-type';
 import type { FormOf } from '../options/inference';
 import type { BufferOptions, ParseOptions } from '../options/options';
 import { resolveSettings } from '../options/settings';
-import { ParseContext } from '../parser/context';
+import { createContext } from '../parser/context';
 import { mediaTypeOf } from '../parser/headers/content-type';
 import { createParser } from '../parser/parser';
 import { bodyTooLarge } from '../request/body';
@@ -62,13 +62,13 @@ export function parseBuffer<
   if (type !== FORM_DATA) throw notMultipart(type, FORM_DATA);
   if (body.length > settings.limit) throw bodyTooLarge(settings.limit);
 
-  const context = new ParseContext(settings, header);
+  const context = createContext(settings, header);
   const collector = new PartCollector(settings, context);
   try {
     const parser = createParser(header, 'form', context, collector);
     parser.write(toBuffer(body));
     parser.end();
-    const content = { parts: collector.finish(), warnings: context.warnings };
+    const content = { parts: collector.finish(), warnings: context.log.list };
     const form = assembleForm({ content, errors: collector.limits.errors }, settings);
     return form as FormOf<Rules, Output, Nested, object>;
   } catch (error) {

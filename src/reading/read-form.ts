@@ -58,7 +58,7 @@ export async function readForm(
 
     body.flow?.settle();
 
-    const content = { parts, warnings: context.warnings, owner, ...watch?.finish() };
+    const content = { parts, warnings: context.log.list, owner, ...watch?.finish() };
     const draft = { content, errors: collector.limits.errors };
     const form = await lifetime.unlessFailed(assembleValidForm(draft, settings, lifetime.req));
     lifetime.accept();

@@ -67,7 +67,7 @@ export class StreamedPart<Nested> implements FileInfo, AsyncIterable<Buffer> {
     const { head, content, context } = this.#origin;
     const collected = await content.holdFor(collect(content.claim()));
     if (!head.isFile && known === undefined) return takeField(collected, head, context).value;
-    return new FileText(head.name, head.charset, context).decode(collected.take(), known);
+    return new FileText(head.name, head.charset, context.charsets).decode(collected.take(), known);
   }
 
   /** The whole content parsed as JSON. Rejects with `MALFORMED_BODY` if it is not. */

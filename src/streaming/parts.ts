@@ -6,10 +6,11 @@ import { createRecord } from '../form/grouping';
 import { FORM_DATA, OCTET_STREAM } from '../media-types/media-type';
 import type { PartsOptions } from '../options/options';
 import { resolveSettings } from '../options/settings';
-import type { ParseContext, Warning } from '../parser/context';
+import type { ParseContext } from '../parser/context';
 import { mediaTypeOf, parametersOf } from '../parser/headers/content-type';
 import type { PartHead } from '../parser/headers/part-head';
 import { nestedContentType } from '../parser/parser';
+import type { Warning } from '../parser/warnings';
 import { PartQueue } from '../reading/collecting/part-queue';
 import { openBody } from '../reading/open-body';
 import { pullFrom } from '../request/body-reader';
@@ -163,7 +164,7 @@ export class Parts implements AsyncIterable<Part> {
     // The body is standard, so `strict` has no say.
     if (isCut) {
       const message = `Only the first ${describeSize(MAX_KEPT_SIZE)} of the ${side} were kept.`;
-      context.warnings.push({ code: 'TEXT_TRUNCATED', message });
+      context.log.addNotice({ code: 'TEXT_TRUNCATED', message });
     }
   }
 }

@@ -1,6 +1,6 @@
 import { malformed, MultipartError } from '../../errors';
 import { FORM_DATA, leadingValue, withoutStrayCommas } from '../../media-types/media-type';
-import type { Warn } from '../context';
+import type { Warn } from '../warnings';
 import { type HeaderParameters, parseParameters } from './parameters';
 
 const STANDARD_BOUNDARY_LENGTH = 70;

@@ -1,6 +1,6 @@
 import { EQUALS, PERCENT, UNDERSCORE, unescapeHex } from '../../text/ascii';
 import { decodeAs, findCharset } from '../../text/charset';
-import type { Warn } from '../context';
+import type { Warn } from '../warnings';
 import type { HeaderParameters } from './parameters';
 
 /** The field name in a Content-Disposition's parameters. */

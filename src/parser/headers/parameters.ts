@@ -1,6 +1,6 @@
 import { malformed, quote } from '../../errors';
 import { BACKSLASH, EQUALS, isBlank, QUOTE, SEMICOLON, trimBlanks } from '../../text/ascii';
-import type { Warn } from '../context';
+import type { Warn } from '../warnings';
 
 /** Parameters by lower-case name. */
 export type HeaderParameters = Map<string, string>;

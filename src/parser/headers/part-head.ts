@@ -1,7 +1,9 @@
 import { malformed, quote } from '../../errors';
 import { isBinaryType, isMediaType, leadingValue } from '../../media-types/media-type';
 import { isBlank, isToken, trimBlanks } from '../../text/ascii';
-import { type ParseContext, resolveCharset, type Warn, type Warning } from '../context';
+import { resolveCharset } from '../charset-policy';
+import type { ParseContext } from '../context';
+import type { Warn, Warning } from '../warnings';
 import { costOfLines, costOfParameters, FAILED_DECODING } from './header-cost';
 import { filenameIn, nameIn } from './names';
 import { parseParameters } from './parameters';
@@ -43,12 +45,12 @@ export function parseHead(lines: string[], isForm: boolean, context: ParseContex
   const pending = new Map<Warning['code'], string>();
   const warn: Warn = (code, message) => {
     const hasFailed =
-      code === 'FALLBACK_CHARSET' ? context.requestCharset : DECODING_FAILURES.has(code);
-    if (hasFailed) context.countHeaderCost(FAILED_DECODING);
+      code === 'FALLBACK_CHARSET' ? context.charsets.requestCharset : DECODING_FAILURES.has(code);
+    if (hasFailed) context.counters.countHeaderCost(FAILED_DECODING);
     pending.set(code, message);
   };
 
-  context.countHeaderCost(costOfLines(lines.length));
+  context.counters.countHeaderCost(costOfLines(lines.length));
   const headers = parseHeaders(unfold(lines, warn), context, warn);
   const head = interpretHeaders(headers, isForm, context, warn);
   if (!isForm) {
@@ -56,7 +58,7 @@ export function parseHead(lines: string[], isForm: boolean, context: ParseContex
     pending.delete('FOLDED_HEADER');
     pending.delete('ENCODED_WORD');
   }
-  for (const [code, message] of pending) context.warn(code, message, head.name);
+  for (const [code, message] of pending) context.log.warn(code, message, head.name);
   return head;
 }
 
@@ -84,9 +86,9 @@ function parseHeaders(lines: string[], context: ParseContext, warn: Warn): PartH
     // Decoded before it is scanned: in Shift_JIS, a backslash can be half of a character.
     let value = trimBlanks(line.slice(colon + 1));
     if (/[^ -~]/.test(value)) {
-      value = context.decodeText(
+      value = context.charsets.decodeText(
         Buffer.from(value, 'latin1'),
-        context.formCharset,
+        context.charsets.formCharset,
         undefined,
         warn,
       ).text;
@@ -124,7 +126,7 @@ export function interpretHeaders(
   const kind = leadingValue(disposition);
   if (isForm && kind !== 'form-data' && !MAIL_DISPOSITIONS.has(kind)) throw noDisposition();
   const contentType = headers['content-type'] ?? '';
-  context.countHeaderCost(costOfParameters(disposition) + costOfParameters(contentType));
+  context.counters.countHeaderCost(costOfParameters(disposition) + costOfParameters(contentType));
   const parameters = parseParameters(disposition, warn);
   const name = nameIn(parameters, warn);
   if (isForm && name === undefined) {

@@ -123,7 +123,7 @@ class AsyncCollector {
         size: limits.size,
         hash: hash?.digest('hex'),
         charset: head.charset,
-        fallback: context,
+        fallback: context.charsets,
       });
     this.fileContext[MAX_SIZE] = Math.min(this.maxBodySize, limits.maxSize);
     parts.push(await stored.store(info, this.fileContext, limits.meter(nextChunk, hash), toFile));

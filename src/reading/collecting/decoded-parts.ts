@@ -6,7 +6,8 @@ import { warnOfLateError } from '../../errors';
 import { Field, fieldOf } from '../../form/field';
 import { isMediaType, leadingValue } from '../../media-types/media-type';
 import type { Settings } from '../../options/settings';
-import { type ParseContext, resolveCharset } from '../../parser/context';
+import { resolveCharset } from '../../parser/charset-policy';
+import type { ParseContext } from '../../parser/context';
 import { parseParameters } from '../../parser/headers/parameters';
 import { createHeaders, interpretHeaders, type PartHead } from '../../parser/headers/part-head';
 import { isPlaceholder } from '../../parser/text-or-file';
@@ -47,7 +48,7 @@ export class DecodedParts implements PartSupplier, RequestResource {
     for (;;) {
       const result = await this.decoded.next();
       if (result.done) break;
-      this.context.countPart();
+      this.context.counters.countPart();
       const head = await this.open(result.value);
       if (head) return head;
     }
@@ -75,7 +76,8 @@ export class DecodedParts implements PartSupplier, RequestResource {
   /** Undefined for a blank file, and for a field, which goes straight to the collector. */
   private async open(part: DecodedPart): Promise<PartHead | undefined> {
     const head = headOf(part, this.context);
-    if ('value' in part && head.name === '_charset_') this.context.setFormCharset(part.value);
+    if ('value' in part && head.name === '_charset_')
+      this.context.charsets.setFormCharset(part.value);
     if ('value' in part && !head.isFile) {
       const last = this.lastText?.text === part.value ? this.lastText : undefined;
       const field = last
@@ -102,10 +104,14 @@ function createInput(
   context: ParseContext,
   onText: (bytes: Buffer, decoded: DecodedText) => void,
 ): DecoderInput {
-  const label = parseParameters(headers['content-type'] ?? '', context.warn).get('charset');
-  const charset = resolveCharset(label, context.warn);
+  const label = parseParameters(headers['content-type'] ?? '', context.log.warn).get('charset');
+  const charset = resolveCharset(label, context.log.warn);
   const decodeText = (bytes: Uint8Array, fieldName?: string): string => {
-    const decoded = context.decodeText(toBuffer(bytes), charset ?? context.formCharset, fieldName);
+    const decoded = context.charsets.decodeText(
+      toBuffer(bytes),
+      charset ?? context.charsets.formCharset,
+      fieldName,
+    );
     onText(toBuffer(bytes), decoded);
     return decoded.text;
   };
@@ -139,10 +145,10 @@ function headOf(part: DecodedPart, context: ParseContext): PartHead {
       if (value !== undefined) headers[key.toLowerCase()] = value;
     }
   }
-  const head = interpretHeaders(headers, false, context, context.warn);
+  const head = interpretHeaders(headers, false, context, context.log.warn);
   head.name = name;
   head.nameSize = Buffer.byteLength(name);
-  context.countHeaderCost(head.nameSize);
+  context.counters.countHeaderCost(head.nameSize);
   head.isFile =
     'content' in part ||
     (context.settings.files?.declares(name) === true && !isPlaceholder(part.value));

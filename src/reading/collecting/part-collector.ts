@@ -5,8 +5,8 @@ import { describeFile, type FileInfo } from '../../form/file-info';
 import { UploadedFile } from '../../form/uploaded-file';
 import type { Settings } from '../../options/settings';
 import type { ParseContext } from '../../parser/context';
-import type { PartListener } from '../../parser/framer';
 import type { PartHead } from '../../parser/headers/part-head';
+import type { PartListener } from '../../parser/part-listener';
 import { LimitChecker } from '../../rules/limit-checker';
 import type { FormPart } from '../assemble';
 import { type BodyProgress, FileBuffer } from './file-buffer';
@@ -89,7 +89,7 @@ export class PartCollector implements PartListener {
       content,
       hash,
       charset: head.charset,
-      fallback: this.context,
+      fallback: this.context.charsets,
     });
   }
 }

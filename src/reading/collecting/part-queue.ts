@@ -1,8 +1,9 @@
 import type { NextChunk } from '../../bytes/chunks';
 import type { ParseContext } from '../../parser/context';
-import type { Framer, PartListener } from '../../parser/framer';
+import type { Framer } from '../../parser/framer';
 import type { PartHead } from '../../parser/headers/part-head';
 import { createParser, type Dialect } from '../../parser/parser';
+import type { PartListener } from '../../parser/part-listener';
 
 /** Parts on request, one after the other. Only one call may be pending. */
 export interface PartSupplier {

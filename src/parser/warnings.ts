@@ -1,0 +1,69 @@
+import { malformed, type MultipartError } from '../errors';
+
+/** Every value of {@link Warning.code}. */
+export type WarningCode =
+  | 'LONG_BOUNDARY'
+  | 'BARE_LINE_FEED'
+  | 'BYTE_ORDER_MARK'
+  | 'STRAY_COMMA'
+  | 'REPEATED_DELIMITER'
+  | 'WRONG_DISPOSITION'
+  | 'CHARSET_AS_ENCODING'
+  | 'FOLDED_HEADER'
+  | 'REPEATED_HEADER'
+  | 'INVALID_TYPE'
+  | 'UNESCAPED_QUOTE'
+  | 'BROKEN_EXTENDED_VALUE'
+  | 'ENCODED_WORD'
+  | 'UNKNOWN_CHARSET'
+  | 'WRONG_CHARSET'
+  | 'FALLBACK_CHARSET'
+  | 'TRANSFER_ENCODING'
+  | 'TEXT_TRUNCATED';
+
+/** A departure from the standards that was tolerated. With `strict`, it is a 400 instead. */
+export interface Warning {
+  /** What was tolerated, for programs. */
+  code: WarningCode;
+  /** What was tolerated, for people. */
+  message: string;
+  /** The form field where it happened. */
+  fieldName?: string;
+}
+
+export type Warn = (code: WarningCode, message: string, fieldName?: string) => void;
+
+/** Collects the warnings of one body. In strict mode it throws instead. */
+export class WarningLog {
+  /** The first warning that strict mode would have rejected. */
+  firstDeviation: Warning | undefined = undefined;
+  readonly warn: Warn = this.add.bind(this);
+  private warnedOnce: Set<WarningCode> | undefined = undefined;
+
+  constructor(
+    private readonly isStrict: boolean,
+    readonly list: Warning[],
+  ) {}
+
+  warnOnce(code: WarningCode, message: string): void {
+    if (this.warnedOnce?.has(code)) return;
+    (this.warnedOnce ??= new Set()).add(code);
+    this.add(code, message);
+  }
+
+  /** Records something that the standards allow, so strict mode does not reject it. */
+  addNotice(notice: Warning): void {
+    this.list.push(notice);
+  }
+
+  private add(code: WarningCode, message: string, fieldName?: string): void {
+    const warning = fieldName === undefined ? { code, message } : { code, message, fieldName };
+    if (this.isStrict) throw strictModeError(warning);
+    this.firstDeviation ??= warning;
+    this.list.push(warning);
+  }
+}
+
+export function strictModeError({ message, fieldName }: Warning): MultipartError {
+  return malformed(`${message} This server accepts only standard forms.`, { fieldName });
+}
