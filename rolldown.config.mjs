@@ -19,7 +19,6 @@ export default defineConfig([
       'writer/index': 'src/writer/index.ts',
     },
     platform: 'node',
-    logLevel: 'warn',
     external: isPackage,
     // core.ts assigns module.exports on purpose.
     checks: { commonJsVariableInEsm: false },
@@ -39,7 +38,6 @@ export default defineConfig([
   {
     input: { index: 'src/index.mts', core: 'src/core.mts' },
     external: /^\.\//,
-    logLevel: 'warn',
     makeAbsoluteExternalsRelative: false,
     output: { dir: 'dist', format: 'esm', entryFileNames: '[name].mjs' },
   },

@@ -3,9 +3,9 @@ import { createHash, randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { body, chunked, field, file } from './support/bodies';
+import { body, field, file } from './support/bodies';
 import { startExample } from './support/programs';
-import { eventually, openSocket, post, requestHead } from './support/servers';
+import { eventually, openSocket, post, postBeginning, requestHead } from './support/servers';
 
 const PICTURE = readFileSync(join(__dirname, 'files/sample.png'));
 const PROFILE = [field('name', 'Ada'), file('avatar', PICTURE, 'me.png', 'image/png')];
@@ -33,17 +33,19 @@ test('the upload page answers the curl line that it prints, and a JSON 413', asy
 test.each(['minimal.ts', 'hono.ts'])(
   '%s reports an upload, and refuses a large one',
   async (name) => {
-    const { send } = await start(name);
+    const { send, url } = await start(name);
     expect(await send(body(...PROFILE))).toEqual({
       status: 200,
       name: 'Ada',
       size: PICTURE.length,
     });
-    expect(await send(HUGE)).toMatchObject({ status: 413, code: 'BODY_TOO_LARGE' });
-    expect(await send(chunked(HUGE, 65_536))).toMatchObject({
-      status: 413,
-      code: 'BODY_TOO_LARGE',
-    });
+    for (const [size, headers] of [
+      [100, { 'content-length': HUGE.length }],
+      [10 * 1024 * 1024 + 1, {}],
+    ]) {
+      const response = await postBeginning(`${url}/upload`, HUGE.subarray(0, size), headers);
+      expect(response).toMatchObject({ status: 413, code: 'BODY_TOO_LARGE' });
+    }
   },
 );
 

@@ -190,3 +190,10 @@ describe('over HTTP/2', () => {
     },
   );
 });
+
+test('a Content-Length of exactly the limit passes, and one more byte does not', async () => {
+  const sent = body(field('a'));
+  const statusWith = async (limit) =>
+    (await post((await listen(appOf(multipart(limit)))).url, sent)).status;
+  expect([await statusWith(sent.length), await statusWith(sent.length - 1)]).toEqual([200, 413]);
+});

@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { PassThrough } from 'node:stream';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import multipart, { diskStorage, parse, parts } from 'partwise';
 import { body, chunked, deferred, failure, field, file, source } from '../support/bodies';
-import { tempFolder } from '../support/clean-up';
+import { afterTest, tempFolder } from '../support/clean-up';
 import { appOf, listen, openSocket, post, requestHead } from '../support/servers';
 
 test.each([
@@ -56,4 +57,18 @@ test('the time that hooks and a storage take does not count', async () => {
 
 test.each([0, -1, 1.5, '1s'])('idleTimeout %j is a TypeError', (idleTimeout) => {
   expect(() => multipart({ idleTimeout })).toThrow('"idleTimeout"');
+});
+
+test('bytes that arrived while the event loop was busy are not a timeout', async () => {
+  jest.useFakeTimers({ doNotFake: ['setImmediate', 'nextTick'] });
+  afterTest(() => jest.useRealTimers());
+  const stream = new PassThrough();
+  const parsing = parse(source(stream), { idleTimeout: 1000 });
+  await nextTurn();
+  // The timer fires first, and the socket is read in the same turn of the loop.
+  jest.advanceTimersByTime(1000);
+  stream.write(field('a'));
+  await nextTurn();
+  stream.end(body());
+  expect((await parsing).get('a')).toBe('x');
 });

@@ -15,24 +15,32 @@ async function serve(options) {
   const held: (() => void)[] = [];
   const hold = (req, _res, next) => (req.url === '/hold' ? held.push(next) : next());
   const server = await listen(appOf(multipart(options), hold));
+  const requests = [];
+  server.server.on('request', (req) => requests.push(req));
+  /** Starts an upload, and resolves once the server has paused it in the middle of its body. */
+  async function sendUntilPaused(sent) {
+    const index = requests.length;
+    const response = post(server.url, sent);
+    await eventually(() => expect(isPaused(requests[index])).toBe(true));
+    return { req: requests[index], response };
+  }
   async function occupy(sent) {
     const count = held.length;
     const answer = post(`${server.url}/hold`, sent).catch(() => undefined);
     await eventually(() => expect(held).toHaveLength(count + 1));
     return async () => (held[count]?.(), answer);
   }
-  return { ...server, held, occupy };
+  return { ...server, held, occupy, sendUntilPaused };
 }
 
-const isPending = (promise) => Promise.race([promise.then(() => false), sleep(200, true)]);
+const isPaused = (req) => req.readableDidRead && req.isPaused() && !req.readableEnded;
 
 test('an upload waits unread while the budget is spent, and goes on when a response is over', async () => {
   const received = new Map();
   const onProgress = (progress, req) => received.set(req.url, progress.received);
-  const { url, occupy } = await serve({ maxMemory: '3mb', onProgress });
+  const { occupy, sendUntilPaused } = await serve({ maxMemory: '3mb', onProgress });
   const release = await occupy(uploadOf(2 * MB));
-  const waiting = post(url, uploadOf(2 * MB));
-  expect(await isPending(waiting)).toBe(true);
+  const { response: waiting } = await sendUntilPaused(uploadOf(2 * MB));
   expect(received.get('/')).toBeLessThan(200_000);
   await release();
   expect(await waiting).toMatchObject({ status: 200, files: [['f', 'a.txt', 2 * MB]] });
@@ -56,12 +64,12 @@ test.each([
 });
 
 test('small and medium forms pass large uploads that wait', async () => {
-  const { url, occupy } = await serve({ maxMemory: '8mb' });
+  const { url, occupy, sendUntilPaused } = await serve({ maxMemory: '8mb' });
   const release = await occupy(uploadOf(9 * MB));
-  const large = post(url, uploadOf(5 * MB));
+  const { req, response: large } = await sendUntilPaused(uploadOf(5 * MB));
   expect(await post(url, body(field('a')))).toMatchObject({ status: 200 });
   expect(await post(url, uploadOf(400_000))).toMatchObject({ status: 200 });
-  expect(await isPending(large)).toBe(true);
+  expect(isPaused(req)).toBe(true);
   await release();
   expect(await large).toMatchObject({ status: 200 });
 });
@@ -121,14 +129,16 @@ test.each([
   ['fields beside a storage do', () => diskStorage({ directory: tempFolder() }), field, true],
   ['so do temporary files in memory', () => tempStorage({ threshold: '5mb' }), file, true],
 ])('%s', async (_what, createStorage, make, waits) => {
-  const { url, occupy } = await serve({ maxMemory: '1mb', storage: createStorage() });
+  const { url, occupy } = await serve({
+    maxMemory: '1mb',
+    storage: createStorage(),
+    idleTimeout: waits ? 1000 : Infinity,
+  });
   const sent = body(make('a', 'x'.repeat(3 * MB)));
   const release = await occupy(sent);
-  const second = post(url, sent);
-  if (waits) expect(await isPending(second)).toBe(true);
-  else await second;
+  expect(await post(url, sent)).toMatchObject({ status: waits ? 503 : 200 });
   await release();
-  expect(await second).toMatchObject({ status: 200 });
+  expect(await post(url, sent)).toMatchObject({ status: 200 });
 });
 
 test('only the middleware takes maxMemory', async () => {

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
-import { createServer, type Server } from 'node:http';
+import { createServer, request, type Server } from 'node:http';
+import { json } from 'node:stream/consumers';
 import { type AddressInfo, connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import express from 'express';
@@ -67,4 +68,13 @@ export async function eventually(assertion: () => unknown) {
     }
   }
   await assertion();
+}
+
+/** Sends the start of a body and waits for the response, so that no write can fail with EPIPE. */
+export async function postBeginning(url: string, beginning: Buffer, headers = {}) {
+  const sending = request(url, { method: 'POST', headers: { 'content-type': TYPE, ...headers } });
+  afterTest(() => sending.on('error', () => undefined).destroy());
+  sending.write(beginning);
+  const [response] = await once(sending, 'response');
+  return { status: response.statusCode, ...((await json(response)) as object) };
 }
