@@ -30,7 +30,7 @@ export type {
 export type { Warning, WarningCode } from './parser/warnings';
 export type { Source } from './request/sources/source';
 export { diskStorage, type DiskOptions } from './storage/disk/disk';
-export type { DiskFile } from './storage/disk/entries';
+export type { DiskFile } from './storage/disk/hidden-file';
 export { type MulterEngine, type MulterFile, multerStorage } from './storage/multer/multer';
 export type { FileContext, Storage, StorageEntry } from './storage/storage';
 export { tempStorage, type TempOptions } from './storage/temp/temp';

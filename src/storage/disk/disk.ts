@@ -2,11 +2,11 @@ import type { IncomingMessage } from 'node:http';
 import { resolve } from 'node:path';
 import { aBoolean, aFunction, aString, checkOptions, required } from '../../checks/option-checks';
 import { quote } from '../../errors';
-import { concurrentStorage, perRequest } from '../concurrency';
+import { concurrentStorage, perRequest } from '../internals';
 import { chooseName, type FileCallback } from '../naming';
 import type { Storage } from '../storage';
-import { type DiskFile, namedEntry, randomEntry } from './entries';
 import { isWithin, NewFolders } from './folders';
+import { type DiskFile, namedEntry, randomEntry } from './hidden-file';
 
 /** The options of {@link diskStorage}. */
 export interface DiskOptions<Req = IncomingMessage> {

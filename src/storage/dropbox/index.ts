@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { aFunction, checkOptions, expecting, required } from '../../checks/option-checks';
 import { randomName } from '../../platform/file-system';
-import { concurrentStorage } from '../concurrency';
+import { concurrentStorage } from '../internals';
 import { chooseName, type FileCallback } from '../naming';
 import type { Storage } from '../storage';
 import { type AccessToken, DropboxApi } from './api';

@@ -3,7 +3,7 @@ import { Readable } from 'node:stream';
 import { hasMethods } from '../../checks/guards';
 import type { FileInfo } from '../../form/file-info';
 import { unlessMissing } from '../../platform/file-system';
-import { concurrentStorage, perRequest, concurrencyOf } from '../concurrency';
+import { concurrencyOf, concurrentStorage, perRequest } from '../internals';
 import type { FileContext, Storage, StorageEntry } from '../storage';
 import { type TempOptions, tempStorage } from '../temp/temp';
 import { EngineRequest } from './engine-request';

@@ -10,7 +10,7 @@ import {
   required,
 } from '../../checks/option-checks';
 import { randomName } from '../../platform/file-system';
-import { concurrentStorage, perRequest } from '../concurrency';
+import { concurrentStorage, perRequest } from '../internals';
 import { chooseName, type FileCallback, runCallback } from '../naming';
 import type { Storage } from '../storage';
 import { s3Entry, type S3File } from './entry';

@@ -2,7 +2,7 @@ import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import { ByteCollector } from '../../bytes/byte-collector';
 import { aSize, aString, checkOptions } from '../../checks/option-checks';
-import { concurrentStorage, perRequest } from '../concurrency';
+import { concurrentStorage, perRequest } from '../internals';
 import type { Storage, StorageEntry } from '../storage';
 import { TempFile } from './temp-file';
 
