@@ -123,11 +123,7 @@ export interface StoredContent {
 export interface TemporaryContent {
   /** The content, if it stayed in memory. */
   readonly data: Buffer | undefined;
-  /** How much of it is in memory, also while it arrives. */
-  readonly sizeInMemory: number;
   moveTo(path: string): Promise<void>;
-  /** Takes the file off the disk's listings, but keeps it readable until `remove`. */
-  unlist(): Promise<void>;
 }
 
 /** @internal */

@@ -1,29 +1,84 @@
+// What the built-in storages and the core share beyond the public `Storage` interface. All of it
+// is in WeakMaps, so a user's object can neither collide with it nor copy it.
+//
+// - Hints only make things faster. A wrapper loses them and gets the general path.
+// - Whatever correctness needs is in the `RequestScope`, which a storage finds through its
+//   context. It does not pass through the entry, so a wrapper cannot lose it.
+
+import type { TemporaryContent } from '../form/uploaded-file';
 import type { FileContext, Storage } from './storage';
 
-const concurrencies = new WeakMap<object, number>();
+interface Hints {
+  /** On `open`: how many files of one request the storage can work on at once. Default 1. */
+  concurrency?: number;
+  /** On an entry: files with the same key are published in order, and removed in reverse. */
+  queueKey?: string;
+  /** On `read`: direct access to the content that this function returns. */
+  temporary?: TemporaryContent;
+}
 
-/**
- * Marks one of our storages as able to work on this many of a request's files at once. The mark is
- * on its `open`, so a user's storage that wraps or copies it is still called one file at a time.
- */
+const hints = new WeakMap<object, Hints>();
+
+export function withHints<Target extends object>(target: Target, given: Hints): Target {
+  hints.set(target, given);
+  return target;
+}
+
+/** The hints on an object, or on one of its methods. */
+export function hintsOf(owner: object, method?: 'open' | 'read'): Hints {
+  return hints.get(method ? (Reflect.get(owner, method) as object) : owner) ?? {};
+}
+
 export function concurrentStorage<Members extends object>(
   concurrency: number,
   open: Storage<Members>['open'],
 ): Storage<Members> {
-  concurrencies.set(open, concurrency);
-  return { open };
+  return { open: withHints(open, { concurrency }) };
 }
 
-export function concurrencyOf(storage: Storage): number {
-  return concurrencies.get(Reflect.get(storage, 'open')) ?? 1;
+/** A file that lasts only until the response has ended. */
+export interface ScopedFile {
+  /** How many of its bytes are in memory, also while it is being written. */
+  readonly sizeInMemory: number;
+  /** Deletes its name from the disk, but keeps it readable until `remove`. */
+  unlist(): Promise<void>;
+  remove(): Promise<void>;
 }
 
-/** Gives state that the files of one request share. A request is known by its signal. */
-export function perRequest<State>(create: () => State): (context: FileContext<unknown>) => State {
-  const states = new WeakMap<AbortSignal, State>();
-  return ({ signal }) => {
-    const state = states.get(signal) ?? create();
-    states.set(signal, state);
+/** The state that all storages of one request share with the core. */
+export class RequestScope {
+  readonly temporaryFiles: ScopedFile[] = [];
+  /** Each copies a multer engine's changes to `req.body` into the handler's body. */
+  readonly bodyEditors: ((body: unknown, isValidated: boolean) => void)[] = [];
+  /** The largest that the current file can be, by the limits and the Content-Length. */
+  maxFileSize = Infinity;
+  /** Set by `discard()`, which deletes a file even if the one it replaced cannot be restored. */
+  isDiscarded = false;
+}
+
+const scopes = new WeakMap<object, RequestScope>();
+
+export function createScope({ signal, req }: { signal: AbortSignal; req: object }): RequestScope {
+  const scope = new RequestScope();
+  scopes.set(signal, scope).set(req, scope);
+  return scope;
+}
+
+/** A wrapper may replace the signal or the request in the context, so either one finds the scope. */
+export function scopeOf({ signal, req }: FileContext<unknown>): RequestScope {
+  // With neither, the application is calling the storage itself.
+  return scopes.get(signal) ?? scopes.get(req as object) ?? createScope({ signal, req: signal });
+}
+
+/** Returns a getter for state that is created once per request. */
+export function perRequest<State>(
+  create: (scope: RequestScope) => State,
+): (context: FileContext<unknown>) => State {
+  const states = new WeakMap<RequestScope, State>();
+  return (context) => {
+    const scope = scopeOf(context);
+    const state = states.get(scope) ?? create(scope);
+    states.set(scope, state);
     return state;
   };
 }

@@ -1,17 +1,46 @@
 import fs from 'node:fs';
 import type { BigIntStats } from 'node:fs';
+import { lstat } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
-import type { Opened } from '../platform/file-system';
+import { type Opened, unlessMissing } from '../platform/file-system';
 
-/** An inode's number is used again as soon as it is free, so it proves nothing alone. */
-export function isSameFile(ours: BigIntStats, found: BigIntStats | undefined): boolean {
-  if (ours.ino !== found?.ino) return false;
-  const isBornTogether = ours.birthtimeNs !== 0n && ours.birthtimeNs === found.birthtimeNs;
-  return isBornTogether || ours.mtimeNs === found.mtimeNs;
+/** What is known of a file that we put at `path`, to tell it from one that took its place. */
+export interface FileIdentity {
+  path: string;
+  stats: BigIntStats;
+  /** False on mounts such as sshfs, where one file's inode number changes. */
+  hasStableInode: boolean;
 }
 
-export function isUnchanged(ours: BigIntStats, found: BigIntStats): boolean {
-  return ours.ino === found.ino && ours.size === found.size && ours.mtimeNs === found.mtimeNs;
+/** Identifies a file that was just linked or renamed to `path`, from its earlier stats. */
+export async function identify(path: string, before: BigIntStats): Promise<FileIdentity> {
+  const after = await statsAt(path).catch(() => undefined);
+  // FUSE mounts report no creation time. They make up inode numbers, and may round times.
+  const isFuse = before.birthtimeNs === 0n;
+  const stats = isFuse && after?.size === before.size ? after : before;
+  return { path, stats, hasStableInode: !isFuse && after?.ino === before.ino };
+}
+
+export function statsAt(path: string): Promise<BigIntStats | undefined> {
+  return unlessMissing(lstat(path, { bigint: true }));
+}
+
+/** Whether `found` is our file, with the content that we wrote. */
+export function isUnchanged(ours: FileIdentity, found: BigIntStats | undefined): boolean {
+  if (!found || (ours.hasStableInode && ours.stats.ino !== found.ino)) return false;
+  return hasSameSizeAndTime(ours.stats, found);
+}
+
+/** Whether our file is still at its path, even if the application has edited it in place. */
+export async function isStillThere(ours: FileIdentity): Promise<boolean> {
+  const found = await statsAt(ours.path);
+  // A free inode number is reused at once, so the creation time must match too.
+  const isSameInode = ours.stats.ino === found?.ino && ours.stats.birthtimeNs === found.birthtimeNs;
+  return (ours.hasStableInode && isSameInode) || isUnchanged(ours, found);
+}
+
+function hasSameSizeAndTime(one: BigIntStats, other: BigIntStats): boolean {
+  return one.size === other.size && one.mtimeNs === other.mtimeNs;
 }
 
 function replaced(): Error {
@@ -19,7 +48,8 @@ function replaced(): Error {
 }
 
 /** Reads a file by its name, and fails if another has taken that name. */
-export function readOwnFile(path: string, isOurs: (found: BigIntStats) => boolean): Readable {
+export function readOwnFile(ours: FileIdentity, isReplaced = (): boolean => false): Readable {
+  const { path } = ours;
   function open(_path: string, _flags: string, _mode: number, done: Opened): void {
     fs.open(path, 'r', (openError, descriptor) => {
       if (openError) {
@@ -27,7 +57,7 @@ export function readOwnFile(path: string, isOurs: (found: BigIntStats) => boolea
         return;
       }
       fs.fstat(descriptor, { bigint: true }, (error, found) => {
-        if (!error && isOurs(found)) done(null, descriptor);
+        if (!error && isUnchanged(ours, found) && !isReplaced()) done(null, descriptor);
         else fs.close(descriptor, () => done(error ?? replaced()));
       });
     });
@@ -54,7 +84,7 @@ export class OpenFile {
 
   stream(): Readable {
     const { descriptor: fd } = this;
-    if (!isUnchanged(this.stats, fs.fstatSync(fd, { bigint: true }))) throw replaced();
+    if (!hasSameSizeAndTime(this.stats, fs.fstatSync(fd, { bigint: true }))) throw replaced();
     this.users++;
     const close = (_fd: number, done: () => void): void => void this.release().then(done, done);
     // With `start` it reads by position, as several streams may share the descriptor.

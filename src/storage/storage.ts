@@ -2,10 +2,6 @@ import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { FileInfo } from '../form/file-info';
 import type { Fields } from '../form/shapes';
-import type { TemporaryContent } from '../form/uploaded-file';
-
-/** @internal */
-export const MAX_SIZE = Symbol('partwise.maxSize');
 
 /** What a hook or a storage knows of the request that a file is in. */
 export interface FileContext<Req = IncomingMessage> {
@@ -15,8 +11,6 @@ export interface FileContext<Req = IncomingMessage> {
   readonly fields: Fields;
   /** Aborted when the request fails. All files of one request share it. */
   readonly signal: AbortSignal;
-  /** @internal The most that the current file can be, by the limits and the request's length. */
-  readonly [MAX_SIZE]?: number;
 }
 
 /** A place for file content. `Members` are what it adds to each file, such as `path`. */
@@ -33,19 +27,12 @@ export interface StorageEntry<Members extends object = object> {
   /** Takes the content, out of sight if possible. The stream fails if the request does. */
   write(content: Readable): Promise<Members>;
   /** Puts the file in its place once the whole request is accepted. May give new members. */
-  publish?(): Promise<Partial<Members>> | Promise<void>;
+  // eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- it may return nothing
+  publish?(): Promise<Partial<Members> | void>;
   /** Every file is published: drops whatever was kept in order to undo that. */
   commit?(): Promise<void>;
   /** Undoes all that the other calls did, also halfway. After `commit`, it serves `discard()`. */
   remove(): Promise<void>;
   /** The content, for `file.stream()`, `file.bytes()` and the like. */
   read?(): Readable;
-  /** @internal Files of one queue are published in their order, and removed in the reverse. */
-  queueKey?: string;
-  /** @internal Carries over what the storage's callbacks wrote to `req.body`. */
-  amendBody?(body: unknown, isValidated: boolean): void;
-  /** @internal Lets `remove` delete the file even if the one that it replaced cannot come back. */
-  forgetReplaced?(): void;
-  /** @internal For files that last only as long as the response. */
-  temporary?: TemporaryContent;
 }

@@ -7,6 +7,7 @@ import {
   HeadObjectCommand,
   ListMultipartUploadsCommand,
   ListObjectsV2Command,
+  ListObjectVersionsCommand,
   PutBucketVersioningCommand,
 } from '@aws-sdk/client-s3';
 import multerS3 from 'multer-s3';
@@ -61,11 +62,11 @@ beforeEach(async () => {
 });
 afterAll(() => admin.destroy());
 
-describeStorage('s3Storage', () => ({ storage: storageWith(), ...view }));
+describeStorage('s3Storage', () => ({ storage: storageWith(), ...view }), { isWriteOnly: true });
 describeStorage(
   's3Storage with overwrite',
   () => ({ storage: storageWith({ overwrite: true }), ...view }),
-  { mayReplace: true },
+  { mayReplace: true, isWriteOnly: true },
 );
 describeStorage(
   'multer-s3',
@@ -77,7 +78,7 @@ describeStorage(
     });
     return { storage: multerStorage(engine), ...view };
   },
-  { mayReplace: true },
+  { mayReplace: true, isWriteOnly: true },
 );
 
 test.each([['small'], [LARGE], [LARGE.subarray(0, 5 * 1024 * 1024)]])(
@@ -182,4 +183,29 @@ test('two processes of the S3 example share a bucket', async () => {
     const response = await fetch(`${from.url}/files/${key}`);
     expect(LARGE.equals(Buffer.from(await response.arrayBuffer()))).toBe(true);
   }
+});
+
+test('under Object Lock a discarded object is hidden, and that is reported', async () => {
+  Bucket = randomUUID();
+  await admin.send(new CreateBucketCommand({ Bucket, ObjectLockEnabledForBucket: true }));
+  const params = {
+    ObjectLockMode: 'COMPLIANCE',
+    ObjectLockRetainUntilDate: new Date(Date.now() + 1e6),
+  };
+  const form = await upload([file('f')], { params });
+  expect((await failure(form.discard())).cause.message).toContain('delete marker');
+  expect(await keys()).toEqual([]);
+  expect(await failure(form.discard())).toMatchObject({ code: 'STORAGE_FAILED' });
+});
+
+test('in a versioned bucket, a discarded version does not come back from under a later one', async () => {
+  await admin.send(
+    new PutBucketVersioningCommand({ Bucket, VersioningConfiguration: { Status: 'Enabled' } }),
+  );
+  const first = await upload([file('f', 'first')], { overwrite: true });
+  const second = await upload([file('f', 'second')], { overwrite: true });
+  await first.discard();
+  expect(String(await download('a.txt'))).toBe('second');
+  await second.discard();
+  expect((await admin.send(new ListObjectVersionsCommand({ Bucket }))).Versions).toBeUndefined();
 });

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import multipart, { diskStorage } from 'partwise';
 import { body, deferred, failure, file, read } from '../support/bodies';
-import { tempFolder } from '../support/clean-up';
+import { afterTest, tempFolder } from '../support/clean-up';
 import { appOf, listen, post } from '../support/servers';
 
 const THREE = ['a', 'b', 'c'].map((name) => file('f', name, name));
@@ -71,4 +71,14 @@ describe('discard', () => {
     expect(readdirSync(directory)).toEqual(['b']);
     expect(readFileSync(join(directory, 'b'), 'utf8')).toBe('theirs');
   });
+});
+
+test('discard waits for as long as removals keep finishing', async () => {
+  const storage = storageOf(() => new Promise((resolve) => setTimeout(resolve, 60)));
+  const form = await read(Array(100).fill(file('f')), { storage });
+  jest.useFakeTimers();
+  afterTest(() => jest.useRealTimers());
+  const discarding = form.discard();
+  await jest.advanceTimersByTimeAsync(6100);
+  await expect(discarding).resolves.toBeUndefined();
 });

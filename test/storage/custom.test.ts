@@ -26,7 +26,7 @@ describeStorage(
     };
     return { storage, published: async () => Object.fromEntries(files), leftovers: async () => [] };
   },
-  { mayReplace: true },
+  { mayReplace: true, isWriteOnly: true },
 );
 
 test("a storage's members cannot replace those of the file", async () => {

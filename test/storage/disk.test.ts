@@ -2,9 +2,10 @@ import fs, { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } 
 import fsPromises from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { diskStorage } from 'partwise';
-import { failure, field, file, read } from '../support/bodies';
+import { deferred, failure, field, file, read } from '../support/bodies';
 import { openFilesIn, tempFolder } from '../support/clean-up';
 import { viewOf } from '../support/folders';
+import { seededRandom } from '../support/random';
 import { describeStorage } from '../support/storage-contract';
 
 const byName = ({ originalFilename }) => originalFilename;
@@ -25,9 +26,21 @@ describeStorage(
   { mayReplace: true },
 );
 describeStorage('diskStorage without hard links', () => {
-  jest.spyOn(fsPromises, 'link').mockRejectedValue(systemError('EPERM'));
+  jest.spyOn(fsPromises, 'link').mockRejectedValue(systemError('EIO'));
   return subject();
 });
+describeStorage(
+  'diskStorage with inode numbers that change',
+  () => {
+    const { lstat } = fsPromises;
+    let ino = 0n;
+    jest
+      .spyOn(fsPromises, 'lstat')
+      .mockImplementation(async (...given) => Object.assign(await lstat(...given), { ino: ino++ }));
+    return subject({ overwrite: true });
+  },
+  { mayReplace: true },
+);
 
 test('makes the directory, and gives random names', async () => {
   const storage = diskStorage({ directory: join(directory, 'a/b') });
@@ -117,11 +130,11 @@ describe.each([{}, { filename: undefined }])('many files, with %j', (options) =>
   });
 
   test('all go when one in the middle cannot be published', async () => {
-    const call = 'filename' in options ? 'rename' : 'link';
-    const real = fsPromises[call];
+    jest.spyOn(fsPromises, 'link').mockRejectedValue(systemError('EISDIR'));
+    const real = fsPromises.rename;
     let count = 0;
     jest
-      .spyOn(fsPromises, call)
+      .spyOn(fsPromises, 'rename')
       .mockImplementation((from, to) =>
         ++count === 30 ? Promise.reject(systemError('EIO')) : real(from, to),
       );
@@ -136,3 +149,56 @@ test('of many files with one name, the last stays', async () => {
   await read(parts, subjectOptions({ overwrite: true }));
   expect(await viewOf(directory, () => true).published()).toEqual({ 'a.txt': Buffer.from('x') });
 });
+
+test("an upload into a new folder survives another request's cleanup of that folder", async () => {
+  const options = subjectOptions();
+  for (let round = 0; round < 100; round++) {
+    const other = await read([file('f', 'x', `${round}/a/other`)], options);
+    const discarding = deferred();
+    const validateForm = () => discarding.resolve(other.discard());
+    const form = await read([file('f', 'ours', `${round}/a/ours`)], { ...options, validateForm });
+    await discarding.promise;
+    expect(await form.file('f').text()).toBe('ours');
+  }
+});
+
+test.each([true, false])(
+  'however requests for one name overlap, the last accepted file stays (hard links: %s)',
+  async (hasLinks) => {
+    if (!hasLinks) jest.spyOn(fsPromises, 'link').mockRejectedValue(systemError('EIO'));
+    const inner = subject({ overwrite: true }).storage;
+    for (let seed = 0; seed < 40; seed++) {
+      const random = seededRandom(seed);
+      writeFileSync(join(directory, 'a'), 'old');
+      const requests = [];
+      for (let index = 0; index < 4; index++) {
+        // Each request publishes "a", and then waits to hear whether its second file fails.
+        const [published, verdict, fails] = [deferred(), deferred(), random(3) > 0];
+        const publish = async () => {
+          published.resolve();
+          await verdict.promise;
+          if (fails) throw new Error('no');
+        };
+        const second = { write: (content) => content.toArray(), publish, remove: jest.fn() };
+        const storage = {
+          open: (info, context) => (info.filename === 'a' ? inner.open(info, context) : second),
+        };
+        const done = read([file('f', `by ${index}`, 'a'), file('f')], { storage }).catch(
+          (error) => error,
+        );
+        await published.promise;
+        requests.push({ verdict, done, content: fails ? undefined : `by ${index}` });
+      }
+      const expected = requests.findLast(({ content }) => content)?.content ?? 'old';
+      while (requests.length > 0) {
+        const [{ verdict, done }] = requests.splice(random(requests.length), 1);
+        verdict.resolve();
+        expect((await done).cleanupErrors).toBeUndefined();
+      }
+      expect([seed, await viewOf(directory, () => true).published()]).toEqual([
+        seed,
+        { a: Buffer.from(expected) },
+      ]);
+    }
+  },
+);

@@ -21,13 +21,17 @@ const storageWith = (options?) =>
 const upload = (content: string | Buffer = 'abc', options?) =>
   read([file('f', content)], { storage: storageWith(options) });
 
-describeStorage('dropboxStorage', () => ({
-  storage: storageWith(),
-  published: async () =>
-    Object.fromEntries([...dropbox.files].map(([path, { content }]) => [path.slice(1), content])),
-  // An unfinished session cannot be cancelled, and expires by itself.
-  leftovers: async () => [],
-}));
+describeStorage(
+  'dropboxStorage',
+  () => ({
+    storage: storageWith(),
+    published: async () =>
+      Object.fromEntries([...dropbox.files].map(([path, { content }]) => [path.slice(1), content])),
+    // An unfinished session cannot be cancelled, and expires by itself.
+    leftovers: async () => [],
+  }),
+  { isWriteOnly: true },
+);
 
 test('gives path, id and rev, for any name', async () => {
   const path = '/Résumé 😀\x7f.txt';
@@ -114,4 +118,14 @@ test('tries again when no answer has come in two minutes', async () => {
   const [onDeadline] = timers.mock.calls.find(([, delay]) => delay === 120_000);
   onDeadline();
   expect((await reading).file('f').path).toBe('/a.txt');
+});
+
+test("the commits and deletes of all requests take turns for the namespace's lock", async () => {
+  const storage = storageWith({ path: undefined });
+  const batch = async (_none, index) => {
+    const form = await read(Array(8).fill(file('f')), { storage });
+    if (index % 2) await form.discard();
+  };
+  await Promise.all(Array.from({ length: 4 }, batch));
+  expect([dropbox.lockConflicts, dropbox.files.size]).toEqual([0, 16]);
 });

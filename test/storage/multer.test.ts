@@ -1,4 +1,5 @@
-import { readdirSync, writeFileSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import fs, { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import multer from 'multer';
 import multipart, { multerStorage } from 'partwise';
@@ -176,4 +177,46 @@ test('an engine whose _removeFile never calls back keeps no temporary file', asy
   const error = await failure(read(parts, { storage }));
   expect([error.code, error.cleanupErrors.length]).toEqual(['STORAGE_FAILED', 2]);
   expect(await viewOf(directory).leftovers()).toEqual([]);
+});
+
+test.each(['other size', 'same len'])(
+  "an engine's path never gives a file of the server (%s)",
+  async (content) => {
+    const path = join(tempFolder(), '.env');
+    writeFileSync(path, 'SECRET=1');
+    const _removeFile = jest.fn((_req, _file, done) => done(null));
+    const _handleFile = (_req, one, done) =>
+      one.stream.resume().on('end', () => done(null, { path }));
+    const form = await read([file('f', content)], {
+      storage: multerStorage({ _handleFile, _removeFile }),
+    });
+    const chunks = [];
+    const error = await failure(
+      form
+        .file('f')
+        .stream()
+        .forEach((chunk) => chunks.push(chunk)),
+    );
+    expect([error.message, chunks]).toEqual([expect.stringContaining('file.info'), []]);
+    await form.discard();
+    expect(_removeFile).toHaveBeenCalledTimes(1);
+  },
+);
+
+test.each([0, 1, 2 ** 20, 2 ** 21 + 1])('a local file of %d bytes is read back', async (size) => {
+  const content = randomBytes(size);
+  const storage = multerStorage(multer.diskStorage({ destination: tempFolder() }));
+  const form = await read([file('f', content)], { storage });
+  expect((await form.file('f').bytes()).equals(content)).toBe(true);
+});
+
+test("discard can be tried again with multer's disk engine", async () => {
+  const destination = tempFolder();
+  const form = await read([file('f')], {
+    storage: multerStorage(multer.diskStorage({ destination })),
+  });
+  jest.spyOn(fs, 'unlink').mockImplementationOnce((_path, done) => done(new Error('busy')));
+  await failure(form.discard());
+  await form.discard();
+  expect(readdirSync(destination)).toEqual([]);
 });

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { Agent } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parse } from 'partwise';
 import { s3Storage } from 'partwise/s3';
@@ -14,9 +15,11 @@ const MIB = 2 ** 20;
 const LARGE = randomBytes(13 * MIB);
 let s3;
 let client;
+let endpoint;
 beforeEach(async () => {
   s3 = new MockS3();
-  client = localS3Client(await s3.start());
+  endpoint = await s3.start();
+  client = localS3Client(endpoint);
   afterTest(() => (client.destroy(), s3.stop()));
 });
 
@@ -31,11 +34,15 @@ const countOf = (operation) => operations().filter((one) => one === operation).l
 const many = (count, content) =>
   Array.from({ length: count }, (_, index) => file('f', content, `n${index}`));
 
-describeStorage('s3Storage', () => ({
-  storage: storageWith(),
-  published: async () => stored(),
-  leftovers: async () => [...s3.uploads.keys()],
-}));
+describeStorage(
+  's3Storage',
+  () => ({
+    storage: storageWith(),
+    published: async () => stored(),
+    leftovers: async () => [...s3.uploads.keys()],
+  }),
+  { isWriteOnly: true },
+);
 
 describe.each([
   ['Put', Buffer.from('small')],
@@ -57,17 +64,20 @@ describe.each([
     expect([s3.calls.some((call) => call.isConditional), countOf('Head')]).toEqual([false, 0]);
   });
 
-  test('goes on without If-None-Match where that is a 501, and still keeps a taken key', async () => {
-    s3.interfere = (call) => (call.isConditional ? refusal(501, 'NotImplemented') : undefined);
-    const storage = storageWith();
-    await upload(parts, storage);
-    expect(await failure(upload([file('f', 'other')], storage))).toMatchObject({
-      code: 'STORAGE_FAILED',
-    });
-    expectStored();
-    await upload([file('f', 'other', 'free')], storage);
-    expect(s3.calls.filter((call) => call.isConditional)).toHaveLength(1);
-  });
+  test.each([501, 400])(
+    'goes on without If-None-Match where that is a %d, and still keeps a taken key',
+    async (status) => {
+      s3.interfere = (call) => (call.isConditional ? refusal(status, 'NotImplemented') : undefined);
+      const storage = storageWith();
+      await upload(parts, storage);
+      expect(await failure(upload([file('f', 'other')], storage))).toMatchObject({
+        code: 'STORAGE_FAILED',
+      });
+      expectStored();
+      await upload([file('f', 'other', 'free')], storage);
+      expect(s3.calls.filter((call) => call.isConditional)).toHaveLength(1);
+    },
+  );
 
   test.each([{}, { key: undefined }, { overwrite: true }])(
     'whose answer is lost is a success, with %j',
@@ -179,4 +189,24 @@ describe('the files of one request', () => {
     await reading;
     expect(Buffer.concat(Object.values(stored())).length).toBe(60 * MIB);
   });
+});
+
+describe('requests that share a client', () => {
+  test.each([50, 8])(
+    'wait for one of its %d sockets outside the SDK, and cleanup does not wait',
+    async (maxSockets) => {
+      const httpAgent = new Agent({ keepAlive: true, maxSockets });
+      client = localS3Client(endpoint, { requestHandler: { httpAgent } });
+      const toDiscard = await upload([file('f', 'x', 'first')]);
+      const gate = deferred();
+      s3.interfere = ({ operation }) => (operation === 'Put' ? gate.promise : undefined);
+      const uploads = [1, 2, 3].map(() => upload(many(30, 'x'), storageWith({ key: undefined })));
+      await eventually(() => expect(countOf('Put')).toBe(1 + maxSockets - 2));
+      await toDiscard.discard();
+      expect([httpAgent.requests, s3.objects.size]).toEqual([{}, 0]);
+      gate.resolve();
+      await Promise.all(uploads);
+      expect(s3.objects.size).toBe(90);
+    },
+  );
 });

@@ -1,4 +1,5 @@
 import { createHash, randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { listen } from './servers';
 
 const BLOCK = 4 * 1024 * 1024;
@@ -38,7 +39,9 @@ export async function startDropbox() {
   >();
   const sessions = new Map<string, Buffer>();
   const calls: string[] = [];
+  let isLocked = false;
   const control = {
+    lockConflicts: 0,
     token: 'test-token',
     faultFor: (_route: string, _count: number): Fault => undefined,
   };
@@ -133,6 +136,16 @@ export async function startDropbox() {
       return;
     }
     if (fault === 'stall') return;
+    if (route === 'finish' || route === 'delete_v2') {
+      if (isLocked) {
+        control.lockConflicts++;
+        res.writeHead(429, { 'retry-after': '0' }).end('too_many_write_operations');
+        return;
+      }
+      isLocked = true;
+      await sleep(2);
+      isLocked = false;
+    }
     if (fault === 'corrupt') content[0] ^= 1;
     try {
       const result = JSON.stringify(serve(req, route, content));

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import multipart, { parse, type Storage } from 'partwise';
 import { body, chunked, deferred, failure, field, file, source } from './bodies';
 import { listen, openSocket, requestHead } from './servers';
+import { describeIsolation } from './storage-isolation';
 
 export interface Subject {
   /** Keeps each file under its own filename, where it names files at all. */
@@ -18,6 +19,8 @@ interface Traits {
   isTemporary?: boolean;
   /** The back end decides for itself what happens to a name that is taken. */
   mayReplace?: boolean;
+  /** Files cannot be read back. */
+  isWriteOnly?: boolean;
 }
 
 /** Large enough for several parts or chunks in every storage. */
@@ -156,6 +159,8 @@ export function describeStorage(
       expect(error).toMatchObject({ code: 'MINE', cleanupErrors: [cause] });
       await expectNothing();
     });
+
+    describeIsolation(() => subject, traits);
 
     if (traits.isTemporary) return;
 

@@ -9,7 +9,6 @@ import type { PartHead } from '../../parser/headers/part-head';
 import { pullFrom } from '../../request/body-reader';
 import type { RequestLifetime } from '../../request/lifetime';
 import { beginVerifiedFile, SAMPLE_SIZE, withDetectedType } from '../../rules/content-check';
-import { MAX_SIZE } from '../../storage/storage';
 import type { FormPart } from '../assemble';
 import type { OpenBody } from '../open-body';
 import type { StoredFiles } from '../storing/stored-files';
@@ -125,7 +124,7 @@ class AsyncCollector {
         charset: head.charset,
         fallback: context.charsets,
       });
-    this.fileContext[MAX_SIZE] = Math.min(this.maxBodySize, limits.maxSize);
+    stored.scope.maxFileSize = Math.min(this.maxBodySize, limits.maxSize);
     parts.push(await stored.store(info, this.fileContext, limits.meter(nextChunk, hash), toFile));
   }
 }

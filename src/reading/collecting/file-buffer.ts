@@ -55,7 +55,10 @@ export class FileBuffer {
     const { size = 0, expectedSize = Infinity } = this.body ?? {};
     if (expectedSize < MIN_SIZE || expectedSize > MAX_SIZE) return;
     if (size * PROOF < expectedSize || size > expectedSize) return;
-    this.whole = Buffer.allocUnsafe(expectedSize - this.earlierSize);
+    const capacity = expectedSize - this.earlierSize;
+    // A decoder can yield more bytes than the body has.
+    if (this.pieces.size > capacity) return;
+    this.whole = Buffer.allocUnsafe(capacity);
     for (const piece of this.pieces.takePieces()) this.end += piece.copy(this.whole, this.end);
   }
 }

@@ -1,6 +1,6 @@
 import type { Fields } from '../../form/shapes';
 import type { RequestLifetime } from '../../request/lifetime';
-import { type FileContext, MAX_SIZE } from '../../storage/storage';
+import type { FileContext } from '../../storage/storage';
 import type { FieldsSoFar } from './fields-so-far';
 
 const SOURCES = Symbol('partwise.sources');
@@ -29,7 +29,6 @@ export class RequestFileContext implements FileContext<unknown> {
   declare readonly signal: AbortSignal;
   declare readonly fields: Fields;
   declare readonly [SOURCES]: { lifetime: RequestLifetime; fields: FieldsSoFar };
-  [MAX_SIZE] = Infinity;
 
   constructor(lifetime: RequestLifetime, fields: FieldsSoFar) {
     this.req = lifetime.req;

@@ -1,3 +1,4 @@
+import { hintsOf } from '../../storage/internals';
 import type { StoredFile } from './stored-file';
 
 /** Splits files into those that must keep their order. A user's storage has one queue for all. */
@@ -5,7 +6,7 @@ function queuesOf(files: readonly StoredFile[], concurrency: number): StoredFile
   if (concurrency === 1) return [[...files]];
   const queues = new Map<unknown, StoredFile[]>();
   for (const file of files) {
-    const key = file.entry.queueKey ?? file;
+    const key = hintsOf(file.entry).queueKey ?? file;
     const queue = queues.get(key);
     if (queue) queue.push(file);
     else queues.set(key, [file]);

@@ -3,8 +3,9 @@ import { settlesWithin } from '../../platform/waiting';
 import { forEachConcurrently } from './queues';
 import type { StoredFile } from './stored-file';
 
-/** After this many milliseconds the answer goes out, and the removals go on behind it. */
-const TOTAL_WAIT = 5000;
+/** Waiting ends when no removal has finished for this many milliseconds. They continue in the background. */
+const STALL_TIMEOUT = 5000;
+
 /** A removal that takes this long no longer holds up the next. Each one that does halves it. */
 const PATIENCE = 1000;
 const LEAST_PATIENCE = 20;
@@ -17,6 +18,8 @@ export async function removeAll(
   const errors: unknown[] = [];
   const remaining = new Set(files);
   let isAwaited = true;
+  let onStall = (): void => undefined;
+  const timer = setTimeout(() => onStall(), STALL_TIMEOUT);
   const remove = async (file: StoredFile): Promise<void> => {
     try {
       await file.remove();
@@ -25,8 +28,13 @@ export async function removeAll(
       else warnOfLeftover(error);
     }
     remaining.delete(file);
+    if (isAwaited) timer.refresh();
   };
-  await settlesWithin(TOTAL_WAIT, lastFirst(files, concurrency, remove));
+  await new Promise<void>((resolve) => {
+    onStall = resolve;
+    void lastFirst(files, concurrency, remove).then(resolve);
+  });
+  clearTimeout(timer);
   isAwaited = false;
   return [...errors, ...Array.from(remaining, notRemovedYet)];
 }
@@ -51,5 +59,5 @@ async function lastFirst(
 
 function notRemovedYet({ info }: StoredFile): Error {
   const file = `${quote(info.filename)} in ${quote(info.fieldName)}`;
-  return new Error(`The storage had not removed ${file} after ${TOTAL_WAIT / 1000} seconds.`);
+  return new Error(`The storage had not removed ${file} after ${STALL_TIMEOUT / 1000} seconds.`);
 }

@@ -4,7 +4,7 @@ import type { FileInfo } from '../../form/file-info';
 import type { StoredContent, UploadedFile } from '../../form/uploaded-file';
 import type { RequestLifetime, RequestResource } from '../../request/lifetime';
 import type { ResponseStreams } from '../../request/response-watch';
-import { concurrencyOf } from '../../storage/internals';
+import { createScope, hintsOf, type RequestScope } from '../../storage/internals';
 import type { FileContext, Storage, StorageEntry } from '../../storage/storage';
 import { OpenStreams } from './open-streams';
 import { forEachConcurrently } from './queues';
@@ -13,21 +13,22 @@ import { asStorage, StoredFile } from './stored-file';
 
 /** The stored files of one request. Nothing else publishes or removes them. */
 export class StoredFiles implements RequestResource {
+  readonly scope: RequestScope;
   private readonly files: StoredFile[] = [];
   private readonly streams = new OpenStreams();
   private readonly writes = new Set<Promise<void>>();
   private readonly concurrency: number;
-  private isDiscarded = false;
 
   constructor(
     private readonly storage: Storage,
     private readonly lifetime: RequestLifetime,
   ) {
-    this.concurrency = concurrencyOf(storage);
+    this.concurrency = hintsOf(storage, 'open').concurrency ?? 1;
+    this.scope = createScope(lifetime);
   }
 
   get sizeInMemory(): number {
-    return this.files.reduce((sum, { entry }) => sum + (entry.temporary?.sizeInMemory ?? 0), 0);
+    return this.scope.temporaryFiles.reduce((sum, file) => sum + file.sizeInMemory, 0);
   }
 
   /** Resolves when the content has been read, and the storage can take another file. */
@@ -57,11 +58,11 @@ export class StoredFiles implements RequestResource {
   }
 
   amendBody(body: unknown, isValidated: boolean): void {
-    this.files[0]?.entry.amendBody?.(body, isValidated);
+    for (const edit of this.scope.bodyEditors) edit(body, isValidated);
   }
 
   async publish(): Promise<void> {
-    if (this.isDiscarded) return;
+    if (this.scope.isDiscarded) return;
     await forEachConcurrently(this.files, this.concurrency, (file) => file.publish());
     const toCommit = this.files.filter(({ entry }) => 'commit' in entry);
     await forEachConcurrently(toCommit, this.concurrency, ({ entry }) =>
@@ -70,8 +71,8 @@ export class StoredFiles implements RequestResource {
   }
 
   async discard(): Promise<void> {
-    this.isDiscarded = true;
-    for (const { entry } of this.files) entry.forgetReplaced?.();
+    this.scope.isDiscarded = true;
+
     const cleanupErrors = await removeAll(this.files, this.concurrency);
     if (cleanupErrors.length === 0) return;
     const message = 'Not every file could be removed. See the cleanupErrors of this error.';
@@ -82,8 +83,7 @@ export class StoredFiles implements RequestResource {
   /** Removes the temporary files. */
   async dispose(responseStreams?: ResponseStreams): Promise<void> {
     this.streams.closeAbandoned(responseStreams);
-    const temporary = this.files.filter(({ entry }) => entry.temporary);
-    await Promise.all(temporary.map((file) => reportOnly(() => file.remove())));
+    await Promise.all(this.scope.temporaryFiles.map((file) => reportOnly(() => file.remove())));
   }
 
   onFailure(error: unknown): void {
@@ -96,7 +96,7 @@ export class StoredFiles implements RequestResource {
 
   /** The handler may still need its temporary files, so for now they lose only their names. */
   onClientGone(): void {
-    for (const { entry } of this.files) void reportOnly(async () => entry.temporary?.unlist());
+    for (const file of this.scope.temporaryFiles) void reportOnly(() => file.unlist());
   }
 
   onResponseOver(responseStreams: ResponseStreams): void {
@@ -105,7 +105,8 @@ export class StoredFiles implements RequestResource {
 
   private contentOf(entry: StorageEntry): StoredContent {
     const read = entry.read?.bind(entry);
-    return { temporary: entry.temporary, read: read && (() => this.streams.add(read())) };
+    const { temporary } = hintsOf(entry, 'read');
+    return { temporary, read: read && (() => this.streams.add(read())) };
   }
 }
 

@@ -2,11 +2,13 @@ import type { IncomingMessage } from 'node:http';
 import { resolve } from 'node:path';
 import { aBoolean, aFunction, aString, checkOptions, required } from '../../checks/option-checks';
 import { quote } from '../../errors';
-import { concurrentStorage, perRequest } from '../internals';
+import { concurrentStorage, perRequest, scopeOf } from '../internals';
 import { chooseName, type FileCallback } from '../naming';
 import type { Storage } from '../storage';
 import { isWithin, NewFolders } from './folders';
-import { type DiskFile, namedEntry, randomEntry } from './hidden-file';
+import type { DiskFile } from './hidden-file';
+import { namedEntry } from './named-entry';
+import { randomEntry } from './random-entry';
 
 /** The options of {@link diskStorage}. */
 export interface DiskOptions<Req = IncomingMessage> {
@@ -44,6 +46,11 @@ export function diskStorage<Req = IncomingMessage>(options: DiskOptions<Req>): S
     if (path === directory || name.includes('\0') || !isWithin(directory, path)) {
       throw new Error(`The name ${quote(name)} is not one inside the storage directory.`);
     }
-    return namedEntry(directory, path, newFoldersOf(context), { overwrite, flush });
+    return namedEntry(
+      path,
+      { directory, overwrite, flush },
+      newFoldersOf(context),
+      scopeOf(context),
+    );
   });
 }

@@ -2,6 +2,8 @@ import { mkdir, realpath, rmdir } from 'node:fs/promises';
 import { dirname, isAbsolute, relative, sep } from 'node:path';
 import { codeOf } from '../../errors';
 
+const MAX_ATTEMPTS = 50;
+
 export function isWithin(directory: string, path: string): boolean {
   const route = relative(directory, path);
   return route.split(sep)[0] !== '..' && !isAbsolute(route);
@@ -12,8 +14,28 @@ export class NewFolders {
   private readonly made = new Set<string>();
   private readonly ready = new Map<string, Promise<void>>();
 
+  /**
+   * Creates `folder` and runs `work`, which puts a file in it. Until then the folder is empty, so
+   * another request's cleanup may remove it. In that case both steps are repeated.
+   */
+  async within<Result>(
+    directory: string,
+    folder: string,
+    work: () => Promise<Result>,
+  ): Promise<Result> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        await this.make(directory, folder);
+        return await work();
+      } catch (error) {
+        if (codeOf(error) !== 'ENOENT' || attempt === MAX_ATTEMPTS) throw error;
+        this.ready.clear();
+      }
+    }
+  }
+
   /** One level at a time, so that what was made is known even if a later level fails. */
-  make(directory: string, folder: string): Promise<void> {
+  private make(directory: string, folder: string): Promise<void> {
     if (folder === directory) return Promise.resolve();
     const ready = this.ready.get(folder) ?? this.makeLevel(directory, folder);
     this.ready.set(folder, ready);
@@ -23,7 +45,11 @@ export class NewFolders {
   async removeIfEmpty(directory: string, deepest: string): Promise<void> {
     for (let folder = deepest; folder !== directory; folder = dirname(folder)) {
       // If another request has a file there by now, the folder is its own.
-      if (this.made.has(folder)) await rmdir(folder).catch(() => undefined);
+      if (!this.made.has(folder)) continue;
+      await rmdir(folder).then(
+        () => this.made.delete(folder),
+        () => undefined,
+      );
     }
   }
 

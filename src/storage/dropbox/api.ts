@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isRecord } from '../../checks/guards';
 import { excerpt } from '../../errors';
+import { type TaskOptions, TaskQueue } from '../../platform/task-queue';
 
 const MAX_ATTEMPTS = 5;
 const FIRST_BACKOFF = 250;
@@ -38,10 +39,15 @@ export interface Call {
   signal?: AbortSignal;
   /** Called for each attempt that Dropbox may have carried out without saying so. */
   onDoubt?: () => void;
+  /** For a commit or a delete, which needs the write lock of its namespace. */
+  write?: TaskOptions;
 }
 
 /** The few routes that uploads need. The SDK is not used because it cannot cancel on Node 20. */
 export class DropboxApi {
+  /** Writes that overlap would compete for Dropbox's lock, so those of all requests take turns. */
+  private readonly writes = new TaskQueue();
+
   constructor(
     private readonly accessToken: AccessToken,
     private readonly endpoint: string | undefined,
@@ -53,22 +59,28 @@ export class DropboxApi {
         typeof this.accessToken === 'string' ? this.accessToken : await this.accessToken();
       // fetch would put a token that is no header value into its error message.
       if (!/^[!-~]+$/.test(token)) throw new TypeError('The Dropbox access token is not valid.');
-      try {
-        return await withDeadline(call.signal, (signal) =>
+      const send = (): Promise<Json> =>
+        withDeadline(call.signal, (signal) =>
           this.send(route, argument, token, { ...call, signal }),
-        );
+        ).catch((error: unknown) => {
+          if (!(error instanceof DropboxError) || error.status >= 500) call.onDoubt?.();
+          throw error;
+        });
+      try {
+        return await (call.write ? this.writes.run(send, call.write) : send());
       } catch (error) {
-        if (!(error instanceof DropboxError) || error.status >= 500) call.onDoubt?.();
         const wait = this.waitAfter(error, attempt);
         if (wait > MAX_WAIT || attempt === MAX_ATTEMPTS) throw error;
-        await sleep(wait, undefined, { signal: call.signal });
+        // The jitter keeps servers that got the same Retry-After from colliding again.
+        const signal = call.signal ?? call.write?.signal;
+        await sleep(wait + Math.random() * FIRST_BACKOFF * attempt, undefined, { signal });
       }
     }
   }
 
   /** Infinity if trying again cannot help. */
   private waitAfter(error: unknown, attempt: number): number {
-    const backoff = FIRST_BACKOFF * 2 ** (attempt - 1) * (0.5 + Math.random() / 2);
+    const backoff = FIRST_BACKOFF * 2 ** (attempt - 1);
     if (!(error instanceof DropboxError)) return backoff;
     if (error.status === 401 && attempt === 1 && typeof this.accessToken === 'function') return 0;
     const isPassing =

@@ -1,5 +1,6 @@
 import { quote } from '../../errors';
 import { blocksOf } from '../blocks';
+import { withHints } from '../internals';
 import type { StorageEntry } from '../storage';
 import { type DropboxApi, DropboxError } from './api';
 import { blockHashes, contentHash, HASH_BLOCK_SIZE } from './content-hash';
@@ -80,7 +81,7 @@ export function dropboxEntry(
       published = 'perhaps';
     };
     try {
-      const call = { content: Buffer.alloc(0), onDoubt };
+      const call = { content: Buffer.alloc(0), onDoubt, write: { signal } };
       return await api.call('files/upload_session/finish', { cursor, commit }, call);
     } catch (error) {
       const ours = published === 'perhaps' ? await findOurs().catch(() => undefined) : undefined;
@@ -89,10 +90,7 @@ export function dropboxEntry(
     }
   }
 
-  return {
-    // Commits that overlap compete for one lock, and are told to try again.
-    queueKey: 'commit',
-
+  const entry: StorageEntry<DropboxFile> = {
     async write(content) {
       for await (const { bytes } of blocksOf(content, () => CHUNK_SIZE)) await send(bytes);
       return { path, id: '', rev: '' };
@@ -116,10 +114,19 @@ export function dropboxEntry(
       if (!ours) return;
       try {
         // Deleting is recursive; parent_rev confines it to this revision of this file.
-        await api.call('files/delete_v2', { path, parent_rev: ours.rev });
+        await api.call(
+          'files/delete_v2',
+          { path, parent_rev: ours.rev },
+          { write: { isUrgent: true } },
+        );
       } catch (error) {
-        if (!(error instanceof DropboxError && error.is('not_found'))) throw error;
+        // A conflict means that another file has taken the path.
+        const isGone =
+          error instanceof DropboxError && (error.is('not_found') || error.is('conflict'));
+        if (!isGone) throw error;
       }
     },
   };
+  // One commit at a time for each request, so that requests take turns in the storage's queue.
+  return withHints(entry, { queueKey: 'commit' });
 }

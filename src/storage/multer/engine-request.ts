@@ -3,6 +3,7 @@ import type { FileContext } from '../storage';
 
 /** What an engine sees on `req` as it would under multer: one `body` for all files, and `files`. */
 export class EngineRequest {
+  readonly id = Symbol();
   private sent: unknown = undefined;
   private body: unknown = undefined;
   private readonly files: object[] = [];

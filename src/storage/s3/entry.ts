@@ -8,9 +8,13 @@ import {
 } from '@aws-sdk/client-s3';
 import { quote } from '../../errors';
 import { randomName } from '../../platform/file-system';
+import { type TaskOptions, TaskQueue } from '../../platform/task-queue';
 import { unlessAborted } from '../../platform/waiting';
 import { blocksOf } from '../blocks';
-import { type FileContext, MAX_SIZE, type StorageEntry } from '../storage';
+import { scopeOf, withHints } from '../internals';
+import { SharedByName } from '../shared-by-name';
+import type { FileContext, StorageEntry } from '../storage';
+import type { CallQueues, Enqueue } from './call-queue';
 import {
   addressOf,
   customerKeyOf,
@@ -44,16 +48,21 @@ export interface EntrySettings {
 /** Metadata that tells our object from another's when the answer to a write was lost. */
 const MARK = 'partwise-upload';
 
+/** Checking a key and then writing or deleting it takes two calls, so requests take turns. */
+const keyLocks = new SharedByName(() => new TaskQueue());
 const MAX_ATTEMPTS = 4;
 const FIRST_BACKOFF = 50;
 
 export function s3Entry(
   settings: EntrySettings,
   object: ObjectInput,
+  queues: CallQueues,
   memory: RequestMemory,
   context: FileContext<unknown>,
 ): StorageEntry<S3File> {
-  const { signal, [MAX_SIZE]: maxSize = Infinity } = context;
+  const { signal } = context;
+  const scope = scopeOf(context);
+  const maxSize = scope.maxFileSize;
   const { client, overwrite, isKeyRandom } = settings;
   const mark = randomName();
   const input = { ...object, Metadata: { ...object.Metadata, [MARK]: mark } };
@@ -62,11 +71,10 @@ export function s3Entry(
   let publication: { mayHaveReplaced: boolean; stored?: StoredObject } | undefined;
 
   /** S3 answers 403 instead of 404 to those who may not list the bucket. */
-  async function lookUp(): Promise<HeadObjectCommandOutput | 'absent' | 'hidden'> {
+  async function lookUp(enqueue: Enqueue): Promise<HeadObjectCommandOutput | 'absent' | 'hidden'> {
     try {
-      return await client.send(
-        new HeadObjectCommand({ ...addressOf(input), ...customerKeyOf(input) }),
-      );
+      const command = new HeadObjectCommand({ ...addressOf(input), ...customerKeyOf(input) });
+      return await enqueue(() => client.send(command));
     } catch (error) {
       if (statusOf(error) === 404) return 'absent';
       if (statusOf(error) === 403) return 'hidden';
@@ -75,7 +83,7 @@ export function s3Entry(
   }
 
   async function findOurs(): Promise<StoredObject | undefined> {
-    const found = await lookUp();
+    const found = await lookUp(queues.cleanup);
     if (found === 'hidden') return publication?.stored;
     return found !== 'absent' && found.Metadata?.[MARK] === mark ? found : undefined;
   }
@@ -93,15 +101,19 @@ export function s3Entry(
     try {
       return waiting instanceof MultipartUpload
         ? await waiting.complete(IfNoneMatch)
-        : await client.send(new PutObjectCommand({ ...input, Body: waiting, IfNoneMatch }));
+        : await queues.upload(() =>
+            client.send(new PutObjectCommand({ ...input, Body: waiting as Buffer, IfNoneMatch })),
+          );
     } catch (error) {
       const status = statusOf(error);
       // When an answer is lost, the SDK's second try finds the key taken, or the upload gone.
       const ours =
         status === 412 || status === 404 ? await findOurs().catch(() => undefined) : undefined;
       if (ours) return ours;
-      const isConflict = status === 409 && (error as Error).name === 'ConditionalRequestConflict';
-      if (status === 501 && IfNoneMatch) settings.hasConditions = false;
+      const { name } = error as Error;
+      const isConflict = status === 409 && name === 'ConditionalRequestConflict';
+      if ((status === 501 || name === 'NotImplemented') && IfNoneMatch)
+        settings.hasConditions = false;
       else if (isConflict && attempt < MAX_ATTEMPTS) {
         await sleep(FIRST_BACKOFF * 2 ** (attempt - 1));
       } else throw error;
@@ -109,9 +121,66 @@ export function s3Entry(
     }
   }
 
-  return {
-    queueKey: input.Key,
+  async function publish(): Promise<Partial<S3File>> {
+    // IfNoneMatch is not enough: Ceph, for one, ignores it when it completes an upload.
+    const before = isKeyRandom ? 'absent' : await lookUp(queues.upload);
+    if (!overwrite && typeof before === 'object') {
+      throw new Error(`The key ${quote(input.Key)} is taken. Set "overwrite" to replace objects.`);
+    }
+    publication = { mayHaveReplaced: overwrite && before !== 'absent' };
+    publication.stored = await putInPlace();
+    waiting = undefined;
+    // Ceph leaves the ETag empty when it completes an upload.
+    const described = publication.stored.ETag ? publication.stored : await findOurs();
+    return { etag: described?.ETag ?? '' };
+  }
 
+  function deleteObject(VersionId: string | undefined): Promise<unknown> {
+    return queues.cleanup(() =>
+      client.send(new DeleteObjectCommand({ ...addressOf(input), VersionId })),
+    );
+  }
+
+  /** Object Lock forbids deleting a version, but allows a delete marker, which hides it. */
+  async function deleteCurrentVersion(version: string): Promise<void> {
+    try {
+      await deleteObject(version);
+    } catch (cause) {
+      if (statusOf(cause) !== 403 && statusOf(cause) !== 400) throw cause;
+      await deleteObject(undefined);
+      const message = `The object ${quote(input.Key)} is hidden by a delete marker, but S3 did not allow its version to be deleted.`;
+      throw new Error(message, { cause });
+    }
+  }
+
+  async function unpublish(): Promise<void> {
+    // In a versioned bucket, an attempt whose response was lost has left a version of its own.
+    const removed = new Set<string>();
+    for (let ours = await findOurs(); ours; ours = await findOurs()) {
+      const version = versionOf(ours);
+      if (version === undefined) {
+        if (publication?.mayHaveReplaced && !scope.isDiscarded) {
+          throw new Error(
+            `The object ${quote(input.Key)} was replaced, and only a versioned bucket can undo that.`,
+          );
+        }
+        await deleteObject(undefined);
+        return;
+      }
+      if (removed.has(version)) return;
+      await deleteCurrentVersion(version);
+      removed.add(version);
+    }
+    // Under a later upload, our version would reappear if that one were removed.
+    const version = versionOf(publication?.stored);
+    if (version !== undefined && !removed.has(version)) await deleteObject(version);
+  }
+
+  function inTurn<Result>(work: () => Promise<Result>, options: TaskOptions): Promise<Result> {
+    return isKeyRandom ? work() : keyLocks.get(`${input.Bucket}/${input.Key}`).run(work, options);
+  }
+
+  const entry: StorageEntry<S3File> = {
     async write(content) {
       const sizeOf = (index: number): number => partSize(maxSize, index);
       let index = 0;
@@ -120,7 +189,8 @@ export function s3Entry(
         if (isLast && !waiting && memory.tryToKeep(bytes.length)) {
           waiting = bytes;
         } else {
-          if (!(waiting instanceof MultipartUpload)) waiting = new MultipartUpload(client, input);
+          if (!(waiting instanceof MultipartUpload))
+            waiting = new MultipartUpload(client, input, queues);
           memory.countUntilSettled(bytes.length, waiting.add(bytes));
           await unlessFailed(isLast ? waiting.allSent() : memory.roomFor(sizeOf(++index)));
         }
@@ -128,42 +198,17 @@ export function s3Entry(
       return { bucket: input.Bucket, key: input.Key, etag: '' };
     },
 
-    async publish() {
-      // IfNoneMatch is not enough: Ceph, for one, ignores it when it completes an upload.
-      const before = isKeyRandom ? 'absent' : await lookUp();
-      if (!overwrite && typeof before === 'object') {
-        throw new Error(
-          `The key ${quote(input.Key)} is taken. Set "overwrite" to replace objects.`,
-        );
-      }
-      publication = { mayHaveReplaced: overwrite && before !== 'absent' };
-      publication.stored = await putInPlace();
-      waiting = undefined;
-      // Ceph leaves the ETag empty when it completes an upload.
-      const described = publication.stored.ETag ? publication.stored : await findOurs();
-      return { etag: described?.ETag ?? '' };
-    },
-
-    forgetReplaced() {
-      if (publication) publication.mayHaveReplaced = false;
-    },
+    publish: () => inTurn(publish, { signal }),
 
     async remove() {
       if (waiting instanceof MultipartUpload) await waiting.abort();
-      // In a versioned bucket, a try whose answer was lost has left a version of its own.
-      const removed = new Set<string | undefined>();
-      for (let ours = publication && (await findOurs()); ours; ours = await findOurs()) {
-        const VersionId = ours.VersionId === 'null' ? undefined : ours.VersionId;
-        if (removed.has(VersionId)) return;
-        if (publication?.mayHaveReplaced && !VersionId) {
-          throw new Error(
-            `The object ${quote(input.Key)} was replaced, and only a versioned bucket can undo that.`,
-          );
-        }
-        await client.send(new DeleteObjectCommand({ ...addressOf(input), VersionId }));
-        if (!VersionId) return;
-        removed.add(VersionId);
-      }
+      if (publication) await inTurn(unpublish, { isUrgent: true });
     },
   };
+  return withHints(entry, { queueKey: input.Key });
+}
+
+/** An unversioned bucket gives no version id, or the text "null". */
+function versionOf(object: StoredObject | undefined): string | undefined {
+  return object?.VersionId === 'null' ? undefined : object?.VersionId;
 }

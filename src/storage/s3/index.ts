@@ -13,6 +13,7 @@ import { randomName } from '../../platform/file-system';
 import { concurrentStorage, perRequest } from '../internals';
 import { chooseName, type FileCallback, runCallback } from '../naming';
 import type { Storage } from '../storage';
+import { callQueuesOf } from './call-queue';
 import { s3Entry, type S3File } from './entry';
 import { RequestMemory } from './request-memory';
 
@@ -35,7 +36,7 @@ export interface S3Options<Req = IncomingMessage> {
   overwrite?: boolean;
 }
 
-/** The SDK opens 50 connections by default. Memory is bounded apart from this. */
+/** For one request. Sockets and memory have limits of their own. */
 const CONCURRENCY = 50;
 
 const memoryOf = perRequest(() => new RequestMemory());
@@ -66,6 +67,7 @@ export function s3Storage<Req = IncomingMessage>(options: S3Options<Req>): Stora
     const Key = await chooseName(key, file, context);
     const extra = typeof params === 'function' ? await runCallback(params, file, context) : params;
     const object = { ContentType: file.type, ...extra, Bucket, Key };
-    return s3Entry(settings, object, memoryOf(context), context);
+    const queues = await callQueuesOf(settings.client, context.signal);
+    return s3Entry(settings, object, queues, memoryOf(context), context);
   });
 }

@@ -7,6 +7,7 @@ import {
   type S3Client,
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
+import type { CallQueues } from './call-queue';
 
 export type ObjectInput = CreateMultipartUploadCommandInput & { Bucket: string; Key: string };
 
@@ -50,9 +51,10 @@ export class MultipartUpload {
   constructor(
     private readonly client: S3Client,
     private readonly input: ObjectInput,
+    private readonly queues: CallQueues,
   ) {
-    this.creation = client
-      .send(new CreateMultipartUploadCommand(input))
+    this.creation = queues
+      .upload(() => client.send(new CreateMultipartUploadCommand(input)))
       .then(({ UploadId }) => UploadId);
   }
 
@@ -71,15 +73,14 @@ export class MultipartUpload {
   }
 
   async complete(IfNoneMatch: string | undefined): Promise<StoredObject> {
-    return this.client.send(
-      new CompleteMultipartUploadCommand({
-        ...addressOf(this.input),
-        ...customerKeyOf(this.input),
-        UploadId: await this.creation,
-        MultipartUpload: { Parts: this.parts },
-        IfNoneMatch,
-      }),
-    );
+    const command = new CompleteMultipartUploadCommand({
+      ...addressOf(this.input),
+      ...customerKeyOf(this.input),
+      UploadId: await this.creation,
+      MultipartUpload: { Parts: this.parts },
+      IfNoneMatch,
+    });
+    return this.queues.upload(() => this.client.send(command));
   }
 
   async abort(): Promise<void> {
@@ -98,16 +99,15 @@ export class MultipartUpload {
     const { ChecksumAlgorithm } = this.input;
     const UploadId = await this.creation;
     if (this.failed.aborted) return;
-    const result = await this.client.send(
-      new UploadPartCommand({
-        ...addressOf(this.input),
-        ...customerKeyOf(this.input),
-        UploadId,
-        ChecksumAlgorithm,
-        PartNumber,
-        Body,
-      }),
-    );
+    const command = new UploadPartCommand({
+      ...addressOf(this.input),
+      ...customerKeyOf(this.input),
+      UploadId,
+      ChecksumAlgorithm,
+      PartNumber,
+      Body,
+    });
+    const result = await this.queues.upload(() => this.client.send(command));
     const checksum = ChecksumAlgorithm && (`Checksum${ChecksumAlgorithm}` as const);
     const part = { PartNumber, ETag: result.ETag };
     this.parts[PartNumber - 1] = checksum ? { ...part, [checksum]: result[checksum] } : part;
@@ -116,7 +116,7 @@ export class MultipartUpload {
   private async sendAbort(UploadId: string): Promise<void> {
     const input = { ...addressOf(this.input), UploadId };
     try {
-      await this.client.send(new AbortMultipartUploadCommand(input));
+      await this.queues.cleanup(() => this.client.send(new AbortMultipartUploadCommand(input)));
     } catch (error) {
       if (statusOf(error) !== 404) throw error;
     }

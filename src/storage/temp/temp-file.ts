@@ -4,18 +4,21 @@ import { join, resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import type { TemporaryContent } from '../../form/uploaded-file';
 import { randomName, removeFile, replaceFile, writeNewFile } from '../../platform/file-system';
-import { isUnchanged, OpenFile, readOwnFile } from '../own-file';
+import { TaskQueue } from '../../platform/task-queue';
+import type { ScopedFile } from '../internals';
+import { type FileIdentity, identify, OpenFile, readOwnFile } from '../own-file';
 
 type Place = { is: 'nowhere' } | { is: 'listed'; path: string } | { is: 'open'; file: OpenFile };
 
 /** The content of one file in `tempStorage`, wherever it is at the moment. */
-export class TempFile implements TemporaryContent {
+export class TempFile implements TemporaryContent, ScopedFile {
   data: Buffer | undefined = undefined;
   sizeInMemory = 0;
   private place: Place = { is: 'nowhere' };
   /** Where `saveTo` put it, to read it from once the temporary file is gone. */
-  private saved: { path: string; stats: BigIntStats } | undefined = undefined;
-  private lastChange: Promise<unknown> = Promise.resolve();
+  private saved: FileIdentity | undefined = undefined;
+  /** The response can end while the file is being moved, so changes take turns. */
+  private readonly changes = new TaskQueue();
 
   constructor(private readonly directory: string) {}
 
@@ -37,7 +40,7 @@ export class TempFile implements TemporaryContent {
       void file.release();
       return stream;
     }
-    if (saved) return readOwnFile(saved.path, (found) => isUnchanged(saved.stats, found));
+    if (saved) return readOwnFile(saved);
     throw new Error(
       'This temporary file was removed when the response ended. Await saveTo() before you respond.',
     );
@@ -45,7 +48,7 @@ export class TempFile implements TemporaryContent {
 
   /** The content stays open, since anyone may put another file under the name that it gets. */
   moveTo(path: string): Promise<void> {
-    return this.inTurn(async () => {
+    return this.changes.run(async () => {
       const { place } = this;
       let stats: BigIntStats | undefined;
       await replaceFile(path, async (partialPath) => {
@@ -53,29 +56,22 @@ export class TempFile implements TemporaryContent {
         if (!isLinked) await writeNewFile(partialPath, this.read());
         stats = await stat(partialPath, { bigint: true });
       });
-      this.saved = stats && { path: resolve(path), stats };
+      this.saved = stats && (await identify(resolve(path), stats));
       await this.dropName();
     });
   }
 
   unlist(): Promise<void> {
-    return this.inTurn(() => this.dropName());
+    return this.changes.run(() => this.dropName());
   }
 
   remove(): Promise<void> {
-    return this.inTurn(async () => {
+    return this.changes.run(async () => {
       const { place } = this;
       if (place.is === 'listed') await removeFile(place.path);
       this.place = { is: 'nowhere' };
       if (place.is === 'open') await place.file.release();
     });
-  }
-
-  /** The response can end while the file is being moved. */
-  private inTurn(change: () => Promise<void>): Promise<void> {
-    const result = this.lastChange.then(change);
-    this.lastChange = result.catch(() => undefined);
-    return result;
   }
 
   private async dropName(): Promise<void> {

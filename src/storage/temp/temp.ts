@@ -2,7 +2,7 @@ import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import { ByteCollector } from '../../bytes/byte-collector';
 import { aSize, aString, checkOptions } from '../../checks/option-checks';
-import { concurrentStorage, perRequest } from '../internals';
+import { concurrentStorage, perRequest, scopeOf, withHints } from '../internals';
 import type { Storage, StorageEntry } from '../storage';
 import { TempFile } from './temp-file';
 
@@ -23,11 +23,12 @@ const CONCURRENCY = 16;
 export function tempStorage(options: TempOptions = {}): Storage {
   const given = checkOptions(options, { directory: aString, threshold: aSize }, 'tempStorage()');
   const directory = resolve(given.directory ?? tmpdir());
-  const memoryOf = perRequest(() => ({ room: given.threshold ?? 1024 * 1024 }));
+  const memoryOf = perRequest(() => ({ free: given.threshold ?? 1024 * 1024 }));
 
   return concurrentStorage(CONCURRENCY, (_file, context): StorageEntry => {
     const file = new TempFile(directory);
     const memory = memoryOf(context);
+    scopeOf(context).temporaryFiles.push(file);
     return {
       async write(content) {
         const collector = new ByteCollector();
@@ -36,10 +37,10 @@ export function tempStorage(options: TempOptions = {}): Storage {
         }) as AsyncIterable<Buffer>) {
           collector.add(chunk);
           file.sizeInMemory = collector.size;
-          if ((memory.room -= chunk.length) < 0) break;
+          if ((memory.free -= chunk.length) < 0) break;
         }
-        if (memory.room < 0) {
-          memory.room += collector.size;
+        if (memory.free < 0) {
+          memory.free += collector.size;
           await file.spill(collector.take(), content);
         } else {
           file.data = collector.take();
@@ -47,8 +48,7 @@ export function tempStorage(options: TempOptions = {}): Storage {
         return {};
       },
       remove: () => file.remove(),
-      read: () => file.read(),
-      temporary: file,
+      read: withHints(() => file.read(), { temporary: file }),
     };
   });
 }

@@ -1,0 +1,145 @@
+import { resolve } from 'node:path';
+import { Readable } from 'node:stream';
+import type { FileInfo } from '../../form/file-info';
+import { unlessMissing } from '../../platform/file-system';
+import { withHints } from '../internals';
+import { type FileIdentity, identify, isUnchanged, statsAt } from '../own-file';
+import type { SharedByName } from '../shared-by-name';
+import type { FileContext, StorageEntry } from '../storage';
+import { ContentDigest, notReadable } from './content-digest';
+import type { EngineRequest } from './engine-request';
+
+/** A storage engine written for multer. */
+export interface MulterEngine<Info> {
+  /** Stores `file.stream`. */
+  _handleFile(req: never, file: never, callback: (error?: unknown, info?: Info) => void): void;
+  /** Removes what `_handleFile` stored. */
+  _removeFile(req: never, file: never, callback: (error?: unknown) => void): void;
+}
+
+/** What {@link multerStorage} adds to a file: all that the engine reports, and that again as `info`. */
+export type MulterFile<Info> = Omit<Info, keyof FileInfo | 'size' | 'stream'> & {
+  /** The engine's report, with the members whose names a file already has, such as `filename`. */
+  info: Info;
+};
+
+/** Which request last stored a file in one place. Engines overwrite without asking. */
+export interface Ownership {
+  latest: symbol | undefined;
+}
+
+/** Some engines for cloud services report a URL as `path`. */
+const URL_START = /^[a-z][a-z\d+.-]+:\/\//i;
+
+/** An engine's methods may be async, whatever their declared type. */
+type LooseEngine<Info> = {
+  [Name in keyof MulterEngine<Info>]: (...args: Parameters<MulterEngine<Info>[Name]>) => unknown;
+};
+
+export function multerEntry<Info extends object>(
+  engine: LooseEngine<Info>,
+  owners: SharedByName<Ownership>,
+  file: FileInfo,
+  context: FileContext<unknown>,
+  request: EngineRequest,
+  waiting: StorageEntry,
+): StorageEntry<MulterFile<Info>> {
+  const req = context.req as never;
+  const engineFile: Record<string, unknown> = {
+    fieldname: file.fieldName,
+    originalname: file.filename,
+    encoding: '7bit',
+    mimetype: file.type,
+  };
+
+  const digest = new ContentDigest();
+  let isStored = false;
+  let ownership: Ownership | undefined;
+  let localFile: FileIdentity | undefined;
+
+  const read = (): Readable => {
+    const { path, buffer } = engineFile;
+    if (!isStored && waiting.read) return waiting.read();
+    if (Buffer.isBuffer(buffer)) return Readable.from([buffer], { objectMode: false });
+    if (typeof path === 'string' && !URL_START.test(path)) return digest.readVerified(path);
+    throw notReadable();
+  };
+
+  async function rememberPlace(): Promise<void> {
+    const { bucket, key, path, filename } = engineFile;
+    if (typeof (key ?? path) !== 'string') return;
+    ownership = owners.get([bucket, key, path, filename].join('\0'));
+    ownership.latest = request.id;
+    if (typeof path !== 'string') return;
+    const stats = await statsAt(path).catch(() => undefined);
+    if (stats?.size === BigInt(digest.size)) localFile = await identify(resolve(path), stats);
+  }
+
+  async function wasReplaced(): Promise<boolean> {
+    if (ownership && ownership.latest !== request.id) return true;
+    const found = localFile && (await statsAt(localFile.path));
+    return localFile !== undefined && found !== undefined && !isUnchanged(localFile, found);
+  }
+
+  const entry: StorageEntry<MulterFile<Info>> = {
+    write: (content) => waiting.write(digest.observe(content)) as Promise<MulterFile<Info>>,
+
+    async publish() {
+      const stream = read();
+      const restore = request.lend(context, engineFile);
+      try {
+        const info = await callEngine<Info>((callback) => {
+          const value = stream.on('error', callback);
+          Object.defineProperty(engineFile, 'stream', {
+            value,
+            writable: true,
+            configurable: true,
+          });
+          return engine._handleFile(req, engineFile as never, callback);
+        });
+        isStored = true;
+        Object.assign(engineFile, info);
+        await rememberPlace();
+        return { ...info, info } as unknown as MulterFile<Info>;
+      } finally {
+        restore();
+        stream.destroy();
+      }
+    },
+
+    commit: () => waiting.remove(),
+
+    async remove() {
+      await waiting.remove();
+      // multer's disk engine sets `path` before it writes, which tells of a partial file.
+      if (!isStored && engineFile.path === undefined) return;
+      if (await wasReplaced()) return;
+      const members = { ...engineFile };
+      try {
+        await unlessMissing(
+          callEngine((callback) => engine._removeFile(req, engineFile as never, callback)),
+        );
+      } finally {
+        // multer's disk engine deletes `path` from the object, and a retry needs it.
+        Object.assign(engineFile, members);
+      }
+    },
+
+    read,
+  };
+  // An engine is the user's own code, so it gets one file at a time.
+  return withHints(entry, { queueKey: 'engine' });
+}
+
+/** Waits for an engine's callback. An async engine that rejects never calls it. */
+function callEngine<Result>(
+  start: (callback: (error?: unknown, result?: Result) => void) => unknown,
+): Promise<Result | undefined> {
+  return new Promise((resolve, reject: (error: Error) => void) => {
+    const returned = start((error, result) => {
+      if (error) reject(error as Error);
+      else resolve(result);
+    });
+    Promise.resolve(returned).catch(reject);
+  });
+}
