@@ -163,7 +163,12 @@ test.each([
       new PutBucketVersioningCommand({ Bucket, VersioningConfiguration: { Status } }),
     );
     await upload([file('f', 'old', 'a')]);
-    intercept('PutObject', (send, { Key }) => (Key === 'b' ? Promise.reject(cause) : send()));
+    const replaced = deferred();
+    intercept('PutObject', (send, { Key }) =>
+      Key === 'b'
+        ? replaced.promise.then(() => Promise.reject(cause))
+        : send().finally(replaced.resolve),
+    );
     const error = await failure(
       upload([file('f', 'new', 'a'), file('f', 'x', 'b')], { overwrite: true }),
     );
