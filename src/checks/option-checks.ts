@@ -1,8 +1,8 @@
 import { inspect } from 'node:util';
 import parseBytes from 'bytes';
 import { isMediaType, leadingValue } from '../media-types/media-type';
-import { isRecord } from './guards';
-import { unknownOption } from './unknown-option';
+import { isPlainObject, isRecord } from './guards';
+import { likelyMeaning, unknownOption } from './unknown-option';
 
 /** A number of bytes, or a string such as `'500kb'` or `'1.5gb'`. A kb is 1024 bytes. */
 export type Size = number | string;
@@ -27,12 +27,35 @@ export function checkOptions<Table extends Checks>(
 ): Checked<Table> {
   if (!isRecord(options)) throw new TypeError(`${owner} takes an object of options.`);
   const checked: Record<string, unknown> = {};
-  for (const [name, value] of Object.entries(options)) {
+  const isInstance = !isPlainObject(options);
+  const known = (): string[] => Object.keys(table);
+  const names = Object.keys(options);
+  if (isInstance)
+    names.push(
+      ...known().filter((name) => name in options && !(name in {}) && !names.includes(name)),
+    );
+  for (const name of names) {
     const check = Object.hasOwn(table, name) ? table[name] : undefined;
-    if (!check) throw unknownOption(owner, prefix, name, Object.keys(table));
-    if (value !== undefined) checked[name] = check(value, prefix + name);
+    // An instance of a class may have state of its own, so there only a likely mistake is an error.
+    if (!check && (!isInstance || likelyMeaning(name, known())))
+      throw unknownOption(owner, prefix, name, known());
+    const value = options[name];
+    if (!check || value === undefined) continue;
+    checked[name] = check(isInstance ? boundTo(options, value) : value, prefix + name);
   }
   return checked as Checked<Table>;
+}
+
+/** One instance always gives the same bound functions, so that two mounts can compare them. */
+const boundMethods = new WeakMap<object, Map<unknown, unknown>>();
+
+function boundTo(instance: object, value: unknown): unknown {
+  // An arktype schema is a function too.
+  if (typeof value !== 'function' || '~standard' in value) return value;
+  const methods = boundMethods.get(instance) ?? new Map<unknown, unknown>();
+  boundMethods.set(instance, methods);
+  if (!methods.has(value)) methods.set(value, value.bind(instance));
+  return methods.get(value);
 }
 
 export function required<Value>(value: Value | undefined, name: string, owner: string): Value {

@@ -44,7 +44,7 @@ export function unknownOption(
   );
 }
 
-function likelyMeaning(name: string, known: string[]): string | undefined {
+export function likelyMeaning(name: string, known: string[]): string | undefined {
   const foreign = OTHER_LIBRARIES_OPTIONS.find(
     ([names, ours]) => names.split(' ').includes(name) && known.includes(ours),
   );

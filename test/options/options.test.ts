@@ -9,7 +9,7 @@ import multipart, {
 } from 'partwise';
 import { dropboxStorage } from 'partwise/dropbox';
 import { s3Storage } from 'partwise/s3';
-import { body, chunked, failure, source, TYPE } from '../support/bodies';
+import { body, chunked, failure, field, file, read, source, TYPE } from '../support/bodies';
 
 test.each([
   ...['10M', '10MiB', '10mb ', '1,000kb', '-1kb', '', '1.5', -1, NaN, null].map((limit) => [
@@ -110,4 +110,31 @@ test.each([
 ])('with %j the limit is %d', async (options, limit) => {
   const input = source(chunked(body(), 1), TYPE, { 'content-length': '1000000000' });
   expect(await failure(parse(input, options))).toMatchObject({ code: 'BODY_TOO_LARGE', limit });
+});
+
+describe('options on a class', () => {
+  class Policy {
+    readonly banned = 'root';
+
+    get maxFiles() {
+      return this.banned.length - 3;
+    }
+
+    validateForm(form) {
+      if (form.get('name') === this.banned) throw new Error('banned');
+    }
+  }
+
+  test('are honoured, with their `this`', async () => {
+    class Stricter extends Policy {}
+    for (const policy of [new Policy(), new Stricter()]) {
+      await expect(read([field('name', 'root')], policy)).rejects.toThrow('banned');
+      await expect(read([file('a'), file('b')], policy)).rejects.toMatchObject({ limit: 1 });
+      expect((await read([field('name', 'Ada')], policy)).fields).toEqual({ name: 'Ada' });
+    }
+  });
+
+  test('are still checked for misspellings', () => {
+    expect(() => multipart(Object.assign(new Policy(), { maxFile: 1 }))).toThrow('maxFiles');
+  });
 });
