@@ -1,7 +1,7 @@
 import { MultipartError, quote } from '../errors';
 import { bareName, createRecord, type Grouping } from './grouping';
 
-const MAX_DEPTH = 10;
+export const MAX_NESTING = 10;
 
 /** Each node remembers the name that made it, to report a conflict with. */
 type Node<Value> = (List<Value> | Branch<Value>) & {
@@ -42,22 +42,20 @@ export class NestedGrouping<Value> implements Grouping<Value> {
 
 /** Where a name's value lies in the fields, as a schema's issue would give it. */
 export function pathOf(name: string, nested: boolean): (string | number)[] {
-  const isTooDeep = name.split('][', MAX_DEPTH + 1).length > MAX_DEPTH;
+  const isTooDeep = name.split('][', MAX_NESTING + 1).length > MAX_NESTING;
   if (!nested || isTooDeep) return [bareName(name)];
   const [first, ...keys] = splitName(bareName(name));
-  return [first, ...keys.map((key) => (/^(?:0|[1-9]\d{0,8})$/.test(key) ? Number(key) : key))];
+  return [first, ...keys.map((key) => (isIndex(key) ? Number(key) : key))];
 }
 
 /** A name whose brackets do not pair up is a plain name. */
 function splitName(name: string): [string, ...string[]] {
   const open = name.indexOf('[');
   if (open < 1 || !name.endsWith(']')) return [name];
-  const keys = name.slice(open + 1, -1).split('][', MAX_DEPTH + 1);
+  const keys = name.slice(open + 1, -1).split('][', MAX_NESTING + 1);
   if (keys.some((key) => key.includes('[') || key.includes(']'))) return [name];
-  if (keys.length > MAX_DEPTH) {
-    const message = `The name ${quote(name)} is nested deeper than the limit of ${MAX_DEPTH} levels.`;
-    throw invalidName(name, message, MAX_DEPTH);
-  }
+  if (keys.length > MAX_NESTING) throw nestedTooDeep(name);
+
   return [name.slice(0, open), ...keys];
 }
 
@@ -75,12 +73,12 @@ function insert<Value>(
       built: undefined,
       children: new Map<string, Node<Value>>(),
     };
-    if (node.is !== 'branch') throw conflict(node.name, name);
+    if (node.is !== 'branch') throw nameConflict(node.name, name);
     node.children.set(key, insert(node.children.get(key), rest, name, value));
     return node;
   }
   const node = existing ?? { is: 'list', name, built: undefined, items: [], isArray: false };
-  if (node.is !== 'list') throw conflict(node.name, name);
+  if (node.is !== 'list') throw nameConflict(node.name, name);
   node.isArray ||= key === '' || node.items.length > 0;
   node.items.push(rest.length > 0 ? insert(undefined, rest, name, value) : { is: 'leaf', value });
   return node;
@@ -109,11 +107,20 @@ function toRecord<Value>(children: Map<string, Node<Value>>): Record<string, unk
   return record;
 }
 
-function conflict(earlier: string, name: string): MultipartError {
-  return invalidName(name, `The names ${quote(earlier)} and ${quote(name)} conflict. Rename one.`);
+export function isIndex(key: string): boolean {
+  return /^(?:0|[1-9]\d{0,8})$/.test(key);
 }
 
-function invalidName(fieldName: string, message: string, limit?: number): MultipartError {
+export function nestedTooDeep(name: string): MultipartError {
+  const message = `The name ${quote(name)} is nested deeper than the limit of ${MAX_NESTING} levels.`;
+  return invalidField(name, message, MAX_NESTING);
+}
+
+export function nameConflict(earlier: string, name: string): MultipartError {
+  return invalidField(name, `The names ${quote(earlier)} and ${quote(name)} conflict. Rename one.`);
+}
+
+export function invalidField(fieldName: string, message: string, limit?: number): MultipartError {
   const issues = [{ path: [fieldName], message }];
   return new MultipartError('INVALID_FORM', message, { fieldName, issues, limit });
 }

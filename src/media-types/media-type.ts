@@ -49,3 +49,7 @@ const BINARY_TYPE = new RegExp(
 export function isBinaryType(type: string): boolean {
   return BINARY_TYPE.test(type);
 }
+
+export function isJsonType(type: string | undefined): boolean {
+  return type === 'application/json' || type?.endsWith('+json') === true;
+}

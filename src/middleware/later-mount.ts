@@ -1,25 +1,25 @@
+import { isDeepStrictEqual } from 'node:util';
 import { isRecord } from '../checks/guards';
-import { MultipartError, quote } from '../errors';
-import { Field } from '../form/field';
+import { MultipartError } from '../errors';
 import type { FormContent } from '../form/form';
 import { NestedGrouping } from '../form/nesting';
 import { type GivenOptions, type Settings, settingsFor, withDefaults } from '../options/settings';
 import { tooManyParts } from '../parser/body-counters';
 import { headerTooLarge } from '../parser/headers/head-reader';
-import { isPlaceholder, MAX_METADATA_SIZE } from '../parser/text-or-file';
 import { strictModeError } from '../parser/warnings';
 import {
   type AnyForm,
   assembleValidForm,
   attachFields,
+  type Draft,
   type FormPart,
   groupFields,
-  groupFiles,
 } from '../reading/assemble';
 import type { Reading } from '../reading/read-form';
 import { bodyTooLarge } from '../request/body';
 import type { RuleErrors } from '../rules/all-errors';
 import { LimitChecker } from '../rules/limit-checker';
+import { reclassifyParts } from './reclassify';
 import {
   acceptedForm,
   anySets,
@@ -46,7 +46,6 @@ const STREAMING_OPTIONS = [
 /** A later mount enforces what it sets, but its defaults do not undo the first one's choices. */
 const NO_LIMITS = {
   limit: Infinity,
-  maxParts: Infinity,
   maxFiles: Infinity,
   maxTotalFieldSize: Infinity,
   maxHeaderSize: Infinity,
@@ -62,11 +61,15 @@ export function mountAgain(
   if (acceptedForm(req, identity)) return undefined;
   return recheck(req, state, given).then(
     (form) => {
+      const previous = latestForm(state);
       state.mounts.push({ settings: identity, form });
-      if (given.schema ?? given.nested) req.fields = form.fields;
-      if (given.files ?? given.nested ?? given.coerce) req.files = form.files;
-      if (given.schema ?? given.files ?? given.nested) req.form = form;
-      if (given.setBody ?? anySets(state, 'setBody')) setBody(req);
+      // What this mount has not changed stays as it is, with any edits by the application.
+      const hasNewFields = given.schema !== undefined || form.fields !== previous.fields;
+      const hasNewFiles = form.files !== previous.files;
+      if (hasNewFields) req.fields = form.fields;
+      if (hasNewFiles) req.files = form.files;
+      if (hasNewFields || hasNewFiles) req.form = form;
+      if (given.setBody === true || (hasNewFields && anySets(state, 'setBody'))) setBody(req);
     },
     async (error: unknown) => {
       await state.lifetime.reject(error);
@@ -83,57 +86,44 @@ async function recheck(req: unknown, state: RequestState, given: GivenOptions): 
     if (isWanted && given[name] !== mounts[0].settings[name]) throw tooLate(`the option "${name}"`);
   }
   const nested = given.nested === true || anySets(state, 'nested');
-  const settings = await settingsFor(req, withDefaults({ ...NO_LIMITS, ...given, nested }));
+  // `maxParts` also bounds the values in JSON, so it must stay finite.
+  const { maxParts } = reading.context.settings;
+  const settings = await settingsFor(
+    req,
+    withDefaults({ ...NO_LIMITS, maxParts, ...given, nested }),
+  );
   checkBody(reading, settings);
-  const hasNewFields = await readJsonFiles(state, settings);
-  const { content } = reading;
+  const sentParts = reading.content.parts;
+  const isEdited = areFieldsEdited(state);
+  const parts = await reclassifyParts(state, settings);
+  const content = (reading.content = { ...reading.content, parts });
   const errors = checkParts(content, settings);
-  const earlier = earlierResult(state, settings, hasNewFields);
+  const earlier: Draft['earlier'] = {};
+  const { fields, files } = latestForm(state);
+  const startsNesting = nested && !anySets(state, 'nested');
+  const hasNewFields = countFiles(parts) < countFiles(sentParts);
+  if (isEdited && !hasNewFields) earlier.fields = startsNesting ? nestKeys(fields) : fields;
+  else if (parts === sentParts && !startsNesting && !settings.coercion) earlier.fields = fields;
+  const keepsFiles = anySets(state, 'files') || !(startsNesting || hasNewFields);
+  if (!settings.files && keepsFiles) earlier.files = files;
   return assembleValidForm({ content, errors, earlier }, settings, req);
 }
 
-/** With `coerce`, a JSON Blob that the first mount took for a file becomes a field after all. */
-async function readJsonFiles(state: RequestState, { coercion, files }: Settings): Promise<boolean> {
-  const { reading } = state;
-  const isJson = (part: FormPart): boolean =>
-    part.kind === 'file' &&
-    !files?.declares(part.fieldName) &&
-    coercion?.takesJson(part.fieldName, part.type) === true;
-  if (anySets(state, 'files') || !reading.content.parts.some(isJson)) return false;
-  if (anySets(state, 'storage') || anySets(state, 'schema')) {
-    throw tooLate('"coerce" on a JSON Blob');
-  }
-  const asField = async (part: FormPart): Promise<FormPart> => {
-    if (part.kind === 'field' || !isJson(part)) return part;
-    const { fieldName: name, type, headers } = part;
-    return new Field({ name, type, headers }, await part.text(), await part.bytes());
-  };
-  reading.content = {
-    ...reading.content,
-    parts: await Promise.all(reading.content.parts.map(asField)),
-  };
-  return true;
+function countFiles(parts: readonly FormPart[]): number {
+  return parts.filter(({ kind }) => kind === 'file').length;
 }
 
-/** The fields and files so far, rearranged where this mount asks for it. */
-function earlierResult(
-  state: RequestState,
-  settings: Settings,
-  hasNewFields: boolean,
-): Pick<AnyForm, 'fields' | 'files'> {
-  const { parts } = state.reading.content;
-  let { fields, files } = (state.mounts.at(-1) ?? state.mounts[0]).form;
-  const regroups = hasNewFields || (settings.nested && !anySets(state, 'nested'));
-  if (regroups) {
-    fields = anySets(state, 'schema') ? nestKeys(fields) : groupFields(parts, settings);
-  }
-  if (settings.files ?? (regroups && !anySets(state, 'files'))) {
-    files = groupFiles(parts, settings);
-  }
-  return { fields, files };
+function latestForm({ mounts }: RequestState): AnyForm {
+  return (mounts.at(-1) ?? mounts[0]).form;
 }
 
-/** Going back to the parts would undo the work of the schema that gave this output. */
+/** Whether a schema or the application has changed the fields. Regrouping the parts would undo that. */
+function areFieldsEdited(state: RequestState): boolean {
+  if (anySets(state, 'schema')) return true;
+  const sent = groupFields(state.reading.content.parts, { nested: anySets(state, 'nested') });
+  return !isDeepStrictEqual(latestForm(state).fields, sent);
+}
+
 function nestKeys(output: unknown): unknown {
   if (!isRecord(output) || !Object.keys(output).some((key) => key.endsWith(']'))) return output;
   const nested = new NestedGrouping();
@@ -152,15 +142,10 @@ function checkBody({ bodySize, context }: Reading, settings: Settings): void {
 
 function checkParts(content: FormContent, settings: Settings): RuleErrors | undefined {
   const limits = new LimitChecker(settings);
-  for (const [index, part] of content.parts.entries()) {
+  for (const part of content.parts) {
     if (part.kind === 'file') {
       Object.assign(part, { type: limits.beginFile(part).type });
       limits.count(part.size);
-    } else if (
-      settings.files?.declares(part.fieldName) &&
-      !staysText(part, content.parts[index + 1])
-    ) {
-      throw tooLate(`the rule that ${quote(part.fieldName)} is a file even without a filename`);
     } else {
       limits.beginField(part.fieldName, Buffer.byteLength(part.fieldName));
       limits.count(Buffer.byteLength(part.value));
@@ -169,14 +154,6 @@ function checkParts(content: FormContent, settings: Settings): RuleErrors | unde
   }
   limits.endForm();
   return limits.errors;
-}
-
-/** Whether the parser would have made no file of this field, had it known the rule. */
-function staysText({ fieldName, value, headers }: Field, next: FormPart | undefined): boolean {
-  if (value === '') return true;
-  if (headers['content-type'] !== undefined) return false;
-  const isMetadata = next?.kind === 'file' && next.fieldName === fieldName;
-  return isPlaceholder(value) || (isMetadata && Buffer.byteLength(value) <= MAX_METADATA_SIZE);
 }
 
 function tooLate(what: string): MultipartError {

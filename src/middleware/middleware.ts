@@ -9,6 +9,7 @@ import { findDecoder, readForm } from '../reading/read-form';
 import { RequestLifetime } from '../request/lifetime';
 import type { NodeResponse } from '../request/response-watch';
 import type { NodeRequest } from '../request/sources/connection';
+import { describeSchema } from '../rules/coercion/json-schema';
 import type { FileRules } from '../rules/file-rules';
 import { notMultipart } from '../rules/rule-errors';
 import { mountAgain } from './later-mount';
@@ -52,6 +53,8 @@ export function multipart<
   }
   const given = checkGivenOptions(options, 'multipart()');
   const settings = withDefaults(given);
+  // For its warning about files, which belongs at start-up.
+  if (settings.schema) describeSchema(settings.schema);
 
   function middleware(req: FormRequest, res: NodeResponse, next: (error?: unknown) => void): void {
     const state = req[STATE];

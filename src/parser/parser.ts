@@ -92,7 +92,7 @@ class PartInterpreter implements PartListener {
         return;
       case 'undecided':
         if (mode.part.isEmpty) return;
-        if (mode.part.isPlaceholder()) this.emitWhole(mode.part, 'field');
+        if (mode.part.isPlainlyField()) this.emitWhole(mode.part, 'field');
         // Otherwise the next part decides.
         else this.mode = mode;
         return;
@@ -120,7 +120,8 @@ class PartInterpreter implements PartListener {
     }
     const { files, coercion } = this.context.settings;
     const { formCharset } = this.context.charsets;
-    if (head.isFile && coercion?.takesJson(head.name, head.type)) head.isFile = false;
+    if (head.isFile && head.filename !== '' && coercion?.takesJson(head.name, head.type))
+      head.isFile = false;
     if (!head.isFile && files?.declares(head.name)) {
       const isBareText = head.type === undefined && head.filename === undefined;
       if (isBareText) return { is: 'undecided', part: new TextOrFile(head, formCharset) };

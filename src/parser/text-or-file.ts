@@ -1,21 +1,38 @@
 import { ByteCollector } from '../bytes/byte-collector';
+import { decodeAs } from '../text/charset';
 import type { PartHead } from './headers/part-head';
 import type { PartListener } from './part-listener';
 
-/** The most that a widget's metadata can be, in bytes. Longer content is a file. */
-export const MAX_METADATA_SIZE = 4096;
+/** Longer content is always a file. */
+const MAX_TEXT_SIZE = 4096;
 
-/** What `formData.append(name, value)` sends when `value` is not the file that was meant. */
-const PLACEHOLDER = /^(?:undefined|null|\[object \w+\](?:,\[object \w+\])*)$/;
-
-export function isPlaceholder(text: string): boolean {
-  return text.length <= MAX_METADATA_SIZE && PLACEHOLDER.test(text);
-}
+/** What `formData.append(name, value)` sends when `value` is an object instead of a file. */
+const STRINGIFIED_OBJECT = /^\[object \w+\](?:,\[object \w+\])*$/;
+// eslint-disable-next-line no-control-regex -- they tell binary data and line breaks from one line
+const ONE_LINE = /^[^\0-\x08\n-\x1f\x7f]*$/;
+const JSON_OR_XML = /^(?:\xef\xbb\xbf)?[ \t]*[[{<]/;
 
 /**
- * A part with no filename and no type, under a name that is declared as a file. It is held back
- * until its content, or the part after it, shows whether it is one.
+ * Whether content with no filename and no type is a field, although its name is declared as a file.
+ * An edit form sends the old file's URL or id there. FilePond sends a file's metadata just before it.
  */
+export function isFieldText(
+  bytes: Buffer,
+  charset: string | undefined,
+  precedesFile: boolean,
+): boolean {
+  if (bytes.length > MAX_TEXT_SIZE) return false;
+  const text = bytes.toString('latin1');
+  if (precedesFile || STRINGIFIED_OBJECT.test(text)) return true;
+  return (
+    ONE_LINE.test(text) &&
+    !JSON_OR_XML.test(text) &&
+    decodeAs(bytes, charset ?? 'utf-8') !== undefined
+  );
+}
+
+/** Holds back such a part until its content, or the part after it, shows what it is. */
+
 export class TextOrFile {
   private readonly content = new ByteCollector();
   private bytes: Buffer | undefined = undefined;
@@ -32,14 +49,14 @@ export class TextOrFile {
   /** False if the content has become too long to be text. */
   add(chunk: Buffer, start: number, end: number): boolean {
     this.content.add(chunk, start, end);
-    return this.content.size <= MAX_METADATA_SIZE;
+    return this.content.size <= MAX_TEXT_SIZE;
   }
 
-  isPlaceholder(): boolean {
-    return isPlaceholder((this.bytes ??= this.content.take()).toString('latin1'));
+  isPlainlyField(): boolean {
+    return isFieldText((this.bytes ??= this.content.take()), this.formCharset, false);
   }
 
-  /** FilePond sends a file's metadata just before it, under the same name. */
+  /** Whether `next` is a file under the same name. */
   describes(next: PartHead): boolean {
     return next.name === this.head.name && next.isFile && next.filename !== '';
   }

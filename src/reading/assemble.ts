@@ -6,6 +6,7 @@ import { NestedGrouping } from '../form/nesting';
 import type { UploadedFile } from '../form/uploaded-file';
 import type { Settings } from '../options/settings';
 import { combineErrors, type RuleErrors } from '../rules/all-errors';
+import type { Coerced } from '../rules/coercion/coercion';
 import { outputOf, type SchemaResult, validate } from '../rules/schema';
 
 export type AnyForm = Form<unknown, unknown>;
@@ -32,15 +33,16 @@ export interface Draft {
   content: FormContent;
   /** With `allErrors`: what the parts have broken. */
   errors: RuleErrors | undefined;
-  earlier?: { fields: unknown; files: unknown };
+  /** What is left out here is made from the parts. */
+  earlier?: { fields?: unknown; files?: unknown };
 }
 
 /** Makes the form without waiting, for `parseBuffer`. */
 export function assembleForm(draft: Draft, settings: Settings): AnyForm {
   let fields: unknown;
   try {
-    fields = schemaInput(draft, settings);
-    if (settings.schema) fields = outputOf(notAsync(validate(settings.schema, fields)));
+    const { value, issues } = schemaInput(draft, settings);
+    fields = settings.schema ? outputOf(notAsync(validate(settings.schema, value)), issues) : value;
   } catch (error) {
     throw rejection(draft, settings, error);
   }
@@ -56,8 +58,8 @@ export async function assembleValidForm(
   const { schema, validateForm } = settings;
   let fields: unknown;
   try {
-    fields = schemaInput(draft, settings);
-    if (schema) fields = outputOf(await validate(schema, fields));
+    const { value, issues } = schemaInput(draft, settings);
+    fields = schema ? outputOf(await validate(schema, value), issues) : value;
   } catch (error) {
     throw rejection(draft, settings, error);
   }
@@ -73,9 +75,16 @@ export function attachFields(error: unknown, parts: readonly FormPart[]): void {
   }
 }
 
-function schemaInput({ content, earlier }: Draft, settings: Settings): unknown {
-  const fields = earlier ? earlier.fields : groupFields(content.parts, settings);
-  return settings.coercion ? settings.coercion.apply(fields, settings.maxParts) : fields;
+function schemaInput({ content: { parts }, earlier }: Draft, settings: Settings): Coerced {
+  const { coercion, maxParts } = settings;
+  if (earlier && 'fields' in earlier) {
+    return coercion?.fromObject(earlier.fields, maxParts) ?? { value: earlier.fields, issues: [] };
+  }
+  if (!coercion) return { value: groupFields(parts, settings), issues: [] };
+  return coercion.fromFields(
+    parts.filter((part) => part.kind === 'field'),
+    maxParts,
+  );
 }
 
 function toForm(draft: Draft, settings: Settings, fields: unknown): AnyForm {

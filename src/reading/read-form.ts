@@ -52,7 +52,7 @@ export async function readForm(
     if (settings.maxMemory) {
       body.flow?.limitMemory(settings.maxMemory, memoryUseOf(opened, collector, owner));
     }
-    const parts = await ((storage ?? filterFile ?? verifyContent ?? decoder)
+    const parts = await ([storage, filterFile, verifyContent, decoder].some(Boolean)
       ? lifetime.unlessFailed(collectAsync(opened, headers, collector, lifetime, owner, decoder))
       : collectSync(opened, headers, collector));
 

@@ -74,7 +74,7 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
 
   open(source: OpenedSource, { discardTimeout, idleTimeout, maxMemory }: FlowSettings): Body {
     this.body = new Body(source, discardTimeout, this);
-    if (maxMemory ?? idleTimeout !== Infinity) this.body.control(idleTimeout, this);
+    if (maxMemory !== undefined || idleTimeout !== Infinity) this.body.control(idleTimeout, this);
     if (this.socket?.destroyed) this.onSocketClose();
     else if (this.socket) watchSocket(this.socket, this);
     return this.body;

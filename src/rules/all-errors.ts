@@ -1,5 +1,6 @@
 import { MultipartError } from '../errors';
 import { pathOf } from '../form/nesting';
+import { mergeIssues } from './schema';
 
 export type RuleErrors = [first: MultipartError, ...others: MultipartError[]];
 
@@ -19,8 +20,5 @@ export function combineErrors(
     path: fieldName === undefined ? [] : pathOf(fieldName, nested),
     message,
   }));
-  // A field that was thrown away has its issue already, and is not missing as well.
-  const taken = new Set(issues.map(({ path }) => path.join('\0')));
-  const rest = formError?.issues?.filter(({ path }) => !taken.has(path.join('\0'))) ?? [];
-  return Object.assign(first, { issues: [...issues, ...rest] });
+  return Object.assign(first, { issues: mergeIssues(issues, formError?.issues ?? []) });
 }

@@ -70,10 +70,11 @@ function toOrdinaryObjects(value: unknown, path: Issue['path'], found: Hazards):
   );
 }
 
-/** The schema's output, or else `INVALID_FORM`. */
-export function outputOf(result: SchemaResult): unknown {
-  if (!result.issues) return result.value;
-  const issues = result.issues.map(toIssue);
+/** The schema's output, or else `INVALID_FORM`. `earlier` are issues that coercion has found. */
+export function outputOf(result: SchemaResult, earlier: Issue[]): unknown {
+  if (!result.issues && earlier.length === 0) return result.value;
+  const issues = mergeIssues(earlier, Array.from(result.issues ?? [], toIssue));
+
   const [first] = issues;
   const where = first?.path.length ? `${excerpt(first.path.join('.'))}: ` : '';
   const more = issues.length > 1 ? ` (and ${issues.length - 1} more)` : '';
@@ -85,4 +86,11 @@ function toIssue({ path = [], message }: SchemaIssue): Issue {
   // Not `path.map`: some validators subclass Array.
   const keys = Array.from(path, (segment) => (typeof segment === 'object' ? segment.key : segment));
   return { path: keys.map((key) => (typeof key === 'symbol' ? String(key) : key)), message };
+}
+
+/** A place that has an issue already is not reported again as missing or wrong. */
+export function mergeIssues(first: Issue[], later: Issue[]): Issue[] {
+  if (first.length === 0) return later;
+  const taken = new Set(first.map(({ path }) => path.join('\0')));
+  return [...first, ...later.filter(({ path }) => !taken.has(path.join('\0')))];
 }

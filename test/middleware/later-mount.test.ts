@@ -1,6 +1,8 @@
-import multipart from 'partwise';
+import multipart, { tempStorage } from 'partwise';
 import { z } from 'zod';
 import { body, field, file } from '../support/bodies';
+import { seededRandom } from '../support/random';
+import { pick } from '../support/random-forms';
 import { appOf, listen, post } from '../support/servers';
 
 /** Mounts each in turn, and reports what the last one reads beside what `req` has. */
@@ -58,4 +60,82 @@ test("a later nested expands a schema's output, and keeps declared files", async
 test('setBody from any earlier mount follows a later schema', async () => {
   const mounts = [{}, { setBody: true }, { schema: stripping.schema }];
   expect((await through(mounts, field('name'), field('admin'))).body).toEqual({ name: 'x' });
+});
+
+test("a later limit keeps the application's edit of req.body", async () => {
+  const edit = (req, _res, next) => {
+    req.body = { name: 'edited' };
+    next();
+  };
+  const app = appOf(multipart({ setBody: true }), edit, multipart({ maxFiles: 1 }));
+  const { body: result } = await post((await listen(app)).url, body(field('name')));
+  expect(result).toEqual({ name: 'edited' });
+});
+
+describe('behind a plain mount', () => {
+  const schema = z.looseObject({
+    n: z.coerce.number().optional(),
+    meta: z.object({ k: z.number() }).optional(),
+    tags: z.array(z.string()).optional(),
+  });
+  const OPTIONS = [
+    { nested: true },
+    { nested: false },
+    { files: { f: { maxCount: 2 }, g: {} } },
+    { files: { f: { required: true, types: ['image/png'] } } },
+    { schema },
+    { schema, coerce: true },
+    { allErrors: true },
+    { maxFiles: 1 },
+    { maxFieldSize: 10 },
+    { setBody: true },
+  ];
+  const PARTS = [
+    field('n', '4'),
+    field('n', ''),
+    field('tags[]', 'a'),
+    field('tags', 'b'),
+    field('meta[k]', '1'),
+    field('meta.k', '2'),
+    field('meta', '{"k":3}'),
+    field('meta', `{"k":1,"wide":[${'0,'.repeat(20_001)}0]}`),
+    file('meta', '{"k":4}', 'blob', 'application/json'),
+    field('f', 'me.png'),
+    field('f', ''),
+    field('f', 'two\nlines'),
+    field('g', '{"a":1}'),
+    file('f', 'x', 'a.png', 'image/png'),
+    file('f[0]'),
+    file('g'),
+    file('other'),
+  ];
+  /** The two errors that docs/options.md gives for parts that the first mount has read otherwise. */
+  const TOO_LATE = /Send it with a filename|Send it as a text field/;
+
+  test.each([
+    ['in memory', {}],
+    ['with a storage', { storage: tempStorage() }],
+  ])('options give what they give alone, or a documented 400 (%s)', async (_name, first) => {
+    let mounts;
+    const { url } = await listen((req, res) => {
+      appOf(...mounts)(req, res);
+    });
+    let accepted = 0;
+    for (let seed = 0; seed < 250; seed++) {
+      const random = seededRandom(seed);
+      const some = (items, most) =>
+        Array.from({ length: 1 + random(most) }, () => pick(random, items));
+      const options = Object.assign({}, ...some(OPTIONS, 3));
+      const sent = body(...some(PARTS, 3));
+      mounts = [multipart({ ...first, ...options })];
+      const alone = await post(url, sent);
+      mounts = [multipart(first), multipart(options)];
+      const behind = await post(url, sent);
+      expect([seed, behind.status < 500]).toEqual([seed, true]);
+      if (behind.status === 400 && TOO_LATE.test(behind.message)) continue;
+      expect([seed, behind]).toEqual([seed, alone]);
+      if (behind.status === 200) accepted++;
+    }
+    expect(accepted).toBeGreaterThan(75);
+  });
 });

@@ -205,18 +205,16 @@ describe('a second mount', () => {
     expect(result).toMatchObject({ status: 200, fields: { n: 42 } });
   });
 
-  test.each([
-    { verifyContent: true },
-    { hash: 'md5' },
-    { fallbackCharset: false },
-    { files: { n: {}, f: {} } },
-  ])('says how to mount it when it is too late for %j', async (options) => {
-    expect(await twice(options)).toMatchObject({
-      status: 500,
-      code: 'BODY_ALREADY_READ',
-      message: expect.stringContaining('Mount this route before'),
-    });
-  });
+  test.each([{ verifyContent: true }, { hash: 'md5' }, { fallbackCharset: false }])(
+    'says how to mount it when it is too late for %j',
+    async (options) => {
+      expect(await twice(options)).toMatchObject({
+        status: 500,
+        code: 'BODY_ALREADY_READ',
+        message: expect.stringContaining('Mount this route before'),
+      });
+    },
+  );
 
   test('removes what the first mount stored when it refuses', async () => {
     const directory = tempFolder();

@@ -107,7 +107,7 @@ test.each([
   ...Object.entries({ '007': 7, '.5': 0.5, '1e3': 1000, '9007199254740991': 9007199254740991 }).map(
     ([text, number]) => [z.number(), `a=${text}`, number],
   ),
-  ...['0x10', '1,5', '1.', ' 1', 'Infinity', '1e999', '9007199254740993'].map((text) => [
+  ...['0x10', '1,5', '1.', '1 2', 'Infinity', '1e999', '9007199254740993'].map((text) => [
     z.number(),
     `a=${text}`,
     text,
@@ -118,14 +118,23 @@ test.each([
   [z.union([z.number(), z.literal('auto')]), 'a=5', 5],
   [z.literal([1, 2]), 'a=2', 2],
   [z.boolean(), 'a=off', false],
-  [z.boolean(), 'a=yes', 'yes'],
+  [z.boolean(), 'a=maybe', 'maybe'],
+  [z.number(), 'a= 1 ', 1],
+  ...['yes', 'True', 'ON'].map((text) => [z.boolean(), `a=${text}`, true]),
+  ...['No', 'FALSE'].map((text) => [z.boolean(), `a=${text}`, false]),
+  [z.number().nullable(), 'a=null', null],
+  [z.string().nullable(), 'a=null', 'null'],
+  [z.enum(['x']).nullable(), 'a=null', null],
+  [z.string().max(3), 'a=a%0D%0Ab', 'a\nb'],
+  [z.string().max(4), 'a=a%0D%0Ab', 'a\r\nb'],
+  [z.string().max(2), 'a=a%0D%0Ab', 'a\r\nb'],
   [z.boolean().optional(), '', undefined],
   [z.literal(true), '', false],
-  [z.string().min(1), 'a=', undefined],
+  [z.string().min(1), 'a=', ''],
   [z.email().nullable(), 'a=', null],
   [z.enum(['x']).optional(), 'a=', undefined],
   [z.string().max(5), 'a=', ''],
-  [z.string().max(5).optional(), 'a=', undefined],
+  [z.string().max(5).optional(), 'a=', ''],
   [z.string(), 'a={"b":1}', '{"b":1}'],
   [z.array(z.string()), 'a=[draft]', ['[draft]']],
   [z.array(z.enum(['x'])), 'a[]=&a[]=x', ['x']],
@@ -181,7 +190,7 @@ describe('a JSON Blob', () => {
   });
 });
 
-test('a schema with no JSON Schema is a TypeError that gives the cure', () => {
+test('a schema with no JSON Schema is a TypeError that says what to use', () => {
   for (const schema of [v.object({}), yup.object()]) {
     expect(() => multipart({ schema, coerce: true })).toThrow('toStandardJsonSchema');
   }

@@ -1,7 +1,8 @@
 import * as v from 'valibot';
 import * as yup from 'yup';
+import { parse, urlencoded } from 'partwise';
 import { z } from 'zod';
-import { failure, field, file, read, readNow } from '../support/bodies';
+import { failure, field, file, read, readNow, source } from '../support/bodies';
 
 describe('files', () => {
   const files = {
@@ -39,14 +40,43 @@ describe('files', () => {
   });
 
   test('makes a declared name a file even without a filename', () => {
-    const form = readNow([field('resume', 'text'), field('other', '')], {
+    const form = readNow([field('resume', 'two\nlines'), field('other', '')], {
       files: { resume: {}, other: {} },
     });
     expect([form.fields, Object.keys(form.files), String(form.files.resume.data)]).toEqual([
       {},
       ['resume'],
-      'text',
+      'two\nlines',
     ]);
+  });
+
+  test.each(['https://example.com/me.png', '1042', '[object File]', 'é'.repeat(2048)])(
+    'one line of text under a declared name is a field: %#',
+    async (text) => {
+      const sent = [field('avatar', text)];
+      const form = readNow(sent, { files: { avatar: {} } });
+      expect([form.fields, form.files]).toEqual([{ avatar: text }, {}]);
+      expect(await failure(read(sent, { files: { avatar: { required: true } } }))).toMatchObject({
+        code: 'MISSING_FILE',
+      });
+    },
+  );
+
+  test.each(['{"a":1}', '[1]', '<svg/>', 'x'.repeat(4097), 'a\0b'])(
+    'JSON, XML, long text and binary data under a declared name are a file: %#',
+    (text) => {
+      const form = readNow([field('doc', text)], { files: { doc: {} } });
+      expect([form.fields, String(form.files.doc.data)]).toEqual([{}, text]);
+    },
+  );
+
+  test('a urlencoded value is never a file', async () => {
+    const options = { files: { avatar: {} }, decoders: [urlencoded()] };
+    for (const avatar of ['me.png', '{"a":1}', 'two\nlines']) {
+      const query = Buffer.from(String(new URLSearchParams({ avatar })));
+      const form = await parse(source(query, 'application/x-www-form-urlencoded'), options);
+      expect([form.fields, form.files]).toEqual([{ avatar }, {}]);
+    }
   });
 
   test.each([false, true])('a rule for rows covers every index (nested: %s)', async (nested) => {

@@ -10,7 +10,6 @@ import { resolveCharset } from '../../parser/charset-policy';
 import type { ParseContext } from '../../parser/context';
 import { parseParameters } from '../../parser/headers/parameters';
 import { createHeaders, interpretHeaders, type PartHead } from '../../parser/headers/part-head';
-import { isPlaceholder } from '../../parser/text-or-file';
 import { settlesWithin } from '../../platform/waiting';
 import type { RequestResource } from '../../request/lifetime';
 import { fieldsTooLarge } from '../../rules/rule-errors';
@@ -78,7 +77,9 @@ export class DecodedParts implements PartSupplier, RequestResource {
     const head = headOf(part, this.context);
     if ('value' in part && head.name === '_charset_')
       this.context.charsets.setFormCharset(part.value);
-    if ('value' in part && !head.isFile) {
+    if (!('content' in part)) {
+      // A browser sends an empty file input as an empty value.
+      if (part.value === '' && this.context.settings.files?.declares(head.name)) return undefined;
       const last = this.lastText?.text === part.value ? this.lastText : undefined;
       const field = last
         ? fieldOf(head, last.bytes, last, this.context)
@@ -87,7 +88,7 @@ export class DecodedParts implements PartSupplier, RequestResource {
       this.collector.addField(field, head.nameSize);
       return undefined;
     }
-    const content = 'value' in part ? Buffer.from(part.value) : part.content;
+    const { content } = part;
     this.content = isUint8Array(content) ? [content].values() : content[Symbol.asyncIterator]();
     this.nextChunk = chunksOf(this.content);
     if (head.filename) return head;
@@ -149,9 +150,7 @@ function headOf(part: DecodedPart, context: ParseContext): PartHead {
   head.name = name;
   head.nameSize = Buffer.byteLength(name);
   context.counters.countHeaderCost(head.nameSize);
-  head.isFile =
-    'content' in part ||
-    (context.settings.files?.declares(name) === true && !isPlaceholder(part.value));
+  head.isFile = 'content' in part;
   if ('content' in part) {
     const type = leadingValue(part.type ?? '');
     head.filename = part.filename ?? head.filename;

@@ -1,155 +1,161 @@
-import { isRecord } from '../../checks/guards';
-import type { StandardSchema } from '../schema';
+import { isIndex } from '../../form/nesting';
+import { acceptsText, allowedValues, type Choice, choicesOf, toRegExp } from './choices';
+import type { JsonSchema, Subschema } from './json-schema';
 
-/** The keywords of JSON Schema that say what a value should be. */
-export interface JsonSchema {
-  type?: string | string[];
-  const?: unknown;
-  enum?: unknown[];
-  anyOf?: Subschema[];
-  oneOf?: Subschema[];
-  allOf?: Subschema[];
-  $ref?: string;
-  properties?: Record<string, Subschema>;
-  patternProperties?: Record<string, Subschema>;
-  additionalProperties?: Subschema;
-  required?: string[];
-  items?: Subschema;
-  prefixItems?: Subschema[];
-  minLength?: number;
-  maxLength?: number;
-  pattern?: string;
-  format?: string;
-}
+type Lookup = (schema: Subschema, isAsSent: boolean) => Expectation;
 
-type Subschema = JsonSchema | boolean;
+/**
+ * What a schema accepts at one place in the form. The answers are worked out once, and those for
+ * inner places on first use, since a schema may be recursive.
+ */
+export class Expectation {
+  /** The value is passed on as it was sent, for `z.preprocess`, `z.any` and unknown keys. */
+  readonly isAsSent: boolean;
+  readonly isOptional: boolean;
+  readonly takesNull: boolean;
+  readonly takesBoolean: boolean;
+  readonly takesList: boolean;
+  readonly isTuple: boolean;
+  /** Whether it takes text that is not from a fixed set. */
+  readonly takesAnyText: boolean;
+  /** The longest text that it takes. */
+  readonly maxLength: number;
+  readonly numbers: Choice[];
+  readonly strings: Choice[];
+  readonly objects: ObjectExpectation[];
+  /** Every value that it takes, if they are a fixed set. */
+  readonly constants: unknown[] | undefined;
+  /** What an empty input stands for. Undefined means that it counts as not sent. */
+  readonly blank: '' | null | undefined;
+  /** Whether the text "null" stands for null. */
+  readonly readsNullText: boolean;
+  /** Listed keys that could be mistaken for paths, longest first. */
+  readonly keysWithSeparators: string[];
+  private readonly lists: Choice[];
+  private readonly longestTuple: number;
+  private readonly items: (Expectation | undefined)[] = [];
 
-/** One of the things that a schema takes. `any` is also what JSON Schema cannot express. */
-export type Choice = Omit<JsonSchema, 'type'> & { type: string };
-
-const ANYTHING: JsonSchema = {};
-
-/** A JSON Schema, read as a list of choices for each place. */
-export class Expectations {
-  private readonly cache = new Map<Subschema, Choice[]>();
-
-  constructor(readonly root: JsonSchema) {}
-
-  choicesOf(schema: Subschema = true): Choice[] {
-    let choices = this.cache.get(schema);
-    if (!choices) {
-      // A schema that refers straight back to itself adds nothing.
-      this.cache.set(schema, []);
-      choices = this.flatten(typeof schema === 'object' ? schema : ANYTHING);
-      this.cache.set(schema, choices);
-    }
-    return choices;
-  }
-
-  /** Undefined for a key of which the schema says nothing. */
-  ofProperty(
-    { properties = {}, patternProperties = {}, additionalProperties }: Choice,
-    key: string,
-  ): Choice[] | undefined {
-    const schema = Object.hasOwn(properties, key)
-      ? properties[key]
-      : (Object.entries(patternProperties).find(([pattern]) =>
-          new RegExp(pattern).test(key),
-        )?.[1] ?? additionalProperties);
-    const isListed = Object.hasOwn(properties, key);
-    return typeof schema === 'object' && (isListed || Object.keys(schema).length > 0)
-      ? this.choicesOf(schema)
-      : undefined;
-  }
-
-  ofItem({ prefixItems, items }: Choice, index: number): Choice[] {
-    return this.choicesOf(prefixItems?.[index] ?? items);
-  }
-
-  private flatten({ $ref, anyOf, oneOf, allOf = [], ...own }: JsonSchema): Choice[] {
-    const union = (anyOf ?? oneOf)?.flatMap((one) => this.choicesOf(one));
-    const alsoHolding = [...allOf, ...($ref === undefined ? [] : [this.resolve($ref)])].map((one) =>
-      this.choicesOf(one),
+  constructor(
+    choices: Choice[],
+    isInsideAsSent: boolean,
+    private readonly lookup: Lookup,
+  ) {
+    const ofType = (type: string): Choice[] => choices.filter((choice) => choice.type === type);
+    const takesUnknown = ofType('any').length > 0;
+    this.isAsSent = isInsideAsSent || choices.some((choice) => choice['x-as-sent']);
+    this.isOptional = choices.some((choice) => choice['x-optional']);
+    this.takesNull = !isInsideAsSent && ofType('null').some((choice) => !choice['x-as-sent']);
+    this.takesBoolean = ofType('boolean').length > 0;
+    this.numbers = ofType('number');
+    this.strings = ofType('string');
+    this.lists = ofType('array');
+    this.objects = ofType('object').map(
+      (one) => new ObjectExpectation(one, (schema) => lookup(schema, this.isAsSent)),
     );
-    const ownChoices = typesOf(own).map((type): Choice => ({ ...own, type }));
-    return [...alsoHolding, ...(union ? [union] : [])].reduce(
-      (all, others) => all.flatMap((one) => others.flatMap((other) => both(one, other))),
-      ownChoices,
-    );
+    this.takesList = this.lists.length > 0;
+    this.longestTuple = Math.max(0, ...this.lists.map((list) => list.prefixItems?.length ?? 0));
+    this.isTuple = this.takesList && this.lists.every((list) => list.prefixItems);
+    const freeText = this.strings.filter((choice) => !allowedValues(choice));
+    this.takesAnyText = this.isAsSent || takesUnknown || freeText.length > 0;
+    const lengths = freeText.map(({ maxLength = Infinity }) => maxLength);
+    this.maxLength = this.isAsSent || takesUnknown ? Infinity : Math.max(0, ...lengths);
+    const values = choices.map(allowedValues);
+    this.constants = values.includes(undefined) || this.isAsSent ? undefined : values.flat();
+    this.blank = this.meaningOfBlank();
+    this.readsNullText =
+      this.takesNull && !this.isAsSent && !this.strings.some((one) => acceptsText(one, 'null'));
+    this.keysWithSeparators = this.objects
+      .flatMap((object) => object.keys.filter((key) => /[.[{]/.test(key)))
+      .sort((one, other) => other.length - one.length);
   }
 
-  private resolve(reference: string): Subschema {
-    let target: unknown = reference.startsWith('#') ? this.root : undefined;
-    for (const key of reference.split('/').slice(1)) {
-      target = isRecord(target)
-        ? target[key.replaceAll('~1', '/').replaceAll('~0', '~')]
-        : undefined;
+  static of(root: JsonSchema): Expectation {
+    const caches = {
+      typed: new Map<Subschema, Expectation>(),
+      asSent: new Map<Subschema, Expectation>(),
+    };
+    const lookup: Lookup = (schema, isAsSent) => {
+      const cache = isAsSent ? caches.asSent : caches.typed;
+      const expectation =
+        cache.get(schema) ?? new Expectation(choicesOf(schema, root), isAsSent, lookup);
+      cache.set(schema, expectation);
+      return expectation;
+    };
+    return lookup(root, false);
+  }
+
+  get isContainer(): boolean {
+    return this.takesList || this.objects.length > 0;
+  }
+
+  item(index: number): Expectation {
+    if (!this.takesList) return UNKNOWN;
+    const place = Math.min(index, this.longestTuple);
+    return (this.items[place] ??= this.lookup(
+      unionOf(this.lists.map(({ prefixItems, items }) => prefixItems?.[place] ?? items ?? true)),
+      this.isAsSent,
+    ));
+  }
+
+  /** What any of its branches expects under a key or an index. */
+  under(key: string): Expectation[] {
+    const found = this.objects.flatMap((object) => object.property(key) ?? []);
+    return this.takesList && isIndex(key) ? [...found, this.item(Number(key))] : found;
+  }
+
+  /** A nullable string reads a blank as null, unless it has no constraint at all. */
+  private meaningOfBlank(): '' | null | undefined {
+    const accepting = this.strings.filter((choice) => acceptsText(choice, ''));
+    if (!this.takesNull) return this.isAsSent || accepting.length > 0 ? '' : undefined;
+    const isFree = (one: Choice): boolean =>
+      one.maxLength === undefined && one.patterns.length === 0;
+    return accepting.some(isFree) ? '' : null;
+  }
+}
+
+/** One object branch of an `Expectation`. */
+export class ObjectExpectation {
+  readonly keys: string[];
+  readonly required: ReadonlySet<string>;
+  private readonly listed = new Map<string, Expectation>();
+  private readonly patterns: [RegExp | undefined, Subschema][];
+
+  constructor(
+    private readonly choice: Choice,
+    private readonly lookup: (schema: Subschema) => Expectation,
+  ) {
+    this.keys = Object.keys(choice.properties ?? {});
+    this.required = new Set(choice.required);
+    this.patterns = Object.entries(choice.patternProperties ?? {}).map(([pattern, schema]) => [
+      toRegExp(pattern),
+      schema,
+    ]);
+  }
+
+  lists(key: string): boolean {
+    return Object.hasOwn(this.choice.properties ?? {}, key);
+  }
+
+  /** Undefined for a key that the schema would strip or reject. */
+  property(key: string): Expectation | undefined {
+    let expectation = this.listed.get(key);
+    if (expectation) return expectation;
+    if (this.lists(key)) {
+      expectation = this.lookup(this.choice.properties?.[key] ?? true);
+      this.listed.set(key, expectation);
+      return expectation;
     }
-    return isRecord(target) ? target : true;
+    const schema =
+      this.patterns.find(([pattern]) => pattern?.test(key))?.[1] ??
+      this.choice.additionalProperties;
+    if (!schema) return undefined;
+    return schema === true || Object.keys(schema).length === 0 ? UNKNOWN : this.lookup(schema);
   }
 }
 
-export function allowedValues(choice: Omit<JsonSchema, 'type'>): unknown[] | undefined {
-  return 'const' in choice ? [choice.const] : choice.enum;
-}
+/** For places that the schema does not describe. */
+export const UNKNOWN: Expectation = new Expectation([], true, () => UNKNOWN);
 
-function typesOf(schema: JsonSchema): string[] {
-  const types =
-    schema.type ?? allowedValues(schema)?.map((value) => (value === null ? 'null' : typeof value));
-  return [
-    ...new Set([types ?? 'any'].flat().map((type) => (type === 'integer' ? 'number' : type))),
-  ];
-}
-
-function both(one: Choice, other: Choice): Choice[] {
-  const type = one.type === 'any' ? other.type : one.type;
-  if (other.type !== 'any' && other.type !== type) return [];
-  const properties = { ...one.properties, ...other.properties };
-  return [
-    {
-      ...one,
-      ...other,
-      type,
-      properties,
-      required: [...(one.required ?? []), ...(other.required ?? [])],
-    },
-  ];
-}
-
-const bySchema = new WeakMap<object, Expectations>();
-
-interface Converter {
-  input?(options: { target: string; libraryOptions: object }): JsonSchema;
-}
-
-/** What zod, valibot and arktype each need in order to pass over a date instead of throwing. */
-const LENIENT = {
-  unrepresentable: 'any',
-  errorMode: 'ignore',
-  fallback: ({ base }: { base: unknown }): unknown => base,
-};
-
-/** Reads a schema's Standard JSON Schema, once. */
-export function expectationsOf(schema: StandardSchema<unknown>): Expectations {
-  let expectations = bySchema.get(schema);
-  if (!expectations) bySchema.set(schema, (expectations = new Expectations(jsonSchemaOf(schema))));
-  return expectations;
-}
-
-function jsonSchemaOf(schema: StandardSchema<unknown>): JsonSchema {
-  const { jsonSchema } = schema['~standard'] as { jsonSchema?: Converter };
-  let cause: unknown;
-  try {
-    if (jsonSchema?.input) {
-      return jsonSchema.input({ target: 'draft-2020-12', libraryOptions: LENIENT });
-    }
-  } catch (error) {
-    cause = error;
-  }
-  throw new TypeError(
-    'The option "coerce" needs a schema that gives a Standard JSON Schema. Use a current zod (not ' +
-      'zod/mini) or arktype, or wrap a valibot schema in toStandardJsonSchema() from ' +
-      '@valibot/to-json-schema. With any other, leave "coerce" off and convert in the schema.',
-    { cause },
-  );
+function unionOf(schemas: Subschema[]): Subschema {
+  return schemas.length === 1 ? (schemas[0] ?? true) : { anyOf: schemas };
 }

@@ -1,4 +1,5 @@
-import { MultipartError } from '../../errors';
+import { allowedValues } from './choices';
+import type { Expectation } from './expectation';
 
 /** HTML's "valid floating-point number". */
 const DECIMAL = /^-?(\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d+)?$/i;
@@ -7,66 +8,65 @@ const MAX_NUMBER_LENGTH = 400;
 const EXACT_DIGITS = 15;
 
 export function toNumber(text: string): number | undefined {
-  const digits = text.length <= MAX_NUMBER_LENGTH ? DECIMAL.exec(text)?.[1] : undefined;
+  const digits = text.length <= MAX_NUMBER_LENGTH ? DECIMAL.exec(text.trim())?.[1] : undefined;
   const number = digits === undefined ? NaN : Number(text);
   if (digits === undefined || !Number.isFinite(number)) return undefined;
   const losesDigits = Math.abs(number) > Number.MAX_SAFE_INTEGER && digits.length > EXACT_DIGITS;
-  return losesDigits ? undefined : number;
+  const underflows = number === 0 && /[1-9]/.test(digits);
+  return losesDigits || underflows ? undefined : number;
 }
 
 const BOOLEANS = new Map([
-  ...['on', 'true', '1'].map((text) => [text, true] as const),
-  ...['off', 'false', '0'].map((text) => [text, false] as const),
+  ...['on', 'true', 'yes', '1'].map((text) => [text, true] as const),
+  ...['off', 'false', 'no', '0'].map((text) => [text, false] as const),
 ]);
 
 export function toBoolean(text: string): boolean | undefined {
-  return BOOLEANS.get(text);
+  return text.length <= 'false'.length ? BOOLEANS.get(text.toLowerCase()) : undefined;
 }
 
-const MAX_JSON_DEPTH = 64;
-const VALUES_PER_PART = 20;
-
-/**
- * Reads the JSON text of one form. Megabytes of `[{},{},…]` would take a second and many times
- * their size, so the values are counted first.
- */
-export class JsonReader {
-  private readonly limit: number;
-  private count = 0;
-
-  constructor(maxParts: number) {
-    this.limit = Math.max(maxParts, 1000) * VALUES_PER_PART;
-  }
-
-  /** Undefined unless the text is a JSON object or array, whichever `opening` asks for. */
-  read(text: string, opening: '{' | '['): unknown {
-    const json = text.trimStart();
-    if (!json.startsWith(opening) || this.measureDepth(json) > MAX_JSON_DEPTH) return undefined;
-    try {
-      return JSON.parse(json);
-    } catch {
-      return undefined;
-    }
-  }
-
-  private measureDepth(json: string): number {
-    let depth = 0;
-    let isInString = false;
-    for (let at = 0; at < json.length && depth <= MAX_JSON_DEPTH; at++) {
-      const character = json[at];
-      if (character === '"') isInString = !isInString;
-      else if (isInString) at += character === '\\' ? 1 : 0;
-      else if (character === '}' || character === ']') depth--;
-      else if (character === ',' || character === '{' || character === '[') {
-        if (character !== ',') depth++;
-        if (++this.count > this.limit) throw tooManyJsonValues(this.limit);
-      }
-    }
-    return depth;
-  }
+/** Whether the text counts as an input that was left empty. */
+export function isBlankText(text: string, expected: Expectation): boolean {
+  if (text === '') return true;
+  return !expected.takesAnyText && text.trim() === '' && !takesConstant(expected, text);
 }
 
-function tooManyJsonValues(limit: number): MultipartError {
-  const message = `The JSON in the form has more values than the limit of ${limit}. Send it as a file.`;
-  return new MultipartError('FIELD_TOO_LARGE', message, { limit });
+/** Reads text that is not blank as a string, null, number or boolean. Undefined if none fits. */
+export function toScalar(text: string, expected: Expectation): unknown {
+  if (expected.readsNullText && text === 'null') return null;
+  if (expected.takesAnyText) return fitLineBreaks(text, expected.maxLength);
+  if (takesConstant(expected, text)) return text;
+  const number = expected.numbers.length > 0 ? toNumber(text) : undefined;
+  if (!expected.takesBoolean) return number;
+  const isAllowed =
+    number !== undefined &&
+    expected.numbers.some((one) => allowedValues(one)?.includes(number) ?? true);
+  return isAllowed ? number : (toBoolean(text) ?? number);
+}
+
+/** A checkbox and its hidden input, in either order. Undefined for anything else. */
+export function toCheckbox(values: unknown[]): boolean | undefined {
+  if (values.length !== 2) return undefined;
+  const states = values
+    .filter((value) => value !== '')
+    .map((value) => (typeof value === 'string' ? toBoolean(value) : undefined));
+  return states.length === 0 || states.includes(undefined) ? undefined : states.includes(true);
+}
+
+function takesConstant({ strings }: Expectation, text: string): boolean {
+  return strings.length > 0 && strings.some((choice) => allowedValues(choice)?.includes(text));
+}
+
+/** A textarea's `maxlength` counts a line break once, but the browser sends it as CRLF. */
+function fitLineBreaks(text: string, maxLength: number): string {
+  if (text.length <= maxLength || text.length > 2 * maxLength) return text;
+  const shorter = text.replaceAll('\r\n', '\n');
+  const excess = countCodePoints(text) - maxLength;
+  return excess > 0 && excess <= text.length - shorter.length ? shorter : text;
+}
+
+function countCodePoints(text: string): number {
+  let count = 0;
+  for (let at = 0; at < text.length; at += (text.codePointAt(at) ?? 0) > 0xffff ? 2 : 1) count++;
+  return count;
 }

@@ -1,0 +1,70 @@
+import { type MultipartError, quote } from '../errors';
+import { Field } from '../form/field';
+import { invalidField } from '../form/nesting';
+import type { UploadedFile } from '../form/uploaded-file';
+import { isMediaType, leadingValue } from '../media-types/media-type';
+import type { Settings } from '../options/settings';
+import { isFieldText } from '../parser/text-or-file';
+import type { FormPart } from '../reading/assemble';
+import { anySets, type RequestState } from './request-state';
+
+/**
+ * `files` and `coerce` affect which parts are files. For a later mount, this gives the parts that
+ * the parser would have made with those options, or a 400 where it is too late for that. Returns
+ * the same array if nothing changes.
+ */
+export async function reclassifyParts(
+  state: RequestState,
+  settings: Settings,
+): Promise<readonly FormPart[]> {
+  const { parts } = state.reading.content;
+  const { files, coercion } = settings;
+  if (!files && !coercion) return parts;
+  const result: FormPart[] = [];
+  for (const [index, part] of parts.entries()) {
+    const isDeclared = files?.declares(part.fieldName) === true;
+    if (part.kind === 'field' && isDeclared) {
+      // The parser skips an empty file input.
+      if (part.value === '') continue;
+      if (!(await staysField(part, parts[index + 1], state))) throw needsFilename(part);
+    }
+    const mayBeJson = part.kind === 'file' && !isDeclared && !anySets(state, 'files');
+    result.push(
+      mayBeJson && coercion?.takesJson(part.fieldName, part.type)
+        ? await toField(part, state)
+        : part,
+    );
+  }
+  return parts.every((part, index) => part === result[index]) ? parts : result;
+}
+
+async function staysField(
+  field: Field,
+  next: FormPart | undefined,
+  { reading }: RequestState,
+): Promise<boolean> {
+  const { headers, fieldName } = field;
+  const isFromDecoder = headers['content-disposition'] === undefined;
+  if (isFromDecoder) return true;
+  if (isMediaType(leadingValue(headers['content-type'] ?? ''))) return false;
+  const precedesFile = next?.kind === 'file' && next.fieldName === fieldName;
+  return isFieldText(await field.bytes(), reading.context.charsets.formCharset, precedesFile);
+}
+
+async function toField(file: UploadedFile, state: RequestState): Promise<Field> {
+  const { fieldName: name, type, headers } = file;
+  if (anySets(state, 'storage') || anySets(state, 'schema')) {
+    throw invalidField(
+      name,
+      `The JSON in ${quote(name)} was sent as a file. Send it as a text field.`,
+    );
+  }
+  return new Field({ name, type, headers }, await file.text(), await file.bytes());
+}
+
+function needsFilename({ fieldName }: Field): MultipartError {
+  return invalidField(
+    fieldName,
+    `The field ${quote(fieldName)} takes a file. Send it with a filename.`,
+  );
+}

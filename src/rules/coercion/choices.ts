@@ -1,0 +1,71 @@
+import { type JsonSchema, resolveReference, type Subschema } from './json-schema';
+
+/** One branch of a schema, with a single type. `any` also stands for what JSON Schema cannot express. */
+export type Choice = Omit<JsonSchema, 'type' | 'pattern'> & { type: string; patterns: string[] };
+
+/** Flattens unions, intersections and references into a plain list of choices. */
+export function choicesOf(
+  schema: Subschema | undefined,
+  root: JsonSchema,
+  outer: Subschema[] = [],
+): Choice[] {
+  if (typeof schema !== 'object') return [{ type: 'any', patterns: [] }];
+  // A schema that refers straight back to itself adds nothing.
+  if (outer.includes(schema)) return [];
+  const flatten = (one: Subschema | undefined): Choice[] =>
+    choicesOf(one, root, [...outer, schema]);
+  const { $ref, anyOf, oneOf, allOf = [], pattern, ...own } = schema;
+  const constraints = allOf.map(flatten);
+  if ($ref !== undefined) constraints.push(flatten(resolveReference(root, $ref)));
+  const union = anyOf ?? oneOf;
+  if (union) constraints.push(union.flatMap(flatten));
+  const patterns = pattern === undefined ? [] : [pattern];
+  return constraints.reduce(
+    (all, others) => all.flatMap((one) => others.flatMap((other) => intersect(one, other))),
+    typesOf(own).map((type): Choice => ({ ...own, type, patterns })),
+  );
+}
+
+export function allowedValues(choice: Pick<JsonSchema, 'const' | 'enum'>): unknown[] | undefined {
+  return 'const' in choice ? [choice.const] : choice.enum;
+}
+
+/** Whether a string choice accepts this text. Only for short texts that are known in advance. */
+export function acceptsText(choice: Choice, text: string): boolean {
+  const { minLength = 0, maxLength = Infinity, patterns, format } = choice;
+  if (text.length < minLength || text.length > maxLength) return false;
+  if (format !== undefined && patterns.length === 0) return false;
+  return (
+    (allowedValues(choice)?.includes(text) ?? true) &&
+    patterns.every((one) => toRegExp(one)?.test(text))
+  );
+}
+
+/** JSON Schema does not say which flags a pattern had. */
+export function toRegExp(pattern: string): RegExp | undefined {
+  for (const flags of ['u', '']) {
+    try {
+      return new RegExp(pattern, flags);
+    } catch {
+      // Not valid with these flags.
+    }
+  }
+  return undefined;
+}
+
+function typesOf(schema: JsonSchema): string[] {
+  const types =
+    schema.type ?? allowedValues(schema)?.map((value) => (value === null ? 'null' : typeof value));
+  return [
+    ...new Set([types ?? 'any'].flat().map((type) => (type === 'integer' ? 'number' : type))),
+  ];
+}
+
+function intersect(one: Choice, other: Choice): Choice[] {
+  const type = one.type === 'any' ? other.type : one.type;
+  if (other.type !== 'any' && other.type !== type) return [];
+  const properties = { ...one.properties, ...other.properties };
+  const required = [...(one.required ?? []), ...(other.required ?? [])];
+  const patterns = [...one.patterns, ...other.patterns];
+  return [{ ...one, ...other, type, properties, required, patterns }];
+}

@@ -1,0 +1,229 @@
+// Turns the fields of one form into the value that a schema expects, from the root down. At each
+// place it has the fields whose names lead there, and the schema's `Expectation`.
+//
+// The rule: a value that was sent is never dropped, moved or replaced, and nothing is made up
+// where something was sent. What cannot be converted is left as it is, for the schema to reject.
+// Undefined stands for absent.
+
+import { isPlainObject } from '../../checks/guards';
+import type { Issue } from '../../errors';
+import { createRecord } from '../../form/grouping';
+import { nameConflict } from '../../form/nesting';
+import { type Expectation, type ObjectExpectation, UNKNOWN } from './expectation';
+import type { JsonReader } from './json-reader';
+import { describeBadIndexes, itemsByIndex, itemsInOrder, withoutFillerBlanks } from './lists';
+import { SentValue } from './sent-value';
+import { isBlankText, toCheckbox, toScalar } from './text-values';
+import { chooseBranch, type Groups } from './union';
+
+export class Converter {
+  /** Problems with the shape that the schema could miss, or would explain badly. */
+  readonly issues: Issue[] = [];
+  /** The positions of the fields that were parsed as JSON. */
+  readonly jsonPositions: number[] = [];
+  private readonly path: Issue['path'] = [];
+  /** Places whose wrapper is being built. A recursive schema would otherwise never end. */
+  private readonly entered = new Set<Expectation>();
+  /** Running counts, from which `fromGroups` tells whether the schema accepts a blank group. */
+  private acceptedBlanks = 0;
+  private missingValues = 0;
+
+  constructor(
+    private readonly json: JsonReader,
+    private readonly nested: boolean,
+  ) {}
+
+  convertRoot(values: SentValue[], expected: Expectation): Record<string, unknown> {
+    return this.toObject(this.groupByKey(values, expected), expected);
+  }
+
+  private convert(values: SentValue[], expected: Expectation, isRequired: boolean): unknown {
+    const [first] = values;
+    if (!first) return undefined;
+    const { step } = first;
+    for (const other of values) {
+      if ((other.step === 'key') !== (step === 'key')) throw nameConflict(first.name, other.name);
+    }
+    if (step === 'key') return this.fromGroups(values, expected, isRequired);
+    if (values.length > 1 || step === 'append') return this.fromRepeated(values, expected);
+    if (step === 'json') return this.fromJsonEnding(first);
+    const { value } = first;
+    if (typeof value === 'string') return this.fromText(first, value, expected, isRequired);
+    if (expected.isAsSent) return value;
+    if (Array.isArray(value))
+      return this.fromRepeated(
+        value.map((item) => SentValue.leaf(item)),
+        expected,
+      );
+    return isPlainObject(value) ? this.fromGroups(sentValuesIn(value), expected, true) : value;
+  }
+
+  private convertAt(
+    key: string | number,
+    values: SentValue[],
+    expected: Expectation,
+    isRequired: boolean,
+  ): unknown {
+    this.path.push(key);
+    const value = this.convert(values, expected, isRequired);
+    this.path.pop();
+    if (value === undefined && isRequired) this.missingValues++;
+    return value;
+  }
+
+  private fromText(
+    sent: SentValue,
+    text: string,
+    expected: Expectation,
+    isRequired: boolean,
+  ): unknown {
+    if (isBlankText(text, expected)) return this.fromBlank(expected, isRequired);
+    const scalar = toScalar(text, expected);
+    if (scalar !== undefined) return scalar;
+    const object = expected.objects.length > 0 ? this.readJson(sent, '{') : undefined;
+    if (object || !expected.takesList) return object ?? text;
+    const list = this.readJson(sent, '[');
+    return list ?? this.unlessEntered(expected, () => this.toList([[sent]], expected)) ?? text;
+  }
+
+  private fromBlank(expected: Expectation, isRequired: boolean): unknown {
+    if (expected.blank !== undefined) {
+      this.acceptedBlanks++;
+      return expected.blank;
+    }
+    if (!isRequired) return undefined;
+    if (expected.takesList) return [];
+    if (expected.strings.length === 0) return undefined;
+    // The schema rejects it, with its own message for empty text.
+    this.missingValues++;
+    return '';
+  }
+
+  private fromJsonEnding(sent: SentValue): unknown {
+    const value = this.readJson(sent, '{') ?? this.readJson(sent, '[');
+    return (
+      value ?? this.reject('The name ends in "{}", but the value is not a JSON object or array.')
+    );
+  }
+
+  private readJson({ value: text, position }: SentValue, opening: '{' | '['): unknown {
+    const value = typeof text === 'string' ? this.json.read(text, opening) : undefined;
+    if (value !== undefined) this.jsonPositions.push(position);
+    return value;
+  }
+
+  private fromRepeated(values: SentValue[], expected: Expectation): unknown {
+    const mayBeCheckbox = expected.takesBoolean && !expected.takesList && !expected.isAsSent;
+    if (mayBeCheckbox && values.every(({ step }) => step === 'end')) {
+      const isTicked = toCheckbox(values.map(({ value }) => value));
+      if (isTicked !== undefined) return isTicked;
+    }
+    for (const sent of values) sent.skipAppend();
+    const items = itemsInOrder(values, expected.item(0));
+    if (items) return this.toList(withoutFillerBlanks(items, expected, false), expected);
+    return this.reject(
+      'It is not clear which values belong to which item. Use indexes, as in a[0][b].',
+    );
+  }
+
+  /** An optional group whose inputs were all left empty is absent, unless the schema accepts them. */
+  private fromGroups(values: SentValue[], expected: Expectation, isRequired: boolean): unknown {
+    const { acceptedBlanks, missingValues } = this;
+    const result = this.toContainer(this.groupByKey(values, expected), expected);
+    const mayBeLeftOut =
+      (!isRequired || expected.takesNull) && expected.objects.length > 0 && !expected.isAsSent;
+    if (!mayBeLeftOut || values.some(({ value }) => value !== '')) return result;
+    if (this.acceptedBlanks > acceptedBlanks && this.missingValues === missingValues) return result;
+    this.acceptedBlanks = acceptedBlanks;
+    this.missingValues = missingValues;
+    return this.fromBlank(expected, false);
+  }
+
+  private toContainer(groups: Groups, expected: Expectation): unknown {
+    const hasKnownKey = (objects: ObjectExpectation[]): boolean => {
+      for (const key of groups.keys()) if (objects.some((one) => one.property(key))) return true;
+      return false;
+    };
+    const items = itemsByIndex(groups);
+    if (items?.length && (expected.takesList || !hasKnownKey(expected.objects))) {
+      return this.toList(withoutFillerBlanks(items, expected, true), expected);
+    }
+    if (!expected.takesList || expected.isAsSent || hasKnownKey(expected.objects)) {
+      return this.toObject(groups, expected);
+    }
+    // Like a single value, a single object is a list of one.
+    const item = expected.item(0);
+    const isOneItem = [...groups.keys()].every((key) => item.objects.some((one) => one.lists(key)));
+    if (!isOneItem) return this.reject(describeBadIndexes(groups));
+    this.path.push(0);
+    const object = this.toObject(groups, item);
+    this.path.pop();
+    return [object];
+  }
+
+  private toList(items: SentValue[][], list: Expectation): unknown[] {
+    return items.map((values, index) => {
+      const item = list.item(index);
+      return this.convertAt(index, values, item, !item.isOptional);
+    });
+  }
+
+  private toObject(groups: Groups, expected: Expectation): Record<string, unknown> {
+    const object = chooseBranch(expected, groups);
+    const result = createRecord<unknown>();
+    for (const [key, values] of groups) {
+      const isRequired = object?.required.has(key) === true;
+      const value = this.convertAt(key, values, object?.property(key) ?? UNKNOWN, isRequired);
+      if (value !== undefined) result[key] = value;
+    }
+    for (const key of object?.required ?? []) {
+      if (groups.has(key)) continue;
+      const value = this.whenNotSent(object?.property(key) ?? UNKNOWN);
+      if (value === undefined) this.missingValues++;
+      else result[key] = value;
+    }
+    return result;
+  }
+
+  /** Clients send nothing for null, an unticked checkbox, an empty list, or a group of those. */
+  private whenNotSent(expected: Expectation): unknown {
+    if (expected.takesNull) return null;
+    if (expected.isAsSent) return undefined;
+    if (expected.takesBoolean) return false;
+    if (expected.takesList) return [];
+    const isOnlyObject =
+      expected.objects.length === 1 && expected.strings.length + expected.numbers.length === 0;
+    return isOnlyObject
+      ? this.unlessEntered(expected, () => this.toObject(new Map(), expected))
+      : undefined;
+  }
+
+  private groupByKey(values: SentValue[], expected: Expectation): Groups {
+    const groups: Groups = new Map();
+    for (const sent of values) {
+      const key = sent.takeKey(expected, this.nested);
+      const group = groups.get(key);
+      if (group) group.push(sent);
+      else groups.set(key, [sent]);
+    }
+    return groups;
+  }
+
+  private unlessEntered(expected: Expectation, build: () => unknown): unknown {
+    if (this.entered.has(expected)) return undefined;
+    this.entered.add(expected);
+    const value = build();
+    this.entered.delete(expected);
+    return value;
+  }
+
+  /** Returns an empty list in place of the value, so that the schema can still check the rest. */
+  private reject(message: string): unknown[] {
+    this.issues.push({ path: [...this.path], message });
+    return [];
+  }
+}
+
+export function sentValuesIn(object: object): SentValue[] {
+  return Object.entries(object).map(([name, value]) => new SentValue(name, value));
+}

@@ -1,0 +1,49 @@
+import { MultipartError } from '../../errors';
+
+const MAX_JSON_DEPTH = 64;
+const VALUES_PER_PART = 20;
+
+/**
+ * Reads the JSON text of one form. Megabytes of `[{},{},…]` would take a second and many times
+ * their size, so the values are counted first.
+ */
+export class JsonReader {
+  private readonly limit: number;
+  private count = 0;
+
+  constructor(maxParts: number) {
+    this.limit = Math.max(maxParts, 1000) * VALUES_PER_PART;
+  }
+
+  /** Undefined unless the text is a JSON object or array, whichever `opening` asks for. */
+  read(text: string, opening: '{' | '['): unknown {
+    const json = text.trimStart();
+    if (!json.startsWith(opening) || this.measureDepth(json) > MAX_JSON_DEPTH) return undefined;
+    try {
+      return JSON.parse(json);
+    } catch {
+      return undefined;
+    }
+  }
+
+  private measureDepth(json: string): number {
+    let depth = 0;
+    let isInString = false;
+    for (let at = 0; at < json.length && depth <= MAX_JSON_DEPTH; at++) {
+      const character = json[at];
+      if (character === '"') isInString = !isInString;
+      else if (isInString) at += character === '\\' ? 1 : 0;
+      else if (character === '}' || character === ']') depth--;
+      else if (character === ',' || character === '{' || character === '[') {
+        if (character !== ',') depth++;
+        if (++this.count > this.limit) throw tooManyJsonValues(this.limit);
+      }
+    }
+    return depth;
+  }
+}
+
+function tooManyJsonValues(limit: number): MultipartError {
+  const message = `The JSON in the form has more values than the limit of ${limit}. Send it as a file.`;
+  return new MultipartError('FIELD_TOO_LARGE', message, { limit });
+}

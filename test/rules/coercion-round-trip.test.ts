@@ -1,0 +1,92 @@
+// The rule: a value that was sent is never dropped, moved or replaced, and nothing is made up where
+// something was sent. So each value comes back the same, or the client gets a 400.
+import { isDeepStrictEqual } from 'node:util';
+import { toFormData } from 'axios';
+import { serialize } from 'object-to-formdata';
+import { MultipartError, parse } from 'partwise';
+import { seededRandom } from '../support/random';
+import { randomObject } from '../support/random-forms';
+
+const isGroup = (value) => typeof value === 'object' && value !== null;
+
+function loop(nameOf, textsOf) {
+  const append = (form, name, value) => {
+    if (!isGroup(value)) for (const text of textsOf(value)) form.append(name, text);
+    else {
+      for (const [key, item] of Object.entries(value)) {
+        append(form, name ? nameOf(name, key) : key, item);
+      }
+    }
+    return form;
+  };
+  return (value) => append(new FormData(), '', value);
+}
+
+const brackets = (name, key) => `${name}[${key}]`;
+const skippingNull = (value) => (value === null || value === undefined ? [] : [String(value)]);
+const axios = (options) => (value) => toFormData(value, new FormData(), options);
+
+const SENDERS = {
+  axios: axios({}),
+  'axios with indexes': axios({ indexes: true }),
+  'axios with bare names': axios({ indexes: null }),
+  'axios with dots': axios({ dots: true, indexes: true }),
+  'object-to-formdata': (value) => serialize(value),
+  'object-to-formdata with indexes': (value) => serialize(value, { indices: true }),
+  'object-to-formdata with dots': (value) =>
+    serialize(value, { indices: true, dotsForObjectNotation: true, booleansAsIntegers: true }),
+  'a loop with brackets': loop(brackets, skippingNull),
+  'a loop with JSON': (value) => {
+    const form = new FormData();
+    for (const [name, item] of Object.entries(value)) {
+      if (item !== undefined && item !== null) {
+        form.append(name, isGroup(item) ? JSON.stringify(item) : `${item}`);
+      }
+    }
+    return form;
+  },
+  'a browser': loop(brackets, (value) => {
+    if (typeof value === 'boolean') return value ? ['0', 'on'] : ['0'];
+    return [String(value ?? '')];
+  }),
+};
+
+/** What no form can tell apart: absent, null, blank, an empty list, and groups of only those. */
+function isEmpty(value) {
+  if (isGroup(value)) return Object.values(value).every(isEmpty);
+  return value === undefined || value === null || value === '';
+}
+
+/** The values that are not empty, by path.  */
+function leaves(value, path = '') {
+  if (!isGroup(value)) return isEmpty(value) ? [] : [[path, value]];
+  return Object.entries(value).flatMap(([key, item]) => leaves(item, `${path}/${key}`));
+}
+
+const hasEmpty = (value) =>
+  isGroup(value) ? Object.values(value).some((one) => isEmpty(one) || hasEmpty(one)) : false;
+
+test.each(Object.entries(SENDERS))('through %s', async (_name, send) => {
+  let intact = 0;
+  for (let seed = 0; seed < 300; seed++) {
+    const random = seededRandom(seed);
+    const { schema, draw } = randomObject(random);
+    const value = draw();
+    const request = new Request('http://localhost', { method: 'POST', body: send(value) });
+    const options = { schema, coerce: true, nested: random(2) === 1 };
+    const result = await parse(request, options).catch((error: unknown) => error);
+    if (result instanceof MultipartError) {
+      expect([seed, result.status]).toEqual([seed, 400]);
+      continue;
+    }
+    const { fields } = result;
+    if (!isDeepStrictEqual(leaves(fields), leaves(value))) {
+      // Only the sender may lose something: it must give both values the same form.
+      expect([seed, ...send(fields)]).toEqual([seed, ...send(value)]);
+      continue;
+    }
+    if (!hasEmpty(value)) expect([seed, fields]).toEqual([seed, value]);
+    intact++;
+  }
+  expect(intact).toBeGreaterThan(200);
+});

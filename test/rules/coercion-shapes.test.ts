@@ -1,0 +1,86 @@
+import multipart from 'partwise';
+import { z } from 'zod';
+import { failure, field, read } from '../support/bodies';
+
+function coerce(shape, query, nested = false) {
+  const parts = [...new URLSearchParams(query)].map(([name, value]) => field(name, value));
+  return read(parts, { schema: z.object(shape), coerce: true, nested });
+}
+
+const rows = z.array(z.object({ qty: z.int() }));
+const group = z.object({ street: z.string().min(1), zip: z.int() }).optional();
+const list = z.lazy(() => z.array(list));
+const payment = z.union([
+  z.object({ kind: z.literal('card'), level: z.literal(1), number: z.string() }),
+  z.object({ kind: z.literal('cash'), level: z.literal(2), amount: z.number() }),
+]);
+
+describe.each([false, true])('with nested: %s', (nested) => {
+  test.each([
+    [{ n: z.array(z.number().optional()) }, 'n[0]=&n[1]=5', { n: [undefined, 5] }],
+    [{ n: z.array(z.number()) }, 'n[0]=5&n[1]=&n[2]=', { n: [5] }],
+    [{ n: z.array(z.number()) }, 'n[]=&n[]=5', { n: [5] }],
+    [{ n: z.array(z.number().nullable()) }, 'n[0]=1&n[1]=&n[2]=3', { n: [1, null, 3] }],
+    [{ rows }, 'rows[0].qty=1&rows[1].qty=2', { rows: [{ qty: 1 }, { qty: 2 }] }],
+    [{ rows }, 'rows.0.qty=1', { rows: [{ qty: 1 }] }],
+    [{ rows }, 'rows[0][qty]=1', { rows: [{ qty: 1 }] }],
+    [{ rows }, 'rows{}=[{"qty":1}]', { rows: [{ qty: 1 }] }],
+    [{ rows }, 'rows[][qty]=1&rows[][qty]=2', { rows: [{ qty: 1 }, { qty: 2 }] }],
+    [{ 'a.b': z.int(), a: z.object({ c: z.int() }) }, 'a.b=1&a.c=2', { 'a.b': 1, a: { c: 2 } }],
+    [{ bio: z.string().max(200).optional() }, 'bio=', { bio: '' }],
+    [{ on: z.boolean() }, 'on=true&on=false', { on: true }],
+    [{ on: z.boolean() }, 'on=0&on=1', { on: true }],
+    [{ on: z.boolean().nullable(), size: z.enum(['s']).nullable() }, '', { on: null, size: null }],
+    [{ on: z.preprocess((text) => text === 'on', z.boolean()) }, 'on=on', { on: true }],
+    [{ group }, 'group[street]=&group[zip]=', {}],
+    [{ group: z.object({ note: z.string() }).optional() }, 'group[note]=', { group: { note: '' } }],
+  ])('the handler gets the values of case %#', async (shape, query, expected) => {
+    expect((await coerce(shape, query, nested)).fields).toStrictEqual(expected);
+  });
+
+  test.each([
+    [
+      { item: z.array(z.string()), qty: z.array(z.int()) },
+      'item[]=pen&qty[]=&item[]=ink&qty[]=5',
+      'qty.0',
+      'number',
+    ],
+    [{ rows }, 'rows[a1][title]=x', 'rows', '"a1" is not an index'],
+    [{ rows }, 'rows[0][qty]=1&rows[2][qty]=2', 'rows', 'index 1 is missing'],
+    [{ name: z.string().min(1, 'Enter your name') }, 'name=', 'name', 'Enter your name'],
+    [{ on: z.boolean() }, 'on=', 'on', 'boolean'],
+    [{ group }, 'group[street]=Main&group[zip]=', 'group.zip', 'number'],
+    [{ list }, 'list=x', 'list.0.0', 'array'],
+    [
+      { rows: z.array(z.object({ a: z.int().optional(), b: z.int().optional() })) },
+      'rows[][a]=1&rows[][b]=2',
+      'rows',
+      'Use indexes',
+    ],
+  ])('the client gets a 400 for case %#', async (shape, query, path, message) => {
+    const { status, issues } = await failure(coerce(shape, query, nested));
+    expect([status, issues.map((issue) => issue.path.join('.'))]).toEqual([400, [path]]);
+    expect(issues[0].message).toContain(message);
+  });
+});
+
+test('one wrong constant does not pick the other branch of a union', async () => {
+  const { issues } = await failure(
+    coerce({ payment }, 'payment[kind]=cash&payment[level]=3&payment[amount]=5'),
+  );
+  expect(issues.map(({ path }) => path.join('.'))).not.toContain('payment.amount');
+  const exact = z.discriminatedUnion('kind', payment.options);
+  const error = await failure(coerce({ exact }, 'exact[kind]=cash&exact[level]=1&exact[amount]=5'));
+  expect(error.issues.map(({ path }) => path.join('.'))).toEqual(['exact.level']);
+});
+
+test.each([z.file(), z.instanceof(File), z.array(z.file()).optional()])(
+  'a schema that expects a file gives a warning at start-up: %#',
+  (avatar) => {
+    const warn = jest.spyOn(process, 'emitWarning').mockImplementation(() => undefined);
+    multipart({ schema: z.object({ name: z.string() }) });
+    multipart({ schema: z.object({ avatar }) });
+    expect(warn.mock.calls).toEqual([[expect.stringContaining('"files"'), 'PartwiseWarning']]);
+    warn.mockRestore();
+  },
+);
