@@ -7,7 +7,7 @@ import { checkGivenOptions, type Settings, withDefaults } from '../options/setti
 import { mediaTypeOf } from '../parser/headers/content-type';
 import { findDecoder, readForm } from '../reading/read-form';
 import { RequestLifetime } from '../request/lifetime';
-import type { NodeResponse } from '../request/response-watch';
+import { type NodeResponse, watchableResponse } from '../request/response-watch';
 import type { NodeRequest } from '../request/sources/connection';
 import { describeSchema } from '../rules/coercion/json-schema';
 import type { FileRules } from '../rules/file-rules';
@@ -104,7 +104,7 @@ async function fillRequest(
   try {
     const decoder = findDecoder(type, req.headers, settings.decoders);
     if (type !== FORM_DATA && !decoder) return;
-    const lifetime = new RequestLifetime(req, res);
+    const lifetime = new RequestLifetime(req, watchableResponse(req, res));
     const reading = await readForm(lifetime, req.headers, settings, decoder);
     req[STATE] = { lifetime, reading, mounts: [{ settings, form: reading.form }] };
     setForm(req, reading.form);

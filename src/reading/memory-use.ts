@@ -14,8 +14,9 @@ export function memoryUseOf(
   const parsed = (): number =>
     stored ? context.counters.headerCost + limits.textSoFar + stored.sizeInMemory : body.size;
   return {
-    most,
+    most: () => most + body.windowSize,
+    held: () => Math.min(parsed() + rawCopies * body.size, most) + body.windowSize,
     willNeedMost: !stored && body.expectedSize !== undefined,
-    held: () => Math.min(parsed() + rawCopies * body.size, most),
+    copies: 1 + rawCopies,
   };
 }

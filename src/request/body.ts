@@ -1,5 +1,5 @@
 import { codeOf, describeSize, MultipartError } from '../errors';
-import { FlowControl, type FlowOwner } from './flow-control';
+import { type ControlledBody, FlowControl, type FlowOwner } from './flow-control';
 import { DecompressingTransport } from './sources/decompression';
 import { HeldTransport } from './sources/held-transport';
 import type { OpenedSource } from './sources/source';
@@ -15,10 +15,11 @@ export interface BodyOwner {
 }
 
 /** One body as a bounded flow of decompressed bytes. Its consumer hears of one outcome, once. */
-export class Body implements ByteSink {
+export class Body implements ByteSink, ControlledBody {
   /** Set with `idleTimeout` or `maxMemory`. */
   flow: FlowControl | undefined = undefined;
   private transport: Transport;
+  private decompression: DecompressingTransport | undefined = undefined;
   private consumer: ByteSink | undefined = undefined;
   private observer: Observer | undefined = undefined;
   private isClosed = false;
@@ -49,8 +50,17 @@ export class Body implements ByteSink {
     return Math.max(this.received, this.delivered);
   }
 
+  /** The memory that the decompressor needs, while there is one. */
+  get windowSize(): number {
+    return this.isClosed ? 0 : (this.decompression?.windowSize ?? 0);
+  }
+
+  get isDecompressing(): boolean {
+    return this.decompression?.isBusy === true;
+  }
+
   control(idleTimeout: number, owner: FlowOwner): void {
-    this.flow = new FlowControl(idleTimeout, owner, this.applyPause.bind(this));
+    this.flow = new FlowControl(idleTimeout, owner, this);
   }
 
   /** To be called before any wait, so that no byte flows past in the meantime. */
@@ -67,7 +77,9 @@ export class Body implements ByteSink {
     this.limit = limit;
     if (encoding === undefined) this.observer = observer;
     else {
-      this.transport = new DecompressingTransport(this.metered(observer), encoding);
+      const onProgress = (): void => this.flow?.onBytes();
+      this.decompression = new DecompressingTransport(this.metered(observer), encoding, onProgress);
+      this.transport = this.decompression;
     }
   }
 
@@ -136,7 +148,7 @@ export class Body implements ByteSink {
     if (!consumer || codeOf(error) === 'REQUEST_ABORTED') this.owner?.fail(error);
   }
 
-  private applyPause(): void {
+  applyPause(): void {
     if (this.isClosed) return;
     if (this.isPaused || this.flow?.isWaitingForMemory) this.transport.pause();
     else this.transport.resume();
@@ -149,7 +161,6 @@ export class Body implements ByteSink {
     compressed.prepare(this.limit, (chunk) => {
       this.received += chunk.length;
       observer?.(chunk);
-      this.flow?.onBytes();
     });
     return compressed;
   }

@@ -6,6 +6,16 @@ export interface FlowOwner {
   isResponseQueued(): boolean;
 }
 
+export interface ControlledBody {
+  /** Whether it has received bytes that wait for zlib's thread pool. */
+  readonly isDecompressing: boolean;
+  /** Pauses or resumes, according to `isWaitingForMemory`. */
+  applyPause(): void;
+}
+
+/** Without `idleTimeout`, how long a handler keeps its memory after its client has disconnected. */
+const DEFAULT_GRACE_PERIOD = 30_000;
+
 /** Holds one body to `idleTimeout` and `maxMemory`. */
 export class FlowControl implements Claimant {
   isWaitingForMemory = false;
@@ -17,9 +27,9 @@ export class FlowControl implements Claimant {
   private share: { budget: MemoryBudget; claim: Claim } | undefined = undefined;
 
   constructor(
-    private readonly idleTimeout: number,
+    readonly idleTimeout: number,
     private readonly owner: FlowOwner,
-    private readonly applyToBody: () => void,
+    private readonly body: ControlledBody,
   ) {}
 
   get holdsMemory(): boolean {
@@ -38,7 +48,7 @@ export class FlowControl implements Claimant {
   onBytes(): void {
     if (this.hasEnded) return;
     this.isWaitingForMemory = this.share?.budget.mayGoOn(this.share.claim) === false;
-    if (this.isWaitingForMemory) this.applyToBody();
+    if (this.isWaitingForMemory) this.body.applyPause();
     this.restartClock();
   }
 
@@ -52,7 +62,15 @@ export class FlowControl implements Claimant {
     this.share?.budget.settle(this.share.claim);
   }
 
+  /** The handler may still be using the form, but it may also never end the response. */
+  releaseLater(): void {
+    if (!this.share) return;
+    const delay = this.idleTimeout === Infinity ? DEFAULT_GRACE_PERIOD : this.idleTimeout;
+    this.timer = setTimeout(this.release.bind(this), delay).unref();
+  }
+
   release(): void {
+    clearTimeout(this.timer);
     this.share?.budget.release(this.share.claim);
   }
 
@@ -64,7 +82,7 @@ export class FlowControl implements Claimant {
     if (!this.isWaitingForMemory) return;
     this.isWaitingForMemory = false;
     this.restartClock();
-    this.applyToBody();
+    this.body.applyPause();
   }
 
   private restartClock(): void {
@@ -78,7 +96,9 @@ export class FlowControl implements Claimant {
     const { progress } = this;
     setImmediate(() => {
       if (this.hasEnded || !this.isReaderWaiting || progress !== this.progress) return;
-      this.owner.fail((this.isWaitingForMemory ? serverBusy : requestTimeout)(this.idleTimeout));
+      if (this.isWaitingForMemory) this.owner.fail(serverBusy(this.idleTimeout));
+      else if (this.body.isDecompressing) this.restartClock();
+      else this.owner.fail(requestTimeout(this.idleTimeout));
     });
   }
 }
@@ -89,6 +109,6 @@ function requestTimeout(limit: number): MultipartError {
 }
 
 function serverBusy(limit: number): MultipartError {
-  const message = `The server had no room for this upload for ${limit} ms. Try again later.`;
+  const message = `The server had no free memory for this upload for ${limit} ms. Try again later.`;
   return new MultipartError('SERVER_BUSY', message, { limit });
 }

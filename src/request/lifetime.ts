@@ -110,7 +110,10 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     const holdsAny =
       this.body?.flow?.holdsMemory === true ||
       this.resources.some((one) => 'onResponseOver' in one);
-    if (this.res && holdsAny) watchResponse(this.res, this.socket, this);
+    if (!holdsAny) return;
+    if (this.res) watchResponse(this.res, this.socket, this);
+    // With no response to watch, nothing would ever release the memory.
+    else this.body?.flow?.release();
   }
 
   /** Stops all work on a request that is undecided. The first reason stands. */
@@ -143,7 +146,7 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
   }
 
   onClientGone(): void {
-    this.body?.flow?.release();
+    this.body?.flow?.releaseLater();
     for (const resource of this.resources) resource.onClientGone?.();
   }
 

@@ -1,16 +1,38 @@
-/** What one body takes. */
+// The `maxMemory` option: shares a number of bytes among the requests of one middleware.
+//
+// Each request has a claim. When it holds more than it has been granted, it asks for more, and its
+// body is paused until the budget grants it. A request asks for its whole Content-Length at once,
+// so that a few uploads finish instead of all being half read. While anyone waits, a timer takes
+// back what slow clients have been granted but are not using.
+//
+// Three properties hold:
+// - Bound. Memory is granted only while the others have less than the budget, so the total is at
+//   most the budget, its reserve and one more body.
+// - No starvation. The last request to get memory can always get more, so nothing deadlocks. After
+//   a short wait, requests go first in order of arrival.
+// - No leak. When every claim is released, nothing is granted and no timer runs.
+
+/** How much memory one body takes. */
 export interface MemoryUse {
-  /** Bytes in memory now. */
+  /** The bytes in memory now. */
   held(): number;
-  most: number;
-  /** Whether `most` is what the client has declared, and not just a limit. */
+  /** The most that it can hold, as far as is known now. */
+  most(): number;
+  /** Whether `most` comes from a Content-Length, and is not just a limit. */
   willNeedMost: boolean;
+  /** How many times each byte of the body is counted: twice with `keepRawBody`. */
+  copies: number;
 }
 
 export interface Claimant {
-  /** Whether its response has to wait for another's on the same connection. */
+  /** Whether its response must wait for an earlier one on the same connection. */
   isQueued(): boolean;
   onMemoryGranted(): void;
+  readonly idleTimeout: number;
+}
+
+interface Pool {
+  granted: number;
 }
 
 /** One body's share of the budget. */
@@ -18,107 +40,86 @@ export interface Claim {
   readonly use: MemoryUse;
   readonly claimant: Claimant;
   state: 'reading' | 'waiting' | 'whole';
-  /** The bytes that it may hold, which is what counts as spent. */
+  /** The bytes that it may hold, and the pool that they count toward. */
   granted: number;
-  /** How much more it asks for when those are used up. */
+  pool: Pool;
+  /** How much more it will ask for when those are used up. */
   step: number;
+  /** For how many more milliseconds it lets smaller requests go first. */
+  patience: number;
   heldAtLastReview: number | undefined;
-  isInReserve: boolean;
 }
 
-/** While bodies wait, the others have their pace looked at this often, in milliseconds. */
+/** While any request waits, the speed of the others is checked this often, in milliseconds. */
 const REVIEW_INTERVAL = 50;
-/** A body keeps the room that it would fill, at its pace, in this many intervals. */
+/** A request keeps the memory that it would fill in this many intervals at its current speed. */
 const HORIZON = 100;
-const LEAST_STEP = 4096;
+const MAX_PATIENCE = 500;
+const MIN_STEP = 4096;
 
-/**
- * The `maxMemory` of one middleware. A body asks for all that it declares, so that a few finish
- * instead of all being half read, and loses what it is too slow to use.
- *
- * Room is granted only while the other bodies have less than the budget. So the sum exceeds it by
- * one body at most, and the last one to get room can always get more: nothing deadlocks.
- */
 export class MemoryBudget {
+  /** In order of arrival. */
   private readonly claims = new Set<Claim>();
   private readonly waiting = new Set<Claim>();
-  /** A body reads this much without asking, so small forms never wait. */
+  private readonly main: Pool = { granted: 0 };
+  /** A further eighth of the budget, so that medium bodies need not wait behind large ones. */
+  private readonly reserve: Pool = { granted: 0 };
+  /** A body may read this much without asking, so small forms never wait. */
   private readonly freeSize: number;
-  private spent = 0;
-  /** A further eighth of the budget lets medium bodies pass large ones. */
-  private spentOfReserve = 0;
   private timer: NodeJS.Timeout | undefined = undefined;
 
   constructor(private readonly size: number) {
-    this.freeSize = Math.max(Math.min(size / 16, 64 * 1024), LEAST_STEP);
+    this.freeSize = Math.max(Math.min(size / 16, 64 * 1024), MIN_STEP);
   }
 
   open(use: MemoryUse, claimant: Claimant): Claim {
-    const step = use.willNeedMost ? Infinity : Math.max(this.size / 16, LEAST_STEP);
     const claim: Claim = {
       use,
       claimant,
       state: 'reading',
       granted: 0,
-      step,
+      pool: this.main,
+      step: use.willNeedMost ? Infinity : Math.max(this.size / 16, MIN_STEP),
+      patience: Math.min(MAX_PATIENCE, claimant.idleTimeout / 2),
       heldAtLastReview: undefined,
-      isInReserve: false,
     };
     this.claims.add(claim);
     return claim;
   }
 
-  /** Whether the body may be read on. If not, its claimant hears when it may. */
+  /** Whether more of the body may be read. If not, `onMemoryGranted` is called when it may. */
   mayGoOn(claim: Claim): boolean {
-    if (claim.state !== 'reading') return claim.state === 'whole';
-    if (claim.use.held() <= Math.max(claim.granted, this.freeSize)) return true;
-    if (this.grantFromReserve(claim)) return true;
+    const { state, use, granted } = claim;
+    if (state !== 'reading') return state === 'whole';
+    if (use.held() <= Math.max(granted, this.freeSize * use.copies)) return true;
     claim.state = 'waiting';
     this.waiting.add(claim);
     this.admitWaiting();
     return !this.waiting.has(claim);
   }
 
-  /** The body has been read, so it counts for what it holds. */
+  /** The whole body has been read, so from now on it counts for exactly what it holds. */
   settle(claim: Claim): void {
-    if (!this.claims.has(claim)) return;
-    claim.state = 'whole';
-    this.waiting.delete(claim);
-    this.grant(claim, claim.use.held());
-    this.admitWaiting();
+    if (this.claims.has(claim)) this.finish(claim, claim.use.held());
   }
 
   release(claim: Claim): void {
-    if (!this.claims.delete(claim)) return;
+    if (this.claims.delete(claim)) this.finish(claim, 0);
+  }
+
+  private finish(claim: Claim, bytes: number): void {
     claim.state = 'whole';
     this.waiting.delete(claim);
-    this.grant(claim, 0);
+    grant(claim, claim.pool, bytes);
     this.admitWaiting();
   }
 
-  private grant(claim: Claim, bytes: number): void {
-    if (claim.isInReserve) this.spentOfReserve += bytes - claim.granted;
-    else this.spent += bytes - claim.granted;
-    claim.granted = bytes;
-  }
-
-  private grantFromReserve(claim: Claim): boolean {
-    const { most, willNeedMost } = claim.use;
-    const isMedium = willNeedMost && most <= this.size / 16 && claim.granted === 0;
-    if (!isMedium || this.spentOfReserve + most > this.size / 8) return false;
-    claim.isInReserve = true;
-    this.grant(claim, most);
-    return true;
-  }
-
-  /** Those that lack the least go first. */
   private admitWaiting(): void {
     if (this.waiting.size > 0) {
-      const pinned = this.heldByHandlers();
-      const lack = ({ use, granted }: Claim): number =>
-        Math.min(use.most - granted, Number.MAX_VALUE);
-      for (const claim of [...this.waiting].sort((one, other) => lack(one) - lack(other))) {
-        if (this.waiting.has(claim)) this.admitIfRoom(claim, pinned);
+      const queue = [...this.claims].filter((claim) => this.waiting.has(claim));
+      for (const claim of queue.sort((one, other) => rank(one) - rank(other))) {
+        // An admitted request resumes at once, and may change the queue.
+        if (this.waiting.has(claim)) this.admitIfPossible(claim);
       }
     }
     if (this.waiting.size > 0) {
@@ -129,44 +130,63 @@ export class MemoryBudget {
     }
   }
 
-  private admitIfRoom(claim: Claim, pinned: number): void {
-    const { use, claimant } = claim;
-    const wanted = Math.ceil(Math.min(use.most, use.held() + claim.step));
-    const others = this.spent - claim.granted;
-    // What a queued request takes cannot come back until the one before it has had room.
-    const hasRoom = claimant.isQueued()
-      ? others + wanted <= this.size / 2
-      : (others < this.size || others === 0) &&
-        (pinned + wanted <= this.size || wanted > this.size);
-    if (!hasRoom) return;
+  private admitIfPossible(claim: Claim): void {
+    const wanted = Math.ceil(Math.min(claim.use.most(), claim.use.held() + claim.step));
+    const pool = this.poolFor(claim, wanted);
+    if (!pool) return;
     this.waiting.delete(claim);
-    this.grant(claim, wanted);
+    grant(claim, pool, wanted);
     claim.state = 'reading';
     claim.step *= 2;
     claim.heldAtLastReview = undefined;
-    claimant.onMemoryGranted();
+    claim.claimant.onMemoryGranted();
   }
 
-  /** These bytes come back without any more being read, so they are worth waiting for. */
-  private heldByHandlers(): number {
-    let bytes = 0;
-    for (const { state, granted, isInReserve, claimant } of this.claims) {
-      if (state === 'whole' && !isInReserve && !claimant.isQueued()) bytes += granted;
-    }
-    return bytes;
+  /** The pool that can grant this much now, if there is one. */
+  private poolFor(claim: Claim, wanted: number): Pool | undefined {
+    const { size, main, reserve } = this;
+    const isMedium = claim.use.most() <= size / 16;
+    if (isMedium && grantedToOthers(reserve, claim) + wanted <= size / 8) return reserve;
+    const others = grantedToOthers(main, claim);
+    // A pipelined request cannot finish before the one ahead of it, so it must leave memory for that one.
+    if (claim.claimant.isQueued()) return others + wanted <= size / 2 ? main : undefined;
+    if (others === 0 || others + wanted <= size) return main;
+    // It would go over the budget. It first waits a moment for a handler to finish, if that could help.
+    return others < size && (claim.patience <= 0 || wanted > size) ? main : undefined;
   }
 
-  /** Takes back what slow clients have declared but do not send. */
   private review(): void {
     for (const claim of this.claims) {
-      if (claim.state !== 'reading' || claim.isInReserve) continue;
-      const held = claim.use.held();
-      const needed = Math.max((held - (claim.heldAtLastReview ?? -Infinity)) * HORIZON, LEAST_STEP);
-      claim.heldAtLastReview = held;
-      if (held + needed >= claim.granted) continue;
-      claim.step = needed;
-      this.grant(claim, held + needed);
+      if (claim.state === 'waiting') claim.patience -= REVIEW_INTERVAL;
+      else if (claim.state === 'reading') takeBackUnused(claim);
     }
     this.admitWaiting();
   }
+}
+
+/** Lower goes first: those that have waited long, then those that need the least. */
+function rank({ patience, use, granted }: Claim): number {
+  return patience <= 0
+    ? -Number.MAX_SAFE_INTEGER
+    : Math.min(use.most() - granted, Number.MAX_SAFE_INTEGER);
+}
+
+function takeBackUnused(claim: Claim): void {
+  const held = claim.use.held();
+  const needed = Math.max((held - (claim.heldAtLastReview ?? -Infinity)) * HORIZON, MIN_STEP);
+  claim.heldAtLastReview = held;
+  if (held + needed >= claim.granted) return;
+  claim.step = needed;
+  grant(claim, claim.pool, held + needed);
+}
+
+function grantedToOthers(pool: Pool, claim: Claim): number {
+  return pool.granted - (claim.pool === pool ? claim.granted : 0);
+}
+
+function grant(claim: Claim, pool: Pool, bytes: number): void {
+  claim.pool.granted -= claim.granted;
+  pool.granted += bytes;
+  claim.pool = pool;
+  claim.granted = bytes;
 }

@@ -17,13 +17,24 @@ export interface ResponseListener {
   onResponseOver(responseStreams: ResponseStreams): void;
 }
 
+/**
+ * The response whose end can be watched, if there is one. Mock responses emit no events. Code from
+ * multer often calls `upload(req, {}, callback)`, and then Express's `req.res` is the real one.
+ */
+export function watchableResponse(req: object, res: unknown): NodeResponse | undefined {
+  if (isWatchable(res)) return res;
+  return 'res' in req && isWatchable(req.res) ? req.res : undefined;
+}
+
+function isWatchable(res: unknown): res is NodeResponse {
+  return hasMethods(res, 'on', 'off', 'end');
+}
+
 export function watchResponse(
   res: NodeResponse,
   socket: Socket | undefined,
   listener: ResponseListener,
 ): void {
-  // A mock in a unit test tells of nothing.
-  if (!hasMethods(res, 'on', 'off', 'end')) return;
   const watch = new ResponseWatch(res, socket, listener);
   const hasClosed = 'stream' in res ? res.stream.destroyed : res.destroyed || socket?.destroyed;
   if (hasClosed || res.writableEnded) watch.onSocketClose();

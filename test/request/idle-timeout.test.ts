@@ -1,9 +1,14 @@
+import { execFileSync } from 'node:child_process';
+import { closeSync, openSync, readdirSync } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { once } from 'node:events';
-import { readdirSync } from 'node:fs';
+
 import { PassThrough } from 'node:stream';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import multipart, { diskStorage, parse, parts } from 'partwise';
-import { body, chunked, deferred, failure, field, file, source } from '../support/bodies';
+import { body, chunked, deferred, failure, field, file, source, TYPE } from '../support/bodies';
 import { afterTest, tempFolder } from '../support/clean-up';
 import { appOf, listen, openSocket, post, requestHead } from '../support/servers';
 
@@ -71,4 +76,20 @@ test('bytes that arrived while the event loop was busy are not a timeout', async
   await nextTurn();
   stream.end(body());
   expect((await parsing).get('a')).toBe('x');
+});
+
+test("time in zlib's thread pool is not the client's silence", async () => {
+  // Opening a named pipe blocks a thread until its other end is opened.
+  const pipe = join(tempFolder(), 'pipe');
+  execFileSync('mkfifo', [pipe]);
+  const blocked = Array.from({ length: Number(process.env.UV_THREADPOOL_SIZE ?? 4) }, () =>
+    open(pipe, 'r'),
+  );
+  const input = source(gzipSync(body(field('a'))), TYPE, { 'content-encoding': 'gzip' });
+  const reading = parse(input, { idleTimeout: 20 }).catch((error: unknown) => error);
+  await sleep(100);
+  const otherEnd = openSync(pipe, 'w');
+  for (const handle of blocked) await (await handle).close();
+  closeSync(otherEnd);
+  expect(await reading).toMatchObject({ fields: { a: 'x' } });
 });

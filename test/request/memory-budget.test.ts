@@ -1,11 +1,19 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { gzipSync } from 'node:zlib';
+import { brotliCompressSync, constants, gzipSync } from 'node:zlib';
 import multipart, { diskStorage, parse, tempStorage } from 'partwise';
 import { body, chunked, field, file, source } from '../support/bodies';
 import { afterTest, tempFolder } from '../support/clean-up';
-import { appOf, eventually, listen, openSocket, post, requestHead } from '../support/servers';
+import {
+  appOf,
+  eventually,
+  listen,
+  openSocket,
+  post,
+  reportForm,
+  requestHead,
+} from '../support/servers';
 
 const MB = 1024 * 1024;
 const uploadOf = (size) => body(file('f', randomBytes(size)));
@@ -24,9 +32,9 @@ async function serve(options) {
     await eventually(() => expect(isPaused(requests[index])).toBe(true));
     return { req: requests[index], response };
   }
-  async function occupy(sent) {
+  async function occupy(sent, headers = {}) {
     const count = held.length;
-    const answer = post(`${server.url}/hold`, sent).catch(() => undefined);
+    const answer = post(`${server.url}/hold`, sent, headers).catch(() => undefined);
     await eventually(() => expect(held).toHaveLength(count + 1));
     return async () => (held[count]?.(), answer);
   }
@@ -97,15 +105,82 @@ test('a wait that outlasts idleTimeout is a 503, and gives back its place', asyn
   expect(await post(url, uploadOf(MB))).toMatchObject({ status: 200 });
 });
 
-test('room comes back after a refusal, and when a client leaves its handler', async () => {
-  const { url, port, held } = await serve({ maxMemory: '1mb', maxFileSize: 2 * MB });
+test('memory comes back after a rejection', async () => {
+  const { url } = await serve({ maxMemory: '1mb', maxFileSize: 2 * MB });
   expect(await post(url, uploadOf(3 * MB))).toMatchObject({ status: 413 });
-  const [socket, sent] = [await openSocket(port), uploadOf(2 * MB)];
-  socket.write(requestHead(sent.length).replace('/', '/hold'));
-  socket.write(sent);
-  await eventually(() => expect(held).toHaveLength(1));
-  socket.destroy();
   expect(await post(url, uploadOf(2 * MB))).toMatchObject({ status: 200 });
+});
+
+describe('after its client has disconnected, a handler keeps its memory', () => {
+  async function abandon(options) {
+    const server = await serve({ maxMemory: '1mb', ...options });
+    const [socket, sent] = [await openSocket(server.port), uploadOf(2 * MB)];
+    const requested = once(server.server, 'request');
+    socket.write(requestHead(sent.length).replace('/', '/hold'));
+    socket.write(sent);
+    const [, res] = await requested;
+    await eventually(() => expect(server.held).toHaveLength(1));
+    socket.destroy();
+    await once(res, 'close');
+    return server;
+  }
+
+  test('until it ends the response', async () => {
+    const { url, held, sendUntilPaused } = await abandon({ idleTimeout: Infinity });
+    const { req, response } = await sendUntilPaused(uploadOf(2 * MB));
+    await post(url, body(field('a')));
+    expect(isPaused(req)).toBe(true);
+    held[0]();
+    expect(await response).toMatchObject({ status: 200 });
+  });
+
+  test('for at most idleTimeout', async () => {
+    const { url } = await abandon({ idleTimeout: 300 });
+    await eventually(async () =>
+      expect(await post(url, uploadOf(2 * MB))).toMatchObject({ status: 200 }),
+    );
+  });
+});
+
+test('an upload passes a long response that holds less than the budget', async () => {
+  const { url, occupy } = await serve({ maxMemory: '4mb', idleTimeout: 5000 });
+  await occupy(uploadOf(MB));
+  expect(await post(url, uploadOf(3.5 * MB))).toMatchObject({ status: 200 });
+  expect(await post(url, chunked(uploadOf(3.5 * MB), 50_000))).toMatchObject({ status: 200 });
+});
+
+test('a small chunked body does not wait, even with keepRawBody', async () => {
+  const { url, occupy } = await serve({ maxMemory: '2mb', keepRawBody: true, idleTimeout: 1000 });
+  await occupy(uploadOf(3 * MB));
+  expect(await post(url, chunked(uploadOf(60_000), 10_000))).toMatchObject({ status: 200 });
+});
+
+test("brotli's window counts before anything is decompressed", async () => {
+  const { url, occupy } = await serve({ maxMemory: '2mb', idleTimeout: 300 });
+  const send = (windowBits) => {
+    const params = { [constants.BROTLI_PARAM_LGWIN]: windowBits };
+    return post(url, brotliCompressSync(body(field('a')), { params }), {
+      'content-encoding': 'br',
+    });
+  };
+  const release = await occupy(uploadOf(3 * MB));
+  expect(await send(24)).toMatchObject({ status: 503 });
+  await release();
+  // The window is freed when the body ends, so it does not count while the handler runs.
+  const sent = brotliCompressSync(body(field('a')));
+  await occupy(sent, { 'content-encoding': 'br' });
+  expect(await send(24)).toMatchObject({ status: 200, fields: { a: 'x' } });
+});
+
+test.each([
+  ['Express', (handler) => appOf(handler)],
+  ['node:http', (handler) => (req, res) => handler(req, res, () => reportForm(req, res))],
+])('upload(req, {}, callback) releases its memory under %s', async (_name, wrap) => {
+  const upload = multipart({ maxMemory: '1mb', idleTimeout: 1000 });
+  const { url } = await listen(wrap((req, _res, next) => upload(req, {}, next)));
+  for (let count = 0; count < 3; count++) {
+    expect(await post(url, uploadOf(2 * MB))).toMatchObject({ files: [['f', 'a.txt', 2 * MB]] });
+  }
 });
 
 test('a pipelined request cannot take the room that the one before it waits for', async () => {

@@ -37,13 +37,27 @@ function mostlyFiller(encoding: string): MultipartError {
   return new MultipartError('BODY_TOO_LARGE', message);
 }
 
+/**
+ * A brotli stream names its window size, up to 16 MB, in its first byte (RFC 7932, section 9.1).
+ * The decompressor can fill the whole window before it gives any output.
+ */
+function brotliWindowSize(firstByte = 0): number {
+  if ((firstByte & 1) === 0) return 2 ** 16;
+  return 2 ** (17 + ((firstByte >> 1) & 7));
+}
+
 /** Undoes a Content-Encoding, no faster than the result is taken. */
 export class DecompressingTransport implements Transport {
+  /** Zero for gzip and deflate, whose window of 32 kB is too small to count. */
+  windowSize = 0;
   private readonly decompressor: Decompressor;
+  private hasInputEnded = false;
 
   constructor(
     private readonly compressed: Transport,
     private readonly encoding: string,
+    /** Called before and after each chunk is decompressed. It may call `pause`. */
+    private readonly onProgress: () => void,
   ) {
     const create = DECOMPRESSORS.get(encoding);
     if (!create) {
@@ -51,6 +65,12 @@ export class DecompressingTransport implements Transport {
       throw new MultipartError('UNSUPPORTED_ENCODING', message);
     }
     this.decompressor = create();
+  }
+
+  /** Whether zlib has input that it has not finished. */
+  get isBusy(): boolean {
+    const { writableLength, readableEnded } = this.decompressor;
+    return !readableEnded && (writableLength > 0 || this.hasInputEnded);
   }
 
   start(sink: ByteSink): void {
@@ -76,25 +96,33 @@ export class DecompressingTransport implements Transport {
       });
     compressed.start({
       data: (chunk) => {
+        if (this.encoding === 'br') this.windowSize ||= brotliWindowSize(chunk[0]);
+        this.onProgress();
         if (decompressor.readableEnded) return;
         const surplus = decompressor.bytesWritten - 2 * (contentSize + decompressor.readableLength);
         if (surplus > MAX_SURPLUS) sink.fail(mostlyFiller(this.encoding));
-        else if (!decompressor.write(chunk)) compressed.pause();
+        else if (!decompressor.write(chunk, this.onProgress)) compressed.pause();
       },
       end: () => {
-        decompressor.end();
+        this.hasInputEnded = true;
+        if (!decompressor.writableCorked) decompressor.end();
         onEnd();
       },
       fail: sink.fail.bind(sink),
     });
   }
 
+  /** Stops the input as well as the output, so that the window stays empty. */
   pause(): void {
-    this.decompressor.pause();
+    const { decompressor } = this;
+    decompressor.pause();
+    if (!decompressor.writableCorked && !decompressor.writableEnded) decompressor.cork();
   }
 
   resume(): void {
-    this.decompressor.resume();
+    const { decompressor } = this;
+    decompressor.resume().uncork();
+    if (this.hasInputEnded && !decompressor.writableEnded) decompressor.end();
   }
 
   close(discardTimeout: number): void {
