@@ -29,7 +29,7 @@ const ERRORS = {
   TOO_MANY_FIELDS: [413, TOO_LARGE, 'The form has too many fields.'],
   BODY_ALREADY_READ: [500, 'stream.not.readable', 'The body has already been read.'],
   STORAGE_FAILED: [500, 'storage.failed', 'A file could not be stored.'],
-  SERVER_BUSY: [503, 'server.busy', 'The server has no room for this upload now.'],
+  SERVER_BUSY: [503, 'server.busy', 'The server has no free memory for this upload now.'],
 } as const satisfies Record<string, Entry>;
 
 /** Every value of {@link MultipartError.code}. */
@@ -39,8 +39,13 @@ export type ErrorCode = keyof typeof ERRORS;
 export interface Issue {
   /** Where in the fields it lies, such as `['address', 'city']`. Empty for the whole form. */
   path: (string | number)[];
-  /** What is wrong there. */
+  /** What is wrong there, in English. */
   message: string;
+  /**
+   * The `MultipartError` of a broken rule, or the validator's own issue. Use it to translate the
+   * message. It may hold what the client sent, so it does not show in JSON or in logs.
+   */
+  cause?: unknown;
 }
 
 /** What an error can carry besides its code and message. */
@@ -115,8 +120,22 @@ const UNPRINTABLE = String.raw`[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}]`;
 
 /** Makes client text fit for a message or a log: short, on one line, in one direction. */
 export function excerpt(text: string, maxLength = 60): string {
-  const short = text.length > maxLength ? `${text.slice(0, maxLength)}…` : text;
-  return short.replace(new RegExp(UNPRINTABLE, 'gu'), '?');
+  const short = truncate(text, maxLength);
+  return /^[ -~]*$/.test(short) ? short : short.replace(new RegExp(UNPRINTABLE, 'gu'), '?');
+}
+
+export function truncate(text: string, maxLength: number): string {
+  return text.length > maxLength ? `${text.slice(0, maxLength)}…` : text;
+}
+
+/** A cause may hold what the client sent. As a hidden getter, it stays out of JSON and logs. */
+export function withCause(issue: Issue, getCause: () => unknown): Issue {
+  let cause: unknown;
+  return Object.defineProperty(issue, 'cause', {
+    configurable: true,
+    get: () => (cause ??= getCause()),
+    set: (value: unknown) => (cause = value),
+  });
 }
 
 export function quote(text: string): string {

@@ -15,15 +15,23 @@ const BODIES: Record<string, Recipe> = {
     isGzipped: true,
   },
   'names of encoded words': { place: 'names', unit: '=?l1?q?a?==?l2?q?a?=' },
-  'filenames of control characters': { place: 'filenames', unit: 'a\x7f', setup: 'verifyContent' },
+  'filenames of control characters': {
+    place: 'filenames',
+    unit: 'a\x7f',
+    setups: ['verifyContent', 'hook'],
+  },
   'long nested names between skipped files': {
     place: 'names between files',
     unit: 'a',
-    setup: 'nested, with a hook',
+    setups: ['nested', 'hook'],
   },
-  'boundaries that are no delimiter, to disk': { place: 'file', unit: '\r\n--@-x', setup: 'disk' },
+  'boundaries that are no delimiter, to disk': {
+    place: 'file',
+    unit: '\r\n--@-x',
+    setups: ['disk'],
+  },
   'line ends, with a one-letter boundary': { place: 'file', unit: '\r', boundary: 'a' },
-  '100 files, to disk': { place: 'files', unit: 'a', setup: 'disk' },
+  '100 files, to disk': { place: 'files', unit: 'a', setups: ['disk'] },
   'a field that is not UTF-8': { place: 'field', unit: '\x80' },
   'a field that is not its Shift_JIS': { place: 'Shift_JIS field', unit: 'a\x80\xff' },
   'a preamble that resembles headers': {
@@ -37,8 +45,39 @@ const BODIES: Record<string, Recipe> = {
   'JSON that its schema refuses, with coerce': {
     place: 'JSON fields',
     unit: '"", ',
-    setup: 'coerce',
+    setups: ['coerce', 'allErrors'],
   },
+  'text() on files of mixed UTF-8': {
+    place: 'text files',
+    unit: '\xc3\xa9\xc3\xa9\x80',
+    setups: ['text()'],
+  },
+  'text() on 10 MB of mixed UTF-8': {
+    place: 'long text files',
+    unit: '\xc3\xa9\xc3\xa9\x80',
+    setups: ['text()'],
+  },
+  "a field that fails at its end, in the request's charset too": {
+    place: 'Shift_JIS field with a bad end',
+    unit: 'a\xb1',
+    requestCharset: 'shift_jis',
+  },
+  'files of control bytes, with verifyContent': {
+    place: 'small files',
+    unit: '\x03\x04',
+    setups: ['verifyContent', 'allErrors'],
+  },
+  'one JSON field, with coerce': {
+    place: 'one JSON field',
+    unit: `${'a'.repeat(9999)}\xe2\x82\xac`,
+    setups: ['coerce'],
+  },
+  'issues under a long key': {
+    place: 'JSON key',
+    unit: 'k',
+    setups: ['coerce', 'rules', 'allErrors'],
+  },
+  'a hook that reads the fields': { place: 'fields between files', unit: 'a', setups: ['hook'] },
   'urlencoded ampersands': { place: 'urlencoded', unit: '&' },
 };
 

@@ -2,11 +2,13 @@ import type { ByteCollector } from '../bytes/byte-collector';
 import { describeSize, malformed, MultipartError, quote } from '../errors';
 import type { ParseContext } from '../parser/context';
 import type { PartHead, PartHeaders } from '../parser/headers/part-head';
-import { type DecodedText, LONG_TEXT } from '../text/charset';
+import { decodeAs, type DecodedText, LONG_TEXT } from '../text/charset';
 import { encodeAs, isReversible } from '../text/code-page';
 
 /** The bytes of a text, or the charset that gives them back. */
 type TextOrigin = Buffer | string;
+
+const LONG_JSON = 4096;
 
 /** A text field in `form.parts`. */
 export class Field {
@@ -21,7 +23,7 @@ export class Field {
   /** The part's headers, by lower-case name. */
   readonly headers: PartHeaders;
 
-  readonly #origin: TextOrigin;
+  #origin: TextOrigin;
 
   /** @internal */
   constructor(
@@ -45,6 +47,19 @@ export class Field {
   /** The value parsed as JSON. Throws `MALFORMED_BODY` if it is not. */
   json(): unknown {
     return parseJson(this.value, this.fieldName);
+  }
+
+  /**
+   * Keeps the bytes in place of a long text, and decodes them each time `value` is read. For JSON that
+   * has been parsed: a string can take two bytes for each one sent, and the parsed copy two more.
+   *
+   * @internal
+   */
+  compact(): void {
+    const charset = this.#origin;
+    if (typeof charset !== 'string' || this.value.length < LONG_JSON) return;
+    const bytes = (this.#origin = encodeAs(this.value, charset));
+    Object.defineProperty(this, 'value', { get: decodeAs.bind(undefined, bytes, charset) });
   }
 }
 

@@ -6,6 +6,11 @@ export interface Grouping<Value> {
   result(): object;
 }
 
+export interface FieldGrouping<Value> extends Grouping<Value> {
+  /** Like `result`, but values that are added later do not change it. */
+  snapshot(): object;
+}
+
 /** The name without a final `[]`. */
 export function bareName(name: string): string {
   const isList = name.charCodeAt(name.length - 1) === CLOSING_BRACKET && name.endsWith('[]');
@@ -18,7 +23,7 @@ export function createRecord<Value>(): Record<string, Value> {
 }
 
 /** One value under each name, or an array if the name repeats or ends in `[]`. */
-export class FlatGrouping<Value> implements Grouping<Value> {
+export class FlatGrouping<Value> implements FieldGrouping<Value> {
   private readonly values = createRecord<Value | Value[]>();
 
   add(name: string, value: Value): void {
@@ -31,5 +36,13 @@ export class FlatGrouping<Value> implements Grouping<Value> {
 
   result(): Record<string, Value | Value[]> {
     return this.values;
+  }
+
+  snapshot(): Record<string, Value | Value[]> {
+    const copy = createRecord<Value | Value[]>();
+    for (const [name, value] of Object.entries(this.values)) {
+      copy[name] = Array.isArray(value) ? [...value] : value;
+    }
+    return copy;
   }
 }

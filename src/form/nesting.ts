@@ -1,43 +1,102 @@
-import { MultipartError, quote } from '../errors';
-import { bareName, createRecord, type Grouping } from './grouping';
+import { MultipartError, quote, truncate, withCause } from '../errors';
+import { bareName, createRecord, type FieldGrouping } from './grouping';
 
 export const MAX_NESTING = 10;
 
-/** Each node remembers the name that made it, to report a conflict with. */
-type Node<Value> = (List<Value> | Branch<Value>) & {
-  name: string;
-  /** Its value in the last result, if nothing has been added under it since. */
-  built: unknown;
-};
+interface NodeBase {
+  /** The name that created the node, for the message about a conflict. */
+  readonly name: string;
+  /** How many snapshots had been taken when its values were last copied. */
+  version: number;
+}
 
-interface List<Value> {
-  is: 'list';
-  items: (Node<Value> | Leaf<Value>)[];
+/** The values that were sent under one name, or under `name[]`. */
+interface List extends NodeBase {
+  readonly is: 'list';
+  items: unknown[];
   isArray: boolean;
 }
 
-interface Branch<Value> {
-  is: 'branch';
-  children: Map<string, Node<Value>>;
+/** Values under keys. They are kept both ways, since a later key can change which one applies. */
+interface Branch extends NodeBase {
+  readonly is: 'branch';
+  readonly children: Map<string, Node>;
+  record: Record<string, unknown>;
+  /** The values under 0, 1, 2 and so on, up to the first gap. */
+  items: unknown[];
 }
 
-interface Leaf<Value> {
-  is: 'leaf';
-  value: Value;
-}
+type Node = List | Branch;
 
-/** Expands `a[b]`, `a[]` and `a[0][b]` into objects and arrays. */
-export class NestedGrouping<Value> implements Grouping<Value> {
-  private readonly root = new Map<string, Node<Value>>();
+/** Expands `a[b]`, `a[]` and `a[0][b]` into objects and arrays. Snapshots are copy-on-write. */
+export class NestedGrouping<Value> implements FieldGrouping<Value> {
+  private version = 0;
+  private readonly root = this.createBranch('');
 
   add(name: string, value: Value): void {
-    const [first, ...keys] = splitName(name);
-    this.root.set(first, insert(this.root.get(first), keys, name, value));
+    this.addToBranch(this.root, splitName(name), name, value);
   }
 
   result(): Record<string, unknown> {
-    return toRecord(this.root);
+    return this.root.record;
   }
+
+  snapshot(): Record<string, unknown> {
+    this.version++;
+    return this.root.record;
+  }
+
+  private insert(existing: Node | undefined, keys: string[], name: string, value: Value): Node {
+    const node = existing ?? (keys[0] ? this.createBranch(name) : this.createList(name));
+    if (node.is !== (keys[0] ? 'branch' : 'list')) throw nameConflict(node.name, name);
+    if (node.is === 'branch') this.addToBranch(node, keys, name, value);
+    else this.addToList(node, keys, name, value);
+    return node;
+  }
+
+  private addToBranch(
+    branch: Branch,
+    [key = '', ...rest]: string[],
+    name: string,
+    value: Value,
+  ): void {
+    const child = this.insert(branch.children.get(key), rest, name, value);
+    this.copyIfShared(branch);
+    const { children, record, items } = branch;
+    children.set(key, child);
+    record[key] = valueOf(child);
+    if (!isIndex(key)) return;
+    if (Number(key) < items.length) items[Number(key)] = record[key];
+    while (items.length in record) items.push(record[items.length]);
+  }
+
+  private addToList(list: List, [key, ...rest]: string[], name: string, value: Value): void {
+    this.copyIfShared(list);
+    list.isArray ||= key === '' || list.items.length > 0;
+    list.items.push(rest.length > 0 ? valueOf(this.insert(undefined, rest, name, value)) : value);
+  }
+
+  private copyIfShared(node: Node): void {
+    if (node.version === this.version) return;
+    node.version = this.version;
+    node.items = [...node.items];
+    if (node.is === 'branch') node.record = Object.assign(createRecord(), node.record);
+  }
+
+  private createList(name: string): List {
+    return { is: 'list', name, version: this.version, items: [], isArray: false };
+  }
+
+  private createBranch(name: string): Branch {
+    const { version } = this;
+    return { is: 'branch', name, version, children: new Map(), record: createRecord(), items: [] };
+  }
+}
+
+function valueOf(node: Node): unknown {
+  if (node.is === 'list') return node.isArray ? node.items : node.items[0];
+  // Only keys that are exactly 0 to n - 1 make an array: others may be ids, and must not be lost.
+  return node.items.length === node.children.size ? node.items : node.record;
 }
 
 /** Where a name's value lies in the fields, as a schema's issue would give it. */
@@ -59,54 +118,6 @@ function splitName(name: string): [string, ...string[]] {
   return [name.slice(0, open), ...keys];
 }
 
-function insert<Value>(
-  existing: Node<Value> | undefined,
-  [key, ...rest]: string[],
-  name: string,
-  value: Value,
-): Node<Value> {
-  if (existing) existing.built = undefined;
-  if (key) {
-    const node = existing ?? {
-      is: 'branch',
-      name,
-      built: undefined,
-      children: new Map<string, Node<Value>>(),
-    };
-    if (node.is !== 'branch') throw nameConflict(node.name, name);
-    node.children.set(key, insert(node.children.get(key), rest, name, value));
-    return node;
-  }
-  const node = existing ?? { is: 'list', name, built: undefined, items: [], isArray: false };
-  if (node.is !== 'list') throw nameConflict(node.name, name);
-  node.isArray ||= key === '' || node.items.length > 0;
-  node.items.push(rest.length > 0 ? insert(undefined, rest, name, value) : { is: 'leaf', value });
-  return node;
-}
-
-function toValue<Value>(node: Node<Value> | Leaf<Value>): unknown {
-  return node.is === 'leaf' ? node.value : (node.built ??= build(node));
-}
-
-function build<Value>(node: Node<Value>): unknown {
-  if (node.is === 'list') {
-    const values = node.items.map(toValue);
-    return node.isArray ? values : values[0];
-  }
-  // Only keys that are exactly 0 to n - 1 make an array: others may be ids, and must not be lost.
-  if (!node.children.has('0')) return toRecord(node.children);
-  const inOrder = Array.from(node.children, (_, index) => node.children.get(String(index)));
-  return inOrder.every((child) => child !== undefined)
-    ? inOrder.map(toValue)
-    : toRecord(node.children);
-}
-
-function toRecord<Value>(children: Map<string, Node<Value>>): Record<string, unknown> {
-  const record = createRecord<unknown>();
-  for (const [key, child] of children) record[key] = toValue(child);
-  return record;
-}
-
 export function isIndex(key: string): boolean {
   return /^(?:0|[1-9]\d{0,8})$/.test(key);
 }
@@ -121,6 +132,11 @@ export function nameConflict(earlier: string, name: string): MultipartError {
 }
 
 export function invalidField(fieldName: string, message: string, limit?: number): MultipartError {
-  const issues = [{ path: [fieldName], message }];
-  return new MultipartError('INVALID_FORM', message, { fieldName, issues, limit });
+  const issues = [withCause({ path: [truncate(fieldName, 1024)], message }, () => error)];
+  const error: MultipartError = new MultipartError('INVALID_FORM', message, {
+    fieldName,
+    issues,
+    limit,
+  });
+  return error;
 }

@@ -108,7 +108,8 @@ export function formatOf(type: string | undefined = ''): Format | undefined {
 /** Whether a sample has no control characters beyond those of text, in any common charset. */
 export function readsAsText(sample: Buffer): boolean {
   if (findMark(sample)?.[0].match(/^utf-(?:16|32)/)) return true;
-  return sample.every((byte) => byte >= 0x20 || TEXT_CONTROLS.includes(byte));
+  return !BINARY_BYTE.test(sample.toString('latin1'));
 }
 
-const TEXT_CONTROLS = Buffer.from('\t\n\v\f\r\x1a\x1b');
+// eslint-disable-next-line no-control-regex -- all but white space, Ctrl-Z and escape
+const BINARY_BYTE = /[\0-\x08\x0e-\x19\x1c-\x1f]/;

@@ -59,7 +59,7 @@ export class CharsetPolicy implements Fallback {
     }
     const text = decodeAs(bytes, 'utf-8');
     if (text !== undefined) return { text, charset: 'utf-8' };
-    const decoded = decodeFallback(bytes, this, fieldName);
+    const decoded = decodeFallback(bytes, this, fieldName, charset);
     if (charset === undefined) {
       const message = `${describeText(fieldName)} is not UTF-8 and names no charset.`;
       warn('FALLBACK_CHARSET', message, fieldName);

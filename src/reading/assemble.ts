@@ -1,13 +1,13 @@
 import { MultipartError } from '../errors';
 import type { Field } from '../form/field';
 import { Form, type FormContent } from '../form/form';
-import { FlatGrouping, type Grouping } from '../form/grouping';
+import { type FieldGrouping, FlatGrouping } from '../form/grouping';
 import { NestedGrouping } from '../form/nesting';
 import type { UploadedFile } from '../form/uploaded-file';
 import type { Settings } from '../options/settings';
-import { combineErrors, type RuleErrors } from '../rules/all-errors';
 import type { Coerced } from '../rules/coercion/coercion';
-import { outputOf, type SchemaResult, validate } from '../rules/schema';
+import { formError, type RuleErrors } from '../rules/issues';
+import { validate, validateNow, type Validation } from '../rules/schema';
 
 export type AnyForm = Form<unknown, unknown>;
 export type FormPart = Field | UploadedFile;
@@ -24,7 +24,7 @@ export function groupFiles(parts: readonly FormPart[], settings: Settings): obje
   return files.result();
 }
 
-export function createGrouping<Value>(nested: boolean): Grouping<Value> {
+export function createGrouping<Value>(nested: boolean): FieldGrouping<Value> {
   return nested ? new NestedGrouping() : new FlatGrouping();
 }
 
@@ -37,33 +37,22 @@ export interface Draft {
   earlier?: { fields?: unknown; files?: unknown };
 }
 
-/** Makes the form without waiting, for `parseBuffer`. */
+/** Makes the form synchronously, for `parseBuffer`. */
 export function assembleForm(draft: Draft, settings: Settings): AnyForm {
-  let fields: unknown;
-  try {
-    const { value, issues } = schemaInput(draft, settings);
-    fields = settings.schema ? outputOf(notAsync(validate(settings.schema, value)), issues) : value;
-  } catch (error) {
-    throw rejection(draft, settings, error);
-  }
-  return toForm(draft, settings, fields);
+  const input = schemaInput(draft, settings);
+  const { schema } = settings;
+  return toForm(draft, settings, input, schema && validateNow(schema, input.value));
 }
 
-/** Makes the form, and has `schema` and `validateForm` pass it. */
+/** Makes the form, and checks it with `schema` and `validateForm`. */
 export async function assembleValidForm(
   draft: Draft,
   settings: Settings,
   req: unknown,
 ): Promise<AnyForm> {
+  const input = schemaInput(draft, settings);
   const { schema, validateForm } = settings;
-  let fields: unknown;
-  try {
-    const { value, issues } = schemaInput(draft, settings);
-    fields = schema ? outputOf(await validate(schema, value), issues) : value;
-  } catch (error) {
-    throw rejection(draft, settings, error);
-  }
-  const form = toForm(draft, settings, fields);
+  const form = toForm(draft, settings, input, schema && (await validate(schema, input.value)));
   if (validateForm) await validateForm(form, req);
   return form;
 }
@@ -75,7 +64,16 @@ export function attachFields(error: unknown, parts: readonly FormPart[]): void {
   }
 }
 
-function schemaInput({ content: { parts }, earlier }: Draft, settings: Settings): Coerced {
+function schemaInput(draft: Draft, settings: Settings): Coerced {
+  try {
+    return arrangeFields(draft, settings);
+  } catch (error) {
+    const issues = error instanceof MultipartError ? error.issues : undefined;
+    throw draft.errors && issues ? formError(draft.errors, issues, [], settings.nested) : error;
+  }
+}
+
+function arrangeFields({ content: { parts }, earlier }: Draft, settings: Settings): Coerced {
   const { coercion, maxParts } = settings;
   if (earlier && 'fields' in earlier) {
     return coercion?.fromObject(earlier.fields, maxParts) ?? { value: earlier.fields, issues: [] };
@@ -87,21 +85,15 @@ function schemaInput({ content: { parts }, earlier }: Draft, settings: Settings)
   );
 }
 
-function toForm(draft: Draft, settings: Settings, fields: unknown): AnyForm {
-  if (draft.errors) throw rejection(draft, settings, undefined);
-  return new Form(
-    fields,
-    draft.earlier?.files ?? groupFiles(draft.content.parts, settings),
-    draft.content,
-  );
-}
-
-function rejection({ errors }: Draft, { nested }: Settings, formError: unknown): unknown {
-  return errors ? combineErrors(errors, formError, nested) : formError;
-}
-
-function notAsync(result: SchemaResult | Promise<SchemaResult>): SchemaResult {
-  if (!('then' in result)) return result;
-  result.catch(() => undefined);
-  throw new TypeError('This schema is async, so use parse() instead of parseBuffer().');
+function toForm(
+  { content, errors, earlier }: Draft,
+  settings: Settings,
+  input: Coerced,
+  result: Validation = { value: input.value },
+): AnyForm {
+  if (errors || result.issues || input.issues.length > 0) {
+    const own = input.issues.concat('own' in result ? result.own : []);
+    throw formError(errors, own, result.issues ?? [], settings.nested);
+  }
+  return new Form(result.value, earlier?.files ?? groupFiles(content.parts, settings), content);
 }

@@ -1,12 +1,12 @@
 import type { Hash } from 'node:crypto';
+import * as ruleErrors from './rule-errors';
 import { drain, type NextChunk } from '../bytes/chunks';
 import type { MultipartError } from '../errors';
 import type { FileInfo } from '../form/file-info';
 import { listedName } from '../media-types/aliases';
 import { matchesType } from '../media-types/media-type';
-import type { RuleErrors } from './all-errors';
 import type { CheckedRule, DeclaredFiles } from './file-rules';
-import * as ruleErrors from './rule-errors';
+import type { RuleErrors } from './issues';
 
 export interface FormLimits {
   readonly maxFiles: number;

@@ -1,14 +1,10 @@
 import { hasMethods, isPlainObject } from '../checks/guards';
-import { excerpt, type Issue, MultipartError } from '../errors';
-
-interface SchemaIssue {
-  readonly message: string;
-  readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
-}
+import type { Issue } from '../errors';
+import { ownIssue, type RawIssue } from './issues';
 
 export type SchemaResult =
   | { readonly value: unknown; readonly issues?: undefined }
-  | { readonly issues: readonly SchemaIssue[] };
+  | { readonly issues: readonly RawIssue[] };
 
 /** A validator that follows Standard Schema, version 1, as zod, valibot and arktype do. */
 export interface StandardSchema<Output> {
@@ -24,30 +20,69 @@ export function isStandardSchema(value: unknown): boolean {
   return hasMethods((value as Partial<StandardSchema<unknown>> | null)?.['~standard'], 'validate');
 }
 
-/**
- * Some validators, such as yup, throw a TypeError on an object without a prototype, or on a key
- * such as `toString`. The client chooses those, so such a throw is tried again without them.
- */
+/** What came of a validation. `own` are issues that partwise reports in place of a validator's crash. */
+export type Validation = SchemaResult | { readonly issues: []; readonly own: Issue[] };
+
+/** Runs a schema. What a client sends must not turn into a 500, even if it makes the validator throw. */
 export function validate(
   schema: StandardSchema<unknown>,
   fields: unknown,
-): SchemaResult | Promise<SchemaResult> {
-  const standard = schema['~standard'];
-  const retryWithOrdinaryObjects = (error: unknown): SchemaResult | Promise<SchemaResult> => {
-    const found: Hazards = { hasObject: false, issues: [] };
-    const ordinary =
-      (error as Partial<Error> | undefined)?.name === 'TypeError' &&
-      toOrdinaryObjects(fields, [], found);
-    if (found.issues.length > 0) return { issues: found.issues };
-    if (!found.hasObject) throw error;
-    return standard.validate(ordinary);
+): Validation | Promise<Validation> {
+  const recover = (error: unknown): Validation | Promise<Validation> => {
+    const { name, message } = (error ?? {}) as Partial<Error>;
+    if (name === 'TypeError') return retryWithOrdinaryObjects(schema, fields, error);
+    const isStackOverflow = name === 'RangeError' && message?.includes('call stack');
+    if (isStackOverflow && isLarge(fields)) return tooLargeForSchema(error);
+    throw error;
   };
   try {
-    const result = standard.validate(fields);
-    return 'then' in result ? result.then(undefined, retryWithOrdinaryObjects) : result;
+    const result = schema['~standard'].validate(fields);
+    return 'then' in result ? result.then(undefined, recover) : result;
   } catch (error) {
-    return retryWithOrdinaryObjects(error);
+    return recover(error);
   }
+}
+
+export function validateNow(schema: StandardSchema<unknown>, fields: unknown): Validation {
+  const result = validate(schema, fields);
+  if (!('then' in result)) return result;
+  result.catch(() => undefined);
+  const error = new TypeError('This schema is async, so use parse() instead of parseBuffer().');
+  // zod reports a stack overflow through a promise, even for a synchronous schema.
+  if (isLarge(fields)) return tooLargeForSchema(error);
+  throw error;
+}
+
+/** zod overflows the stack at about 100,000 issues. Fewer values than this cannot cause so many. */
+const MANY_VALUES = 1000;
+
+function isLarge(fields: unknown): boolean {
+  const values = [fields];
+  for (const value of values) {
+    if (typeof value !== 'object' || value === null) continue;
+    for (const inner of Object.values(value)) if (values.push(inner) > MANY_VALUES) return true;
+  }
+  return false;
+}
+
+function tooLargeForSchema(cause: unknown): Validation {
+  return { issues: [], own: [ownIssue([], 'It has too many values to check. Send fewer.', cause)] };
+}
+
+/**
+ * Some validators, such as yup, throw a TypeError on an object without a prototype, or on a key
+ * such as `toString`. Such a key is an issue. Otherwise the schema runs again on ordinary objects.
+ */
+function retryWithOrdinaryObjects(
+  schema: StandardSchema<unknown>,
+  fields: unknown,
+  error: unknown,
+): Validation | Promise<Validation> {
+  const found: Hazards = { hasObject: false, issues: [] };
+  const ordinary = toOrdinaryObjects(fields, [], found);
+  if (found.issues.length > 0) return { issues: [], own: found.issues };
+  if (!found.hasObject) throw error;
+  return schema['~standard'].validate(ordinary);
 }
 
 interface Hazards {
@@ -56,41 +91,16 @@ interface Hazards {
 }
 
 function toOrdinaryObjects(value: unknown, path: Issue['path'], found: Hazards): unknown {
-  if (Array.isArray(value))
+  if (Array.isArray(value)) {
     return value.map((item, index) => toOrdinaryObjects(item, [...path, index], found));
+  }
   if (!isPlainObject(value)) return value;
   found.hasObject ||= path.length > 0;
   return Object.fromEntries(
     Object.entries(value).map(([key, item]) => {
-      if (key in Object.prototype) {
-        found.issues.push({ path: [...path, key], message: 'This name is not allowed.' });
-      }
+      if (key in Object.prototype)
+        found.issues.push(ownIssue([...path, key], 'This name is not allowed.'));
       return [key, toOrdinaryObjects(item, [...path, key], found)];
     }),
   );
-}
-
-/** The schema's output, or else `INVALID_FORM`. `earlier` are issues that coercion has found. */
-export function outputOf(result: SchemaResult, earlier: Issue[]): unknown {
-  if (!result.issues && earlier.length === 0) return result.value;
-  const issues = mergeIssues(earlier, Array.from(result.issues ?? [], toIssue));
-
-  const [first] = issues;
-  const where = first?.path.length ? `${excerpt(first.path.join('.'))}: ` : '';
-  const more = issues.length > 1 ? ` (and ${issues.length - 1} more)` : '';
-  const message = `The form is not valid. ${where}${excerpt(first?.message ?? '', 160)}${more}`;
-  throw new MultipartError('INVALID_FORM', message, { issues });
-}
-
-function toIssue({ path = [], message }: SchemaIssue): Issue {
-  // Not `path.map`: some validators subclass Array.
-  const keys = Array.from(path, (segment) => (typeof segment === 'object' ? segment.key : segment));
-  return { path: keys.map((key) => (typeof key === 'symbol' ? String(key) : key)), message };
-}
-
-/** A place that has an issue already is not reported again as missing or wrong. */
-export function mergeIssues(first: Issue[], later: Issue[]): Issue[] {
-  if (first.length === 0) return later;
-  const taken = new Set(first.map(({ path }) => path.join('\0')));
-  return [...first, ...later.filter(({ path }) => !taken.has(path.join('\0')))];
 }

@@ -64,13 +64,19 @@ export interface DecodedText {
 }
 
 /** The last resort: the charset that was chosen, or else the request's and then the default. */
-export function decodeFallback(bytes: Buffer, fallback: Fallback, fieldName?: string): DecodedText {
+export function decodeFallback(
+  bytes: Buffer,
+  fallback: Fallback,
+  fieldName?: string,
+  failedCharset?: string,
+): DecodedText {
   const { chosenCharset } = fallback;
   const charsets =
     chosenCharset === undefined ? [fallback.requestCharset, DEFAULT_FALLBACK] : [chosenCharset];
   for (const charset of charsets) {
-    const text = charset ? decodeAs(bytes, charset) : undefined;
-    if (charset && text !== undefined) return { text, charset };
+    if (!charset || charset === failedCharset) continue;
+    const text = decodeAs(bytes, charset);
+    if (text !== undefined) return { text, charset };
   }
   throw notValid('UTF-8', fieldName);
 }

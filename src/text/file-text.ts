@@ -44,7 +44,7 @@ export class FileText {
     if (known !== undefined) return this.decodeStrictly(bytes, marked ?? known);
     const charset = marked ?? this.declared ?? 'utf-8';
     const text = charset === 'utf-8' ? this.decodeIfWide(bytes) : decodeAs(bytes, charset);
-    return text ?? decodeAs(bytes, 'utf-8') ?? this.decodeByFallback(bytes);
+    return text ?? decodeAs(bytes, 'utf-8') ?? this.decodeByFallback(bytes, charset);
   }
 
   private decodeStrictly(bytes: Buffer, charset: string): string {
@@ -66,9 +66,9 @@ export class FileText {
     return chosenCharset.startsWith('utf-16') ? this.decodeByFallback(bytes) : undefined;
   }
 
-  private decodeByFallback(bytes: Buffer): string {
+  private decodeByFallback(bytes: Buffer, failedCharset?: string): string {
     const { fallback, fieldName } = this;
-    const { text, charset } = decodeFallback(bytes, fallback, fieldName);
+    const { text, charset } = decodeFallback(bytes, fallback, fieldName, failedCharset);
     const isWestern = charset === DEFAULT_FALLBACK;
     const mixed = isWestern ? decodeMixed(bytes) : undefined;
     const isGuess = isWestern && mixed === undefined && fallback.chosenCharset === undefined;

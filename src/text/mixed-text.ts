@@ -2,30 +2,43 @@ import { decodeAs } from './charset';
 
 const MAX_STRAY_BYTES = 10_000;
 
+let highCharacters: string | undefined;
+
 /**
- * Reads UTF-8 into which a few Windows-1252 characters were pasted. Falling back for the whole text
- * would garble all its other accents. Undefined unless UTF-8 has the majority.
+ * Reads UTF-8 into which a few Windows-1252 characters were pasted. Reading all of it as Windows-1252
+ * would garble its other accents. Returns undefined unless most characters over 0x7F are UTF-8.
  */
 export function decodeMixed(bytes: Buffer): string | undefined {
-  const strays: number[] = [];
+  highCharacters ??=
+    decodeAs(
+      Buffer.from(Array.from({ length: 128 }, (_, index) => 0x80 + index)),
+      'windows-1252',
+    ) ?? '';
+  // The same text as pure UTF-8. A stray byte takes up to three bytes there.
+  const repaired = Buffer.allocUnsafe(bytes.length + 2 * Math.min(bytes.length, MAX_STRAY_BYTES));
+  let size = 0;
   let sequences = 0;
+  let strays = 0;
   for (let at = 0; at < bytes.length;) {
     const length = sequenceLength(bytes, at);
     if (length > 1) sequences++;
-    if (length === 0 && strays.push(at) > MAX_STRAY_BYTES) return undefined;
-    at += length || 1;
+    if (length > 0) {
+      for (const end = at + length; at < end;) repaired[size++] = bytes[at++] ?? 0;
+    } else {
+      if (++strays > MAX_STRAY_BYTES) return undefined;
+      size = writeUtf8(highCharacters.charCodeAt((bytes[at++] ?? 0) - 0x80), repaired, size);
+    }
   }
-  if (sequences <= strays.length) return undefined;
+  return sequences > strays ? decodeAs(repaired.subarray(0, size), 'utf-8') : undefined;
+}
 
-  const pieces: (string | undefined)[] = [];
-  let start = 0;
-  for (const at of strays) {
-    pieces.push(decodeAs(bytes.subarray(start, at), 'utf-8'));
-    pieces.push(decodeAs(bytes.subarray(at, at + 1), 'windows-1252'));
-    start = at + 1;
-  }
-  pieces.push(decodeAs(bytes.subarray(start), 'utf-8'));
-  return pieces.includes(undefined) ? undefined : pieces.join('');
+/** Writes a character from U+0080 to U+FFFF, and returns where it ends. Faster than `Buffer.write`. */
+function writeUtf8(code: number, output: Buffer, start: number): number {
+  let at = start;
+  if (code >= 0x800) output[at++] = 0xe0 | (code >> 12);
+  output[at++] = code >= 0x800 ? 0x80 | ((code >> 6) & 0x3f) : 0xc0 | (code >> 6);
+  output[at++] = 0x80 | (code & 0x3f);
+  return at;
 }
 
 /** The length of the UTF-8 sequence that starts here, or 0 if none does. */

@@ -12,11 +12,12 @@ export function latinUtf16Order(bytes: Buffer): string | undefined {
 }
 
 const SAMPLE_SIZE = 4096;
-/* eslint-disable no-control-regex -- they are what tells text from bytes */
+// eslint-disable-next-line no-control-regex -- they tell text from binary data
 const CONTROL = /[\0-\x08\x0e-\x19\x1c-\x1f]/;
-/** The upper bytes of Greek, Cyrillic, Hebrew, Arabic, Indic and Thai letters. */
-const SCRIPT_BYTE = /[\x03-\x06\x0e]/g;
-/* eslint-enable no-control-regex */
+/** Not at the end, since a sample may stop in the middle of a pair. */
+const LONE_SURROGATE =
+  /[\ud800-\udbff](?![\udc00-\udfff]|$)|(?<![\ud800-\udbff])[\udc00-\udfff](?!$)/;
+const TWO_SEPARATORS = /[\t\n\r ,;][^\t\n\r ,;]*[\t\n\r ,;]/;
 
 /** Whether these bytes look like UTF-32 without a mark. */
 export function looksLikeUtf32(bytes: Buffer): boolean {
@@ -30,15 +31,22 @@ export function looksLikeUtf32(bytes: Buffer): boolean {
 /** Whether they look like UTF-16 without a mark, in any script. */
 export function looksLikeUtf16(bytes: Buffer): boolean {
   const sample = bytes.subarray(0, SAMPLE_SIZE);
-  const narrow = sample.toString('latin1');
-  if (sample.length % 2 === 1 || !CONTROL.test(narrow)) return false;
-  const isOneScript = (narrow.match(SCRIPT_BYTE)?.length ?? 0) >= Math.max(sample.length / 4, 3);
+  if (sample.length % 2 === 1 || !CONTROL.test(sample.toString('latin1'))) return false;
   return [sample, Buffer.from(sample).swap16()].some((units) => {
     const text = units.toString('utf16le');
-    // The sample may end in the middle of a surrogate pair.
-    if (CONTROL.test(text) || /\p{Cs}(?!$)/u.test(text)) return false;
-    return isOneScript || (text.match(/[\t\n\r ,;]/g)?.length ?? 0) >= 2;
+    if (CONTROL.test(text) || LONE_SURROGATE.test(text)) return false;
+    return TWO_SEPARATORS.test(text) || countScriptBytes(sample) >= Math.max(sample.length / 4, 3);
   });
+}
+
+/** Counts the upper bytes of Greek, Cyrillic, Hebrew, Arabic, Indic and Thai letters. */
+function countScriptBytes(sample: Buffer): number {
+  let count = 0;
+  for (let at = 0; at < sample.length; at++) {
+    const byte = sample[at] ?? 0;
+    if ((byte >= 0x03 && byte <= 0x06) || byte === 0x0e) count++;
+  }
+  return count;
 }
 
 /** Undefined if the bytes are not valid. Node has no decoder for this charset. */

@@ -35,8 +35,8 @@ async function measure(recipe, reads) {
   return { recipe, cost, outcome };
 }
 
-/** Climbs toward the costliest body of 10 MB for each place, and prints what it has found. */
-export async function searchCostly(seconds: number, seed: number) {
+/** Searches for the costliest body and options for each place. `scale` multiplies sizes and limits. */
+export async function searchCostly(seconds: number, seed: number, scale: number) {
   const random = seededRandom(seed);
   const oneOf = (choices) => choices[random(choices.length)];
   const tokens = () => Array.from({ length: 1 + random(3) }, () => oneOf(TOKENS)).join('');
@@ -47,13 +47,23 @@ export async function searchCostly(seconds: number, seed: number) {
     () => ({ unit: tokens() }),
     () => ({ unit: tokens() }),
     () => ({ boundary: oneOf(BOUNDARIES) }),
-    () => ({ setup: oneOf(Object.keys(SETUPS)) }),
+    () => ({ requestCharset: oneOf([undefined, 'shift_jis', 'euc-kr', 'gb18030', 'latin1']) }),
+    () => ({ setups: [oneOf(Object.keys(SETUPS))] }),
+    ({ setups = [] }) => ({ setups: [...new Set([...setups, oneOf(Object.keys(SETUPS))])] }),
   ];
   const worst = new Map();
   let count = 0;
   for (const deadline = Date.now() + seconds * 1000; Date.now() < deadline; count++) {
     const place = oneOf(Object.keys(PLACES));
-    const { recipe: parent = { place, unit: tokens() }, cost = 0 } = worst.get(place) ?? {};
+    const {
+      recipe: parent = {
+        place,
+        unit: tokens(),
+        scale,
+        setups: Object.keys(SETUPS).filter(() => random(4) === 0),
+      },
+      cost = 0,
+    } = worst.get(place) ?? {};
     const recipe = { ...parent, ...oneOf(mutations)(parent) };
     if ((await measure(recipe, 1)).cost < cost) continue;
     const confirmed = await measure(recipe, 2);
@@ -61,7 +71,7 @@ export async function searchCostly(seconds: number, seed: number) {
   }
   console.log(`${count} bodies from seed ${seed}. CPU in ms, without a socket:`);
   const found = [
-    await measure(PLAIN, 5),
+    await measure({ ...PLAIN, scale }, 5),
     ...[...worst.values()].sort((one, other) => other.cost - one.cost),
   ];
   for (const { recipe, cost, outcome } of found) {

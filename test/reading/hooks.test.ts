@@ -106,3 +106,25 @@ test.each([
     [30_000, sent.length].map((received) => ({ received, total: sent.length })),
   );
 });
+
+test.each([false, true])(
+  'in a very large form, a hook still sees exactly the earlier fields (nested: %s)',
+  async (nested) => {
+    const sent = Array.from({ length: 1500 }, (_, index) => [
+      field(`a[${index}]`, `${index}`),
+      file('f'),
+    ]).flat();
+    const seen: unknown[] = [];
+    const objects = new Set();
+    const filterFile = (_file, { fields }) => {
+      const valueAt = (index) => (nested ? fields.a[index] : fields[`a[${index}]`]);
+      seen.push([valueAt(seen.length), valueAt(seen.length + 1)]);
+      objects.add(fields);
+      return false;
+    };
+    await read(sent, { nested, filterFile, maxParts: 3000 });
+    expect(seen).toEqual(seen.map((_, index) => [`${index}`, undefined]));
+    // The fields are no longer copied for every file.
+    expect([seen.length, objects.size < 500]).toEqual([1500, true]);
+  },
+);

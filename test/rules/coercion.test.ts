@@ -181,6 +181,17 @@ describe('a JSON Blob', () => {
     });
   });
 
+  test('keeps its text as sent, however long', async () => {
+    const text = `{"n":1,"note":"${'€x'.repeat(5000)}"}`;
+    const form = readNow([field('meta', text)], options);
+    expect([form.fields, form.get('meta'), { ...form.parts[0] }.value]).toEqual([
+      { meta: { n: 1 } },
+      text,
+      text,
+    ]);
+    expect(String(await form.parts[0].bytes())).toBe(text);
+  });
+
   test('is bounded in its values and its depth', async () => {
     const withMeta = (text, more?) => failure(read([field('meta', text)], { ...options, ...more }));
     const wide = `{"n":[${'{},'.repeat(15_000)}0]}`;

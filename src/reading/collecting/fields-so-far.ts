@@ -1,35 +1,40 @@
-import { createRecord, type Grouping } from '../../form/grouping';
+import type { FieldGrouping } from '../../form/grouping';
 import type { Fields } from '../../form/shapes';
 import { createGrouping, type FormPart } from '../assemble';
 
-/** What hooks see as `fields`. Each look gives a snapshot, and pays only for what is new. */
+/** Enough for 100 files among 1000 parts, which are the default limits. */
+const MAX_COPIED_VALUES = 100_000;
+
+/**
+ * What hooks see as `fields`. Each read gives a snapshot. Since snapshots take quadratic time in
+ * total, a very large form switches to one shared object that keeps growing.
+ */
 export class FieldsSoFar {
-  private readonly grouping: Grouping<string>;
-  private seen = 0;
-  private snapshot: Fields | undefined = undefined;
+  private readonly grouping: FieldGrouping<string>;
+  private partCount = 0;
+  private fieldCount = 0;
+  private copiedValues = 0;
+  private fields: object | undefined = undefined;
 
   constructor(
     private readonly parts: readonly FormPart[],
-    private readonly nested: boolean,
+    nested: boolean,
   ) {
     this.grouping = createGrouping(nested);
   }
 
   get(): Fields {
-    for (let part = this.parts[this.seen]; part; part = this.parts[++this.seen]) {
+    for (let part = this.parts[this.partCount]; part; part = this.parts[++this.partCount]) {
       if (part.kind === 'file') continue;
       this.grouping.add(part.fieldName, part.value);
-      this.snapshot = undefined;
+      this.fieldCount++;
+      this.fields = undefined;
     }
-    if (this.snapshot) return this.snapshot;
-    const fields = this.grouping.result() as Fields;
-    // A flat result is the grouping's own record, which goes on growing.
-    return (this.snapshot = this.nested ? fields : copyOf(fields));
+    if (!this.fields) {
+      this.copiedValues += this.fieldCount;
+      const mayCopy = this.copiedValues <= MAX_COPIED_VALUES;
+      this.fields = mayCopy ? this.grouping.snapshot() : this.grouping.result();
+    }
+    return this.fields as Fields;
   }
-}
-
-function copyOf(fields: Fields): Fields {
-  const copy = createRecord<string | string[]>();
-  for (const [name, value] of Object.entries(fields)) copy[name] = value.slice();
-  return copy;
 }

@@ -37,6 +37,7 @@ export class Coercion {
     const converter = new Converter(new JsonReader(maxParts), this.nested);
     const values = fields.map((field, index) => new SentValue(field.fieldName, field.value, index));
     const value = converter.convertRoot(values, this.root);
+    for (const position of converter.jsonPositions) fields[position]?.compact();
     return { value, issues: converter.issues };
   }
 

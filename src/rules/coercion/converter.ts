@@ -9,6 +9,7 @@ import { isPlainObject } from '../../checks/guards';
 import type { Issue } from '../../errors';
 import { createRecord } from '../../form/grouping';
 import { nameConflict } from '../../form/nesting';
+import { ownIssue } from '../issues';
 import { type Expectation, type ObjectExpectation, UNKNOWN } from './expectation';
 import type { JsonReader } from './json-reader';
 import { describeBadIndexes, itemsByIndex, itemsInOrder, withoutFillerBlanks } from './lists';
@@ -219,7 +220,7 @@ export class Converter {
 
   /** Returns an empty list in place of the value, so that the schema can still check the rest. */
   private reject(message: string): unknown[] {
-    this.issues.push({ path: [...this.path], message });
+    this.issues.push(ownIssue([...this.path], message));
     return [];
   }
 }
