@@ -1,9 +1,11 @@
 import type { ByteCollector } from '../bytes/byte-collector';
-import { describeSize, malformed, MultipartError, quote } from '../errors';
+import { describeSize, MultipartError } from '../errors';
 import type { ParseContext } from '../parser/context';
 import type { PartHead, PartHeaders } from '../parser/headers/part-head';
-import { decodeAs, type DecodedText, LONG_TEXT } from '../text/charset';
+import { decodeAs, LONG_TEXT } from '../text/charset';
 import { encodeAs, isReversible } from '../text/code-page';
+import type { DecodedText } from '../text/fallback';
+import { parseJson } from './json';
 
 /** The bytes of a text, or the charset that gives them back. */
 type TextOrigin = Buffer | string;
@@ -96,12 +98,4 @@ export function fieldOf(
     throw new MultipartError('FIELD_TOO_LARGE', message, { fieldName: head.name, limit });
   }
   return new Field(head, text, Buffer.from(bytes));
-}
-
-export function parseJson(text: string, fieldName: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch (cause) {
-    throw malformed(`The content of ${quote(fieldName)} is not valid JSON.`, { fieldName, cause });
-  }
 }

@@ -2,10 +2,10 @@ import { File } from 'node:buffer';
 import { Readable } from 'node:stream';
 import type { PartHeaders } from '../parser/headers/part-head';
 import { replaceFile, writeNewFile } from '../platform/file-system';
-import type { Fallback } from '../text/charset';
+import type { Fallback } from '../text/fallback';
 import { FileText } from '../text/file-text';
-import { parseJson } from './field';
 import type { FileInfo } from './file-info';
+import { parseJson } from './json';
 import { knownCharset, type TextOptions } from './text-options';
 
 /** A file of a form. Its storage may add members, such as `path`. */

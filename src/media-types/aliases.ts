@@ -45,6 +45,27 @@ const BY_EXTENSION = new Map([
   ['application/x-msdownload .msi', 'application/x-msi'],
 ]);
 
+export const OOXML = 'application/vnd.openxmlformats-officedocument';
+
+/** Office formats by extension, for the types that WPS Office and some Linux desktops give them. */
+const OFFICE_TYPES = new Map(
+  Object.entries({
+    'application/msword': 'doc dot',
+    'application/vnd.ms-excel': 'xls xlt',
+    'application/vnd.ms-powerpoint': 'ppt pps pot',
+    'application/vnd.ms-word.document.macroenabled.12': 'docm',
+    'application/vnd.ms-excel.sheet.macroenabled.12': 'xlsm',
+    'application/vnd.ms-powerpoint.presentation.macroenabled.12': 'pptm',
+    [`${OOXML}.wordprocessingml.document`]: 'docx',
+    [`${OOXML}.wordprocessingml.template`]: 'dotx',
+    [`${OOXML}.spreadsheetml.sheet`]: 'xlsx',
+    [`${OOXML}.spreadsheetml.template`]: 'xltx',
+    [`${OOXML}.presentationml.presentation`]: 'pptx',
+    [`${OOXML}.presentationml.slideshow`]: 'ppsx',
+    [`${OOXML}.presentationml.template`]: 'potx',
+  }).flatMap(([type, extensions]) => extensions.split(' ').map((one) => [one, type] as const)),
+);
+
 export interface TypedFile {
   readonly type: string;
   readonly extension: string;
@@ -58,7 +79,7 @@ export function namesOf(type: string): readonly string[] {
 /** The name under which a list admits a file, or undefined if it does not. */
 export function listedName(list: readonly string[], file: TypedFile): string | undefined {
   if (matchesType(list, file.type)) return file.type;
-  const names = namesOf(BY_EXTENSION.get(`${file.type} .${file.extension}`) ?? file.type);
+  const names = namesOf(typeByExtension(file) ?? file.type);
   const [usual = file.type] = names;
   const name =
     names.find((one) => list.includes(one)) ?? (matchesType(list, usual) ? usual : undefined);
@@ -66,4 +87,10 @@ export function listedName(list: readonly string[], file: TypedFile): string | u
   const isHeif =
     file.type === 'image/heic' && file.detectedType === file.type && list.includes('image/heif');
   return name ?? (isHeif ? 'image/heif' : undefined);
+}
+
+function typeByExtension({ type, extension }: TypedFile): string | undefined {
+  const isOffice =
+    type === 'application/vnd.ms-office' || type === `application/wps-office.${extension}`;
+  return isOffice ? OFFICE_TYPES.get(extension) : BY_EXTENSION.get(`${type} .${extension}`);
 }

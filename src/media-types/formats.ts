@@ -1,5 +1,5 @@
 import { findMark } from '../text/file-text';
-import { namesOf } from './aliases';
+import { namesOf, OOXML } from './aliases';
 
 /** A family of types that share one signature. */
 export interface Format {
@@ -17,7 +17,6 @@ export interface Format {
   isText?: true;
 }
 
-const OFFICE = 'application/vnd.openxmlformats-officedocument';
 const OPEN_DOCUMENT = 'application/vnd.oasis.opendocument';
 
 function format(names: string, types: string, traits?: Partial<Format>): Format {
@@ -42,9 +41,9 @@ export const FORMATS: readonly Format[] = [
   format('zip', 'application/zip', {
     isContainer: true,
     kinds: {
-      docx: `${OFFICE}.wordprocessingml.document`,
-      xlsx: `${OFFICE}.spreadsheetml.sheet`,
-      pptx: `${OFFICE}.presentationml.presentation`,
+      docx: `${OOXML}.wordprocessingml.document`,
+      xlsx: `${OOXML}.spreadsheetml.sheet`,
+      pptx: `${OOXML}.presentationml.presentation`,
       odt: `${OPEN_DOCUMENT}.text`,
       ods: `${OPEN_DOCUMENT}.spreadsheet`,
       odp: `${OPEN_DOCUMENT}.presentation`,

@@ -53,3 +53,7 @@ export function isBinaryType(type: string): boolean {
 export function isJsonType(type: string | undefined): boolean {
   return type === 'application/json' || type?.endsWith('+json') === true;
 }
+
+export function isTextual(type: string): boolean {
+  return /^text\/|[/+](?:xml|json|javascript)$/.test(type);
+}

@@ -1,6 +1,6 @@
-import type * as MagicBytes from 'magic-bytes.js';
 import type { TypedFile } from './aliases';
 import { type Format, formatOf, FORMATS, readsAsText } from './formats';
+import { loadTypeTables } from './type-tables';
 
 /** What the library misses, or would call a video. */
 const GAPS: readonly (readonly [RegExp, string])[] = [
@@ -15,32 +15,43 @@ const PDF = 'application/pdf';
 /** As the main brand, or among the compatible ones. */
 const HEIC = /^.{4}ftyp(?:.{4})*?hei[cxms]/s;
 
-let magicBytes: typeof MagicBytes;
+/** Containers that say in their first bytes whether they hold audio or video. */
+const BRANDS: readonly (readonly [RegExp, string])[] = [
+  [/^.{4}ftypM4[ABP] /s, 'audio/mp4'],
+  // The first stream of an Ogg file is its video, if it has any.
+  [/^OggS.{24}(?:.vorbis|OpusHead|.FLAC|Speex)/s, 'audio/ogg'],
+  [/^OggS.{24}.theora/s, 'video/ogg'],
+];
 
-/**
- * Returns the detector behind `verifyContent: true`. Its library would add a third to the
- * start-up time of every app, so it is loaded when that option is set.
- */
-export function loadDetector(): typeof detectType {
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- see above
-  magicBytes = require('magic-bytes.js') as typeof MagicBytes;
-  return detectType;
-}
-
-function detectType(sample: Buffer, file: TypedFile): string | undefined {
-  const format = findFormat(sample);
+/** The built-in detector, for `verifyContent: true`. */
+export function detectType(sample: Buffer, file: TypedFile): string | undefined {
+  const opening = sample.toString('latin1', 0, 36);
+  const branded = BRANDS.find(([signature]) => signature.test(opening));
+  if (branded) return branded[1];
+  const format = findFormat(sample, opening);
   if (!format) return formatOf(file.type) === formatOf(PDF) && isLatePdf(sample) ? PDF : undefined;
-  const kinds = Object.entries(format.kinds ?? {});
-  const kind =
-    kinds.find(([, type]) => type === file.type) ??
-    kinds.find(([extension]) => extension === file.extension);
+
   const [usual] = format.types;
+  if (!format.kinds) return usual;
   const isHeic =
     usual === 'image/heif' &&
     !format.types.includes(file.type) &&
     file.extension !== 'heif' &&
-    HEIC.test(sample.toString('latin1', 0, 36));
-  return kind?.[1] ?? (isHeic ? 'image/heic' : usual);
+    HEIC.test(opening);
+  return chooseKind(format, file) ?? (isHeic ? 'image/heic' : usual);
+}
+
+/** Chooses among types with one signature: by the declared type, the declared medium, then the extension. */
+function chooseKind(
+  { types, kinds = {} }: Format,
+  { type, extension }: TypedFile,
+): string | undefined {
+  const all = Object.values(kinds);
+  if (all.includes(type)) return type;
+  const byExtension = Object.hasOwn(kinds, extension) ? kinds[extension] : undefined;
+  const medium = /^(?:audio|video)\//.exec(type)?.[0];
+  if (medium === undefined) return byExtension;
+  return [byExtension, types[0], ...all].find((one) => one?.startsWith(medium)) ?? byExtension;
 }
 
 /** Readers let a PDF's header come anywhere in the first kilobyte, and some writers rely on it. */
@@ -57,13 +68,12 @@ function isFlacBehindTag(sample: Buffer): boolean {
   return sample.toString('latin1', end, end + 4) === 'fLaC';
 }
 
-function findFormat(sample: Buffer): Format | undefined {
-  const opening = sample.toString('latin1', 0, 36);
+function findFormat(sample: Buffer, opening: string): Format | undefined {
   if (isFlacBehindTag(sample)) return formatOf('audio/flac');
   const gap = GAPS.find(([signature]) => signature.test(opening));
   if (gap) return formatOf(gap[1]);
 
-  const matches = magicBytes.filetypename(sample);
+  const matches = loadTypeTables().magicBytes.filetypename(sample);
   // Plenty of text begins with "BM", "MZ" or "ID3".
   const mayBeText = (sample[0] ?? 0) < 0x7f && readsAsText(sample);
   return FORMATS.find(

@@ -16,7 +16,8 @@ import {
 import type { Decoder } from '../decoders/decoder';
 import type { FileInfo } from '../form/file-info';
 import type { Form } from '../form/form';
-import { loadDetector } from '../media-types/signatures';
+import { detectType } from '../media-types/signatures';
+import { loadTypeTables } from '../media-types/type-tables';
 import { MemoryBudget } from '../request/memory-budget';
 import { Coercion } from '../rules/coercion/coercion';
 import type { Detector } from '../rules/content-check';
@@ -84,9 +85,12 @@ const PARSE = {
     (value) => hasMethods(value, 'open'),
   ),
   verifyContent(value: unknown, name: string): Detector | undefined {
-    if (typeof value === 'boolean') return value ? loadDetector() : undefined;
-    if (typeof value === 'function') return value as Detector;
-    throw wrongOption(name, 'true, false or a function', value);
+    if (value === false) return undefined;
+    if (value !== true && typeof value !== 'function') {
+      throw wrongOption(name, 'true, false or a function', value);
+    }
+    loadTypeTables();
+    return value === true ? detectType : (value as Detector);
   },
   filterFile: aFunction<(file: FileInfo, context: FileContext<unknown>) => unknown>(),
   validateForm: aFunction<(form: Form<unknown, unknown>, req: unknown) => unknown>(),

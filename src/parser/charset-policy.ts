@@ -1,12 +1,6 @@
 import { quote } from '../errors';
-import {
-  decodeAs,
-  type DecodedText,
-  decodeFallback,
-  describeText,
-  type Fallback,
-  findCharset,
-} from '../text/charset';
+import { decodeAs, findCharset, findSentCharset } from '../text/charset';
+import { type DecodedText, decodeFallback, describeText, type Fallback } from '../text/fallback';
 import { parametersOf } from './headers/content-type';
 import type { Warn, WarningLog } from './warnings';
 
@@ -37,6 +31,11 @@ export class CharsetPolicy implements Fallback {
   noteFallback(fieldName: string, charset: string): void {
     const message = `${describeText(fieldName)} is not UTF-8, and was read as ${charset}.`;
     this.log.addNotice({ code: 'FALLBACK_CHARSET', message, fieldName });
+  }
+
+  noteWrongCharset(fieldName: string, charset: string): void {
+    const message = `${describeText(fieldName)} is not valid ${charset}.`;
+    this.log.addNotice({ code: 'WRONG_CHARSET', message, fieldName });
   }
 
   setFormCharset(label: string): void {
@@ -74,7 +73,7 @@ export function resolveCharset(
   fieldName?: string,
 ): string | undefined {
   if (label === undefined) return undefined;
-  const charset = findCharset(label);
+  const charset = findSentCharset(label);
   if (!charset) warn('UNKNOWN_CHARSET', `The charset ${quote(label)} is unknown.`, fieldName);
   return charset;
 }

@@ -1,79 +1,100 @@
-/** Below this length, the probes stand too close together to beat `indexOf`. */
-const MIN_SKIP_LENGTH = 10;
-/** Places are stored in a byte, so a longer delimiter is probed for by its beginning. */
-const MAX_STRIDE = 255;
+// Finds the next delimiter in a chunk. This is where most of the time for a large file goes.
+//
+// The fast search looks for the dash-boundary (two dashes and the boundary, RFC 2046) without the
+// line end before it, so the same pass also notices a boundary that is inside the content. Honest
+// content has none. If there is one, the framer changes to the general search.
+
+/** Below this length, the probes are too close together to beat `indexOf`. */
+const MIN_SKIP_LENGTH = 8;
+/** `indexOf` can take quadratic time on a longer needle, so only this much is searched for. */
+const MAX_NEEDLE_LENGTH = 200;
 
 /**
- * For each byte pair, the last place where it stands in the delimiter, counted from 1.
- * Searching is synchronous, so all parsers share the table and it is refilled on a change of turn.
+ * For each byte pair, its last position in the needle, counted from 1. Searching is synchronous, so
+ * all parsers share the table, and it is refilled when another parser uses it.
  */
 const lastPlace = new Uint8Array(1 << 16);
-/** For each place, the one before it that has the same pair. */
-const previousPlace = new Uint8Array(MAX_STRIDE + 1);
+/** For each position, the previous one that has the same pair. */
+const previousPlace = new Uint8Array(MAX_NEEDLE_LENGTH + 1);
 let tabulated: Buffer = Buffer.alloc(0);
 
 /**
- * Finds a delimiter: a line end, two dashes and the boundary. Returns where it starts, or else
- * where a beginning of it runs into the end of the chunk, or else the chunk's length.
- *
- * The delimiter's first byte occurs in it only once. Failed comparisons therefore never overlap,
- * and the time is linear whatever the content.
+ * Each method returns where the delimiter starts. If the chunk ends in the first bytes of one, it
+ * returns where those start. Otherwise it returns the chunk's length.
  */
-export function findDelimiter(chunk: Buffer, from: number, delimiter: Buffer): number {
-  if (chunk.length - from < 2 * delimiter.length) return scan(chunk, from, delimiter);
-  if (delimiter.length < MIN_SKIP_LENGTH) return nativeSearch(chunk, from, delimiter);
-  return skipSearch(chunk, from, delimiter);
+export class DelimiterSearch {
+  private readonly bytes: Buffer;
+  private readonly lineEndSize: number;
+  private readonly dashBoundary: Buffer;
+
+  /** `delimiter` is a line end, two dashes and the boundary. */
+  constructor(delimiter: string) {
+    this.bytes = Buffer.from(delimiter, 'latin1');
+    this.lineEndSize = delimiter.indexOf('-');
+    this.dashBoundary = this.bytes.subarray(this.lineEndSize, MAX_NEEDLE_LENGTH);
+  }
+
+  /** The fast search. Returns -1 if the content before the delimiter may hold the dash-boundary. */
+  findFirst(chunk: Buffer, from: number): number {
+    const { bytes, dashBoundary } = this;
+    const found =
+      dashBoundary.length < MIN_SKIP_LENGTH
+        ? chunk.indexOf(dashBoundary, from)
+        : skipSearch(chunk, from, dashBoundary);
+    if (found < 0) return scan(chunk, Math.max(from, chunk.length - bytes.length), bytes);
+    const start = found - this.lineEndSize;
+    return start >= from && startsAt(chunk, start, bytes) ? start : -1;
+  }
+
+  /** The general search. In such content a match is often near, so it starts with a short scan. */
+  findNext(chunk: Buffer, from: number): number {
+    const { bytes } = this;
+    for (let at = from; ;) {
+      const stop = Math.min(chunk.length, at + 256);
+      const near = scan(chunk, at, bytes, stop);
+      if (near < stop || stop === chunk.length) return near;
+      at = chunk.indexOf(bytes.subarray(0, MAX_NEEDLE_LENGTH), stop);
+      if (at < 0) return scan(chunk, Math.max(stop, chunk.length - bytes.length), bytes);
+    }
+  }
 }
 
-/** After one false delimiter more are likely, and nearby they are found sooner without the set-up. */
-export function findNextDelimiter(chunk: Buffer, from: number, delimiter: Buffer): number {
-  const stop = Math.min(chunk.length, from + 256);
-  const found = scan(chunk, from, delimiter, stop);
-  return found < stop ? found : findDelimiter(chunk, stop, delimiter);
-}
-
-/** The general search, which tries every start. */
+/** Tries every start. A delimiter's first byte occurs in it only once, so this takes linear time. */
 export function scan(chunk: Buffer, from: number, delimiter: Buffer, stop = chunk.length): number {
   const first = delimiter[0];
   for (let at = from; at < stop; at++) {
-    if (chunk[at] === first && continuesAt(chunk, at, delimiter)) return at;
+    if (chunk[at] === first && startsAt(chunk, at, delimiter)) return at;
   }
   return stop;
 }
 
-function nativeSearch(chunk: Buffer, from: number, delimiter: Buffer): number {
-  const found = chunk.indexOf(delimiter, from);
-  if (found >= 0) return found;
-  return scan(chunk, Math.max(from, chunk.length - delimiter.length), delimiter);
-}
-
 /**
- * The fast path. A delimiter of n bytes holds n - 1 byte pairs, so looking at one pair in every
- * n - 1 bytes cannot miss it, and most of the content is never read.
+ * Like `chunk.indexOf(needle, from)`. A needle of n bytes holds n - 1 byte pairs, so a look at one
+ * pair in every n - 1 bytes cannot miss it, and most of the content is never read.
  */
-function skipSearch(chunk: Buffer, from: number, delimiter: Buffer): number {
-  if (tabulated !== delimiter) tabulate(delimiter);
+function skipSearch(chunk: Buffer, from: number, needle: Buffer): number {
+  if (tabulated !== needle) tabulate(needle);
   const pairs = new DataView(chunk.buffer, chunk.byteOffset, chunk.length);
-  const stride = strideOf(delimiter);
+  const stride = needle.length - 1;
   const lastPair = chunk.length - 2;
-  let falseAlarms = 0;
+  let wastedWork = 0;
 
   let probe = skipMisses(pairs, from + stride - 1, stride, lastPair);
   for (; probe <= lastPair; probe = skipMisses(pairs, probe + stride, stride, lastPair)) {
     for (let place = placeAt(pairs, probe); place !== 0; place = previousPlace[place] ?? 0) {
-      const start = probe - place + 1;
-      if (chunk[start] === delimiter[0] && continuesAt(chunk, start, delimiter)) return start;
-      falseAlarms++;
-    }
-    // On content that resembles the delimiter, probing gains nothing.
-    if (falseAlarms > 64 + (probe - from) / stride / 4) {
-      return nativeSearch(chunk, probe + 1, delimiter);
+      const length = matchLength(chunk, probe - place + 1, needle);
+      if (length === needle.length) return probe - place + 1;
+      // On content that resembles the needle, probing gains nothing.
+      wastedWork += 8 + length;
+      if (wastedWork > 512 + (2 * (probe - from)) / stride) {
+        return chunk.indexOf(needle, probe - place + 1);
+      }
     }
   }
-  return scan(chunk, probe - stride + 1, delimiter);
+  return -1;
 }
 
-/** The first probe whose pair is in the delimiter, or the first beyond `lastPair`. */
+/** The first probe whose pair is in the needle, or the first beyond `lastPair`. */
 function skipMisses(pairs: DataView, first: number, stride: number, lastPair: number): number {
   let probe = first;
   // Four at a time, because the loop's own tests cost as much as a probe.
@@ -89,28 +110,28 @@ function placeAt(pairs: DataView, at: number): number {
   return lastPlace[pairs.getUint16(at, true)] ?? 0;
 }
 
-function continuesAt(chunk: Buffer, start: number, delimiter: Buffer): boolean {
-  const length = Math.min(delimiter.length, chunk.length - start);
-  for (let index = 1; index < length; index++) {
-    if (chunk[start + index] !== delimiter[index]) return false;
-  }
-  return true;
+/** Whether the delimiter starts here, as far as the chunk shows. */
+function startsAt(chunk: Buffer, start: number, delimiter: Buffer): boolean {
+  return matchLength(chunk, start, delimiter) === Math.min(delimiter.length, chunk.length - start);
 }
 
-function strideOf(delimiter: Buffer): number {
-  return Math.min(delimiter.length - 1, MAX_STRIDE);
+function matchLength(chunk: Buffer, start: number, needle: Buffer): number {
+  const most = Math.min(needle.length, chunk.length - start);
+  let length = 0;
+  while (length < most && chunk[start + length] === needle[length]) length++;
+  return length;
 }
 
-function tabulate(delimiter: Buffer): void {
-  for (let place = strideOf(tabulated); place > 0; place--) lastPlace[pairOf(tabulated, place)] = 0;
-  for (let place = 1; place <= strideOf(delimiter); place++) {
-    const pair = pairOf(delimiter, place);
+function tabulate(needle: Buffer): void {
+  for (let place = 1; place < tabulated.length; place++) lastPlace[pairOf(tabulated, place)] = 0;
+  for (let place = 1; place < needle.length; place++) {
+    const pair = pairOf(needle, place);
     previousPlace[place] = lastPlace[pair] ?? 0;
     lastPlace[pair] = place;
   }
-  tabulated = delimiter;
+  tabulated = needle;
 }
 
-function pairOf(delimiter: Buffer, place: number): number {
-  return (delimiter[place - 1] ?? 0) | ((delimiter[place] ?? 0) << 8);
+function pairOf(needle: Buffer, place: number): number {
+  return (needle[place - 1] ?? 0) | ((needle[place] ?? 0) << 8);
 }

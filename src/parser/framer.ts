@@ -1,11 +1,12 @@
 import { ByteCollector } from '../bytes/byte-collector';
 import { CR, DASH, isBlank, LF } from '../text/ascii';
+import { ContentTail, lostPart, NO_CLOSING_DASHES, unexpectedEnd } from './content-tail';
 import type { ParseContext } from './context';
-import { findDelimiter, findNextDelimiter } from './delimiter';
+import { DelimiterSearch } from './delimiter';
 import { headerTooLarge, HeadReader } from './headers/head-reader';
 import { REPEATED_DELIMITER } from './headers/header-cost';
 import { noDisposition, parseHead, type PartHead } from './headers/part-head';
-import { ContentTail, NO_CLOSING_DASHES, OuterText, unexpectedEnd } from './lost-parts';
+import { OuterText } from './outer-text';
 import type { PartListener } from './part-listener';
 import { UsualPartMatcher } from './usual-part';
 
@@ -58,7 +59,7 @@ export class Framer {
   /** Starts at the LF until the first delimiter line has shown which line end the body uses. */
   private delimiter: string;
   /** Made on demand: a form of short fields is read without it. */
-  private delimiterBytes: Buffer | undefined = undefined;
+  private search: DelimiterSearch | undefined = undefined;
   private usesCrlf = false;
   private section: Section = 'preamble';
   /** How much of a byte-order mark is held back. */
@@ -86,7 +87,7 @@ export class Framer {
     private readonly boundary: string,
     private readonly isForm: boolean,
     /** True for a form and for the multiparts that it is read through. */
-    private readonly rejectsOuterParts: boolean,
+    private readonly rejectsLostParts: boolean,
     private readonly context: ParseContext,
     private readonly listener: PartListener,
   ) {
@@ -155,12 +156,15 @@ export class Framer {
   }
 
   private readContent(chunk: Buffer, start: number): number {
-    const delimiter = (this.delimiterBytes ??= Buffer.from(this.delimiter, 'latin1'));
-    let found = findDelimiter(chunk, start, delimiter);
-    while (this.isContent(chunk, found + delimiter.length)) {
-      found = findNextDelimiter(chunk, found + delimiter.length, delimiter);
+    const { delimiter } = this;
+    const search = (this.search ??= new DelimiterSearch(delimiter));
+    let found = search.findFirst(chunk, start);
+    const holdsBoundary = found < 0 || this.isContent(chunk, found + delimiter.length);
+    if (found < 0) found = search.findNext(chunk, start);
+    while (holdsBoundary && this.isContent(chunk, found + delimiter.length)) {
+      found = search.findNext(chunk, found + delimiter.length);
     }
-    if (found > start) this.emit(chunk, start, found);
+    if (found > start) this.emit(chunk, start, found, holdsBoundary);
     if (found === chunk.length) return found;
 
     this.implied = 0;
@@ -282,7 +286,7 @@ export class Framer {
     this.markSize = 0;
     this.padding = undefined;
     if (this.section === 'before head') this.startHeadWith(held);
-    else this.emit(held, 0, held.length);
+    else this.emit(held, 0, held.length, false);
     return at;
   }
 
@@ -293,18 +297,22 @@ export class Framer {
     if (this.headReader.scan(held, 0) >= 0) throw noDisposition();
   }
 
-  private emit(chunk: Buffer, start: number, end: number): void {
+  private emit(chunk: Buffer, start: number, end: number, holdsBoundary: boolean): void {
     if (this.section === 'preamble') {
       this.outer('preamble').add(chunk.subarray(start, end));
       this.listener.onPreamble?.(chunk.subarray(start, end));
-    } else {
-      (this.tail ??= new ContentTail(this.boundary)).add(chunk, start, end);
-      this.listener.onData(chunk, start, end);
+      return;
     }
+    const tail = (this.tail ??= new ContentTail(this.boundary));
+    const lost = this.rejectsLostParts ? tail.findLostPart(chunk, start, end, holdsBoundary) : -1;
+    tail.add(chunk, start, end);
+    // The bytes before an error still count, so the first error is the same for every chunking.
+    if (lost !== start) this.listener.onData(chunk, start, lost < 0 ? end : lost);
+    if (lost >= 0) throw lostPart(this.usesCrlf);
   }
 
   private outer(side: 'preamble' | 'epilogue'): OuterText {
-    return (this.outerText ??= new OuterText(side, this.boundary, this.rejectsOuterParts));
+    return (this.outerText ??= new OuterText(side, this.boundary, this.rejectsLostParts));
   }
 
   private openPart(at: number, afterCrlf: boolean): number {
@@ -312,7 +320,7 @@ export class Framer {
     if (this.section === 'preamble') {
       this.section = 'part';
       this.usesCrlf = afterCrlf;
-      this.delimiterBytes = undefined;
+      this.search = undefined;
       if (afterCrlf) this.delimiter = `\r${this.delimiter}`;
       else this.context.log.warn('BARE_LINE_FEED', 'Lines end in LF instead of CRLF.');
     }

@@ -1,8 +1,7 @@
 import { malformed, quote } from '../errors';
 import type { ParseContext } from './context';
 import { Framer } from './framer';
-import { boundaryOf } from './headers/content-type';
-import { parseParameters } from './headers/parameters';
+import { boundaryOf, parametersOf } from './headers/content-type';
 import type { PartHead } from './headers/part-head';
 import type { PartListener } from './part-listener';
 import { TextOrFile } from './text-or-file';
@@ -189,7 +188,7 @@ class PartInterpreter implements PartListener {
 /** The Content-Type of a part that is itself a multipart. */
 export function nestedContentType(head: PartHead, context: ParseContext): string {
   const contentType = head.headers['content-type'] ?? '';
-  if (parseParameters(contentType, context.log.warn).get('boundary')) return contentType;
+  if (parametersOf(contentType).get('boundary')) return contentType;
   const message = `The nested multipart in ${quote(head.name)} has no boundary.`;
   throw malformed(message, { fieldName: head.name });
 }

@@ -42,9 +42,11 @@ export class UsualPartMatcher {
   private isAscii: boolean | undefined = undefined;
 
   private readonly delimiter: string;
+  private readonly dashBoundary: string;
 
   constructor(private readonly boundary: string) {
     this.delimiter = `\r\n--${boundary}`;
+    this.dashBoundary = `--${boundary}`;
   }
 
   /** Where the delimiter line that a body starts with ends, or -1. */
@@ -89,7 +91,10 @@ export class UsualPartMatcher {
     const found = this.window.indexOf(this.delimiter, end - 2);
     this.contentEnd = this.offset + found;
     if (found >= end && endsDelimiter(chunk, this.contentEnd + this.delimiter.length)) {
-      head.text = this.textAt(chunk, end, found);
+      const text = this.textAt(chunk, end, found);
+      // Text that holds the boundary may hide a lost part, which the general path checks for.
+      const isLong = found - end > this.delimiter.length;
+      if (!isLong || this.window.indexOf(this.dashBoundary, end) > found) head.text = text;
     }
     return head;
   }

@@ -1,6 +1,7 @@
 import type { FileInfo } from '../form/file-info';
 import { formatOf, readsAsText } from '../media-types/formats';
-import { FORM_DATA, leadingValue, OCTET_STREAM } from '../media-types/media-type';
+import { FORM_DATA, isTextual, leadingValue, OCTET_STREAM } from '../media-types/media-type';
+import { textTypeOf } from '../media-types/type-tables';
 import { looksLikeUtf16, looksLikeUtf32 } from '../text/wide-text';
 import type { LimitChecker } from './limit-checker';
 import { typeMismatch } from './rule-errors';
@@ -36,18 +37,31 @@ function saysNothing(type: string): boolean {
 
 /** Holds a file to the limits and to its content. Gives it with the type that it has passed as. */
 export function beginVerifiedFile(sent: FileInfo, sample: Buffer, limits: LimitChecker): FileInfo {
-  const { detectedType = '' } = sent;
-  const truly = { ...sent, type: detectedType };
-  const isOtherImage =
-    [sent.type, detectedType].every((type) => mediumOf(type) === 'image') &&
-    !fitsContent(sent, sample);
-  const file = limits.beginFile(
-    isOtherImage && limits.isAllowedByTypeLists(sent) && limits.isAllowedByTypeLists(truly)
-      ? truly
-      : sent,
-  );
+  const type = betterType(sent, sample, limits);
+  const better = type === undefined ? undefined : { ...sent, type };
+  const file = limits.beginFile(better && limits.isAllowedByTypeLists(better) ? better : sent);
   if (!fitsContent(file, sample)) limits.rejectPart(typeMismatch(file));
   return file;
+}
+
+/** A type that describes the file better than the declared one. It applies only if the type lists allow it. */
+function betterType(sent: FileInfo, sample: Buffer, limits: LimitChecker): string | undefined {
+  const { type, detectedType, extension } = sent;
+  if (type === detectedType) return undefined;
+  if (detectedType === undefined) {
+    const textType = type === OCTET_STREAM ? textTypeOf(extension) : undefined;
+    return textType && isText(sample) ? textType : undefined;
+  }
+  const isAllowed = limits.isAllowedByTypeLists(sent);
+  // Some clients declare a recording as video, because it has the same container.
+  const isAudio = detectedType.startsWith('audio/') && formatOf(type) === formatOf(detectedType);
+  if (isAudio && formatOf(type) && !isAllowed) return detectedType;
+  const areImages = mediumOf(type) === 'image' && mediumOf(detectedType) === 'image';
+  return areImages && isAllowed && !fitsContent(sent, sample) ? detectedType : undefined;
+}
+
+function isText(sample: Buffer): boolean {
+  return readsAsText(sample) || looksLikeUtf16(sample) || looksLikeUtf32(sample);
 }
 
 function fitsContent({ type, detectedType }: FileInfo, sample: Buffer): boolean {
@@ -61,8 +75,8 @@ const SOMETIMES_TEXT = ['application/vnd.ms-excel', 'application/msword'];
 function mayLackSignature(type: string, sample: Buffer): boolean {
   const format = formatOf(type);
   if (!format) return true;
-  if (!SOMETIMES_TEXT.includes(type)) return format.isUnsigned === true && !readsAsText(sample);
-  return readsAsText(sample) || looksLikeUtf16(sample) || looksLikeUtf32(sample);
+  if (SOMETIMES_TEXT.includes(type)) return isText(sample);
+  return format.isUnsigned === true && !readsAsText(sample);
 }
 
 /** Declared types, by their start, and another format that honest files of theirs can have. */
@@ -94,10 +108,6 @@ function agree(declared: string, detected: string): boolean {
   const isRawImage =
     kind === 'image' && declared.startsWith('image/x-') && detected === 'video/mp4';
   return found !== undefined && (kind === mediumOf(detected) || isRawImage);
-}
-
-function isTextual(type: string): boolean {
-  return /^text\/|[/+](?:xml|json|javascript)$/.test(type);
 }
 
 function mediumOf(type: string): 'image' | 'recording' | undefined {

@@ -144,7 +144,11 @@ export class LimitChecker {
     const { files } = this.settings;
     if (!files) return undefined;
     const rule = files.ruleFor(file.fieldName);
-    if (!rule) throw ruleErrors.unexpectedFile(file, [...files.rules.keys()]);
+    if (!rule) {
+      const meant = files.withIndexes().ruleFor(file.fieldName);
+      if (meant) throw ruleErrors.indexedFile(file, meant.name);
+      throw ruleErrors.unexpectedFile(file, [...files.rules.keys()]);
+    }
     this.countsByRule ??= new Map();
     const count = (this.countsByRule.get(rule) ?? 0) + 1;
     if (count > rule.maxCount) throw ruleErrors.tooManyFilesInField(file, rule.maxCount);

@@ -32,6 +32,14 @@ export function unexpectedFile(file: FileInfo, expected: string[]): MultipartErr
   return about(file, 'UNEXPECTED_FILE', `The field ${quote(file.fieldName)} takes no file. ${fix}`);
 }
 
+/** Dropzone sends `file[0]`, `file[1]` and so on. */
+export function indexedFile(file: FileInfo, ruleName: string): MultipartError {
+  const message =
+    `The field ${quote(file.fieldName)} takes no file. Files go in ${quote(ruleName)}. ` +
+    'To accept an index in the name, set "nested: true" on the server.';
+  return about(file, 'UNEXPECTED_FILE', message);
+}
+
 export function tooManyFiles(file: FileInfo, limit: number): MultipartError {
   const message = `The form has more files than the limit of ${limit}. Send fewer.`;
   return about(file, 'TOO_MANY_FILES', message, limit);

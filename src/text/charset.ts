@@ -1,9 +1,21 @@
 import { isAscii, isUtf8, transcode } from 'node:buffer';
 import { TextDecoder } from 'node:util';
-import { malformed, type MultipartError, quote } from '../errors';
+import iconv from 'iconv-lite';
 
-/** Making a decoder takes far longer than decoding a header. Only known labels get in. */
+/** Creating a decoder takes far longer than decoding a header. Only valid labels are cached. */
 const decoders = new Map<string, TextDecoder>();
+
+/** Charsets that Node does not decode as the Encoding Standard says, with iconv-lite's names for them. */
+const ICONV_NAMES = new Map([
+  ['euc-kr', 'cp949'],
+  ['big5', 'big5hkscs'],
+  ['ibm866', 'cp866'],
+  ['iso-8859-16', 'iso885916'],
+  ['koi8-u', 'koi8ru'],
+  ['windows-1255', 'cp1255'],
+]);
+
+export const ASCII = 'us-ascii';
 
 function decoderFor(label: string): TextDecoder {
   const key = label.trim().toLowerCase();
@@ -12,31 +24,72 @@ function decoderFor(label: string): TextDecoder {
   return decoder;
 }
 
-/** The standard name of a charset label, or undefined if it is unknown. */
+/** The standard name for a charset label, or undefined if it is unknown. */
 export function findCharset(label: string): string | undefined {
   if (label === 'utf-8' || label === 'UTF-8') return 'utf-8';
+  const name = label.trim().toLowerCase();
+  if (ICONV_NAMES.has(name)) return name;
   try {
-    return decoderFor(label).encoding;
+    return decoderFor(name).encoding;
   } catch {
     return undefined;
   }
 }
 
-/** Undefined if the bytes are not valid in that charset. */
+/**
+ * The same, for a label that a client has put on its text. The standard reads ASCII as Windows-1252,
+ * but clients that default to this label mostly send UTF-8.
+ */
+export function findSentCharset(label: string): string | undefined {
+  return /^\s*(?:(?:us-)?ascii|ansi_x3\.4-1968)\s*$/i.test(label) ? ASCII : findCharset(label);
+}
+
+/** Returns undefined if the bytes are not valid in that charset. */
 export function decodeAs(bytes: Buffer, charset: string): string | undefined {
   if (charset === 'utf-8') return isUtf8(bytes) ? decodeUtf8(bytes) : undefined;
-  // The label "utf-16" leaves the byte order to the mark.
+  if (charset === ASCII) return isAscii(bytes) ? bytes.toString('latin1') : undefined;
+  const iconvName = ICONV_NAMES.get(charset);
+  if (iconvName) {
+    // None of these charsets can encode U+FFFD, so it always marks a bad byte.
+    const text = iconv.decode(bytes, iconvName);
+    return text.includes('\ufffd') ? undefined : text;
+  }
+  // The label "utf-16" leaves the byte order to the byte-order mark.
   const isMarked = charset === 'utf-16le' && bytes[0] === 0xfe && bytes[1] === 0xff;
-  const label = isMarked ? 'utf-16be' : charset;
+  // The standard decodes GBK as its superset GB18030.
+  const text = decodeWithNode(
+    bytes,
+    isMarked ? 'utf-16be' : charset === 'gbk' ? 'gb18030' : charset,
+  );
+  return charset === 'shift_jis' && text ? unswapControls(text) : text;
+}
+
+function decodeWithNode(bytes: Buffer, label: string): string | undefined {
   try {
     const decoder = decoderFor(label);
     // Without `stream`, Node 20 reads windows-1252 as Latin-1 and loses the euro sign.
     return decoder.decode(bytes, { stream: true }) + decoder.decode();
   } catch {
-    // It may have stopped in the middle of a character.
+    // The decoder may have stopped in the middle of a character.
     decoders.delete(label);
     return undefined;
   }
+}
+
+/** Node's Shift_JIS follows IBM in swapping Ctrl-Z, which ends some Windows files, with two other controls. */
+function unswapControls(text: string): string {
+  if (!['\x1a', '\x1c', '\x7f'].some((control) => text.includes(control))) return text;
+  const swapped = decodeWithNode(Buffer.of(0x1a, 0x1c, 0x7f), 'shift_jis') ?? '';
+  const [asSub, asSeparator, asDelete] = Buffer.from(swapped);
+  const units = Buffer.from(text, 'utf16le');
+  for (let at = 0; at < units.length; at += 2) {
+    if (units[at + 1] !== 0) continue;
+    const unit = units[at];
+    if (unit === asSub) units[at] = 0x1a;
+    else if (unit === asSeparator) units[at] = 0x1c;
+    else if (unit === asDelete) units[at] = 0x7f;
+  }
+  return units.toString('utf16le');
 }
 
 /** From this size on, text is worth a check before it is decoded. */
@@ -46,47 +99,4 @@ export const LONG_TEXT = 16 * 1024;
 function decodeUtf8(bytes: Buffer): string {
   if (bytes.length < LONG_TEXT || isAscii(bytes)) return bytes.toString();
   return transcode(bytes, 'utf8', 'utf16le').toString('utf16le');
-}
-
-export const DEFAULT_FALLBACK = 'windows-1252';
-
-/** What to go by when text is not UTF-8. */
-export interface Fallback {
-  /** The option `fallbackCharset`, if it was set. */
-  readonly chosenCharset: string | false | undefined;
-  readonly requestCharset: string | undefined;
-  noteFallback(fieldName: string, charset: string): void;
-}
-
-export interface DecodedText {
-  text: string;
-  charset: string;
-}
-
-/** The last resort: the charset that was chosen, or else the request's and then the default. */
-export function decodeFallback(
-  bytes: Buffer,
-  fallback: Fallback,
-  fieldName?: string,
-  failedCharset?: string,
-): DecodedText {
-  const { chosenCharset } = fallback;
-  const charsets =
-    chosenCharset === undefined ? [fallback.requestCharset, DEFAULT_FALLBACK] : [chosenCharset];
-  for (const charset of charsets) {
-    if (!charset || charset === failedCharset) continue;
-    const text = decodeAs(bytes, charset);
-    if (text !== undefined) return { text, charset };
-  }
-  throw notValid('UTF-8', fieldName);
-}
-
-export function notValid(charset: string, fieldName: string | undefined): MultipartError {
-  return malformed(`${describeText(fieldName)} is not valid ${charset}. Send it as UTF-8.`, {
-    fieldName,
-  });
-}
-
-export function describeText(fieldName: string | undefined): string {
-  return fieldName === undefined ? 'A name or header' : `The text in ${quote(fieldName)}`;
 }

@@ -1,12 +1,12 @@
 import { malformed, type MultipartError } from '../errors';
+import { decodeAs } from './charset';
 import {
-  decodeAs,
   decodeFallback,
   DEFAULT_FALLBACK,
   describeText,
   type Fallback,
   notValid,
-} from './charset';
+} from './fallback';
 import { decodeMixed } from './mixed-text';
 import { isPlainlyNotWestern } from './western';
 import { decodeUtf32, latinUtf16Order, looksLikeUtf16, looksLikeUtf32 } from './wide-text';
@@ -44,7 +44,14 @@ export class FileText {
     if (known !== undefined) return this.decodeStrictly(bytes, marked ?? known);
     const charset = marked ?? this.declared ?? 'utf-8';
     const text = charset === 'utf-8' ? this.decodeIfWide(bytes) : decodeAs(bytes, charset);
-    return text ?? decodeAs(bytes, 'utf-8') ?? this.decodeByFallback(bytes, charset);
+    if (text !== undefined) return text;
+    const utf8 = decodeAs(bytes, 'utf-8');
+    if (utf8 === undefined) return this.decodeByFallback(bytes, charset);
+    if (charset !== 'utf-8' && !this.hasWarned) {
+      this.hasWarned = true;
+      this.fallback.noteWrongCharset(this.fieldName, charset);
+    }
+    return utf8;
   }
 
   private decodeStrictly(bytes: Buffer, charset: string): string {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { parse, parseBuffer } from 'partwise';
-import { findDelimiter, scan } from '../../src/parser/delimiter';
+import { DelimiterSearch, scan } from '../../src/parser/delimiter';
 import { fuzz } from '../fuzz/fuzzer';
 import { body, chunked, part, source, TYPE } from '../support/bodies';
 
@@ -73,7 +73,11 @@ test('the fast search agrees with the plain scan', () => {
       );
       const from = seed % (chunk.length + 1);
       const bytes = Buffer.from(delimiter);
-      expect(findDelimiter(chunk, from, bytes)).toBe(scan(chunk, from, bytes));
+      const [search, expected] = [new DelimiterSearch(delimiter), scan(chunk, from, bytes)];
+      expect(search.findNext(chunk, from)).toBe(expected);
+      const boundaryAt = chunk.indexOf(`--${text}`, from);
+      const isStray = boundaryAt >= 0 && boundaryAt !== expected + 2;
+      expect(search.findFirst(chunk, from)).toBe(isStray ? -1 : expected);
     },
   );
   fc.assert(property, { ...SEEDED, numRuns: 3000 });
@@ -92,7 +96,10 @@ test('the fast search finds a delimiter, whole or begun, at every offset', () =>
       for (const filling of ['.', boundary]) {
         const chunk = Buffer.alloc(1500, filling);
         delimiter.copy(chunk, offset);
-        expect(findDelimiter(chunk, 0, delimiter)).toBe(offset);
+        const search = new DelimiterSearch(String(delimiter));
+        expect(search.findNext(chunk, 0)).toBe(offset);
+
+        expect(search.findFirst(chunk, 0)).toBe(offset);
       }
     }
   }

@@ -107,3 +107,86 @@ test('a detector function gets the same sample however the file is chunked', asy
   });
   expect(verifyContent.mock.calls.map(([bytes]) => bytes.length)).toEqual([4100, 4100]);
 });
+
+describe('text with no useful type', () => {
+  test.each([
+    ['sales.csv', 'text/csv', 'a,b\r\n1,2\r\n'],
+    ['sales.CSV', 'text/csv', Buffer.from('\ufeffa,b', 'utf16le')],
+    ['notes.md', 'text/markdown', '# Café'],
+    ['run.gpx', 'application/gpx+xml', '<?xml version="1.0"?><gpx/>'],
+    ['a.yml', 'application/yaml', 'a: 1'],
+    ['film.srt', 'application/x-subrip', '1\n00:00:01,000 --> 00:00:02,000'],
+  ])('%s passes as %s, if the list has it', async (filename, type, content) => {
+    for (const options of [{ allowedMimeTypes: [type] }, { files: { f: { types: [type] } } }]) {
+      expect(await verify(content, UNTYPED, filename, options)).toMatchObject({ type });
+    }
+    expect(await verify(content, UNTYPED, filename)).toMatchObject({ type: UNTYPED });
+  });
+
+  test.each([
+    ['a.csv', UNTYPED, EXECUTABLE],
+    ['a.csv', UNTYPED, '\0\x01\x02'],
+    ['a.csv', 'text/html', 'a,b'],
+    ['a.html', UNTYPED, 'a,b'],
+    ['a.dwg', UNTYPED, 'a,b'],
+    ['a.constructor', UNTYPED, 'a,b'],
+  ])('%s as %s is rejected (%#)', async (filename, type, content) => {
+    const options = { allowedMimeTypes: ['text/csv', 'image/*'] };
+    expect(await failure(verify(content, type, filename, options))).toMatchObject({
+      code: 'TYPE_NOT_ALLOWED',
+    });
+  });
+});
+
+describe('under audio/*', () => {
+  const branded = (brand) =>
+    Buffer.from(sample('m4a').toString('latin1').replace('M4A ', brand), 'latin1');
+  const ogg = (packet) =>
+    Buffer.from(`OggS\0\x02${'\0'.repeat(20)}\x01\x1e${packet}\0\0\0\0`, 'latin1');
+  const options = { allowedMimeTypes: ['audio/*'] };
+
+  test.each([
+    [branded('M4A '), UNTYPED, 'blob', 'audio/mp4'],
+    [branded('M4B '), UNTYPED, 'book.m4b', 'audio/mp4'],
+    [branded('M4A '), 'video/mp4', 'memo.mp4', 'audio/mp4'],
+    [branded('isom'), 'audio/*', 'memo.mp4', 'audio/mp4'],
+    [sample('webm'), 'audio/*', 'memo.webm', 'audio/webm'],
+    [ogg('OpusHead'), UNTYPED, 'blob', 'audio/ogg'],
+    [ogg('\x01vorbis'), 'video/ogg', 'song.ogg', 'audio/ogg'],
+  ])('a recording passes (%#)', async (content, declared, filename, type) => {
+    expect(await verify(content, declared, filename, options)).toMatchObject({ type });
+  });
+
+  test.each([
+    [sample('mp4'), UNTYPED],
+    [sample('mp4'), 'video/mp4'],
+    [sample('webm'), 'video/*'],
+    [ogg('\x80theora'), UNTYPED],
+    [ogg('fishead'), 'video/*'],
+  ])('a video is rejected (%#)', async (content, declared) => {
+    expect(await failure(verify(content, declared, 'blob', options))).toMatchObject({
+      code: 'TYPE_NOT_ALLOWED',
+    });
+  });
+});
+
+test.each([
+  ['docx', `${OFFICE}.wordprocessingml.document`],
+  ['xlsx', `${OFFICE}.spreadsheetml.sheet`],
+  ['xls', 'application/vnd.ms-excel'],
+])(
+  "a .%s passes under WPS Office's type and the general one, if the extension agrees",
+  async (extension, type) => {
+    const options = { allowedMimeTypes: [type] };
+    for (const alias of [`application/wps-office.${extension}`, 'application/vnd.ms-office']) {
+      const send = (content, filename) => verify(content, alias, filename, options);
+      expect(await send(sample(extension), `a.${extension}`)).toMatchObject({ type });
+      expect(await failure(send(sample(extension), 'a.pptx'))).toMatchObject({
+        code: 'TYPE_NOT_ALLOWED',
+      });
+      expect(await failure(send(EXECUTABLE, `a.${extension}`))).toMatchObject({
+        code: 'TYPE_MISMATCH',
+      });
+    }
+  },
+);

@@ -70,6 +70,13 @@ describe('files', () => {
     },
   );
 
+  test("the error for Dropzone's file[0] names the option that accepts it", async () => {
+    const [sent, files] = [[file('file[0]')], { file: { maxCount: 2 } }];
+    expect((await failure(read(sent, { files }))).message).toContain('nested: true');
+    expect((await read(sent, { files, nested: true })).files.file).toHaveLength(1);
+    expect((await failure(read([file('other[0]')], { files }))).message).not.toContain('nested');
+  });
+
   test('a urlencoded value is never a file', async () => {
     const options = { files: { avatar: {} }, decoders: [urlencoded()] };
     for (const avatar of ['me.png', '{"a":1}', 'two\nlines']) {

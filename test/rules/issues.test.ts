@@ -4,7 +4,7 @@ import { MultipartError } from 'partwise';
 import { z } from 'zod';
 import { failure, field, file, read, readNow } from '../support/bodies';
 
-const wrongItems = (count) => JSON.stringify(Array(count).fill(''));
+const wrongItems = (count) => JSON.stringify(Array(count).fill('x'));
 const sizeOf = (issues) => Buffer.byteLength(JSON.stringify(issues));
 
 describe('the size of issues', () => {

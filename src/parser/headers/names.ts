@@ -1,5 +1,6 @@
 import { EQUALS, PERCENT, UNDERSCORE, unescapeHex } from '../../text/ascii';
-import { decodeAs, findCharset } from '../../text/charset';
+import { ASCII, decodeAs, findSentCharset } from '../../text/charset';
+import { DEFAULT_FALLBACK } from '../../text/fallback';
 import type { Warn } from '../warnings';
 import type { HeaderParameters } from './parameters';
 
@@ -28,7 +29,7 @@ export function filenameIn(
 }
 
 function decodePlain(value: string, warn: Warn): string {
-  const words = value.startsWith('=?') ? decodeWords(value) : undefined;
+  const words = value.startsWith('=?') ? decodeWords(value, warn) : undefined;
   if (words !== undefined) {
     warn('ENCODED_WORD', 'A name is written as an e-mail encoded word.');
     return words;
@@ -53,23 +54,23 @@ function extendedValue(parameters: HeaderParameters, key: string): string | unde
 /** RFC 8187: `charset'language'percent-encoded`. */
 function decodeExtended(value: string, warn: Warn): string | undefined {
   const [, label, encoded = ''] = /^([^']*)'[^']*'(.*)$/s.exec(value) ?? [];
-  const charset = label === undefined ? undefined : findCharset(label || 'utf-8');
+  const charset = label === undefined ? undefined : findSentCharset(label || 'utf-8');
   const isWellFormed = charset && !/%(?![\da-f]{2})/i.test(encoded);
   const text = isWellFormed
-    ? decodeAs(unescapeHex(Buffer.from(encoded), PERCENT), charset)
+    ? decodeLabelled(unescapeHex(Buffer.from(encoded), PERCENT), charset, warn)
     : undefined;
   if (text === undefined) warn('BROKEN_EXTENDED_VALUE', 'A name* or filename* cannot be decoded.');
   return text;
 }
 
 /** RFC 2047. Undefined unless the value is made wholly of valid encoded words. */
-function decodeWords(value: string): string | undefined {
+function decodeWords(value: string, warn: Warn): string | undefined {
   const word = /=\?([^?]+)\?([bq])\?([^?]*)\?=[ \t]*/iy;
   // Neighbours in one charset are joined first, as some encoders split inside a character.
   const runs: { charset: string; pieces: Buffer[] }[] = [];
   while (word.lastIndex < value.length) {
     const [, label = '', encoding = '', text = ''] = word.exec(value) ?? [];
-    const charset = findCharset(label);
+    const charset = findSentCharset(label);
     const isBase64 = encoding.toLowerCase() === 'b';
     if (!charset || (isBase64 && /[^a-z\d+/=]/i.test(text))) return undefined;
     const bytes = isBase64
@@ -81,9 +82,16 @@ function decodeWords(value: string): string | undefined {
   }
   let joined = '';
   for (const { charset, pieces } of runs) {
-    const text = decodeAs(Buffer.concat(pieces), charset);
+    const text = decodeLabelled(Buffer.concat(pieces), charset, warn);
     if (text === undefined) return undefined;
     joined += text;
   }
   return joined;
+}
+
+function decodeLabelled(bytes: Buffer, charset: string, warn: Warn): string | undefined {
+  const text = decodeAs(bytes, charset);
+  if (text !== undefined || charset !== ASCII) return text;
+  warn('WRONG_CHARSET', `A name is not valid ${ASCII}.`);
+  return decodeAs(bytes, 'utf-8') ?? decodeAs(bytes, DEFAULT_FALLBACK);
 }

@@ -1,5 +1,10 @@
 import { malformed, quote } from '../../errors';
-import { isBinaryType, isMediaType, leadingValue } from '../../media-types/media-type';
+import {
+  isBinaryType,
+  isMediaType,
+  leadingValue,
+  withoutStrayCommas,
+} from '../../media-types/media-type';
 import { isBlank, isToken, trimBlanks } from '../../text/ascii';
 import { resolveCharset } from '../charset-policy';
 import type { ParseContext } from '../context';
@@ -137,7 +142,8 @@ export function interpretHeaders(
   }
   const filename = filenameIn(parameters, context.settings.decodeFilenames, warn);
 
-  const type = declaredType(contentType, warn);
+  const isNested = filename === undefined && /^multipart\//i.test(contentType);
+  const type = declaredType(isNested ? withoutStrayCommas(contentType) : contentType, warn);
   return {
     isFile: isForm
       ? filename !== undefined || (type !== undefined && isBinaryType(type))

@@ -13,7 +13,7 @@ import { createHeaders, interpretHeaders, type PartHead } from '../../parser/hea
 import { settlesWithin } from '../../platform/waiting';
 import type { RequestResource } from '../../request/lifetime';
 import { fieldsTooLarge } from '../../rules/rule-errors';
-import type { DecodedText } from '../../text/charset';
+import type { DecodedText } from '../../text/fallback';
 import type { PartCollector } from './part-collector';
 import type { PartSupplier } from './part-queue';
 

@@ -1,11 +1,11 @@
-import { malformed, MultipartError, quote } from '../errors';
+import { malformed, type MultipartError, quote } from '../errors';
 
 /** A part's header, unlike prose that mentions one. No match is longer than `OVERLAP`. */
 const DISPOSITION =
   /content-disposition[ \t]{0,16}:(?:\s{0,16}form-data|(?:\s{0,15}\n)?[^\r\n]{0,56}name\*? ?=)/i;
 const OVERLAP = 128;
 
-const NO_DASHES =
+export const NO_DASHES =
   'A delimiter is two dashes and then the boundary, even if that begins with dashes.';
 
 /** Looks through a preamble or an epilogue for a part that the sender meant to be read. */
@@ -55,55 +55,5 @@ function partAfter(): MultipartError {
   return malformed(
     'A part stands after the closing delimiter, and would be lost. Most likely the closing ' +
       'delimiter came too early: only the last one ends in "--".',
-  );
-}
-
-/** The last bytes of a part's content, which may show why its body has no end. */
-export class ContentTail {
-  private readonly size: number;
-  private earlier = '';
-  private piece: Buffer | undefined = undefined;
-  private start = 0;
-  private end = 0;
-
-  constructor(private readonly boundary: string) {
-    this.size = boundary.length + 16;
-  }
-
-  /** A piece that is long enough is only remembered, since the text is rarely asked for. */
-  add(chunk: Buffer, start: number, end: number): void {
-    this.earlier = end - start >= this.size ? '' : this.text();
-    this.piece = chunk;
-    this.start = Math.max(start, end - this.size);
-    this.end = end;
-  }
-
-  /** `held` is what came after the content, and might have begun a delimiter. */
-  diagnose(held: string): string | undefined {
-    const { boundary } = this;
-    const text = (this.text() + held).slice(-this.size).trimEnd();
-    const endsIn = (line: string): boolean => text.endsWith(line) || text.endsWith(`${line}--`);
-    if (endsIn(`--${boundary}`)) {
-      return 'There is no line end before the last delimiter. Put CRLF before each.';
-    }
-    return endsIn(`\n${boundary}`)
-      ? `The last delimiter lacks its two extra dashes. ${NO_DASHES}`
-      : undefined;
-  }
-
-  private text(): string {
-    const last = this.piece?.toString('latin1', this.start, this.end) ?? '';
-    return (this.earlier + last).slice(-this.size);
-  }
-}
-
-export const NO_CLOSING_DASHES = 'The last delimiter lacks the "--" that must follow its boundary.';
-
-export function unexpectedEnd(
-  cause = 'It was cut short, or its Content-Length is wrong.',
-): MultipartError {
-  return new MultipartError(
-    'UNEXPECTED_END',
-    `The body ended before its closing boundary. ${cause}`,
   );
 }

@@ -1,0 +1,46 @@
+import { malformed, type MultipartError, quote } from '../errors';
+import { decodeAs } from './charset';
+
+export const DEFAULT_FALLBACK = 'windows-1252';
+
+/** What to go by when text is not UTF-8. */
+export interface Fallback {
+  /** The option `fallbackCharset`, if it was set. */
+  readonly chosenCharset: string | false | undefined;
+  readonly requestCharset: string | undefined;
+  noteFallback(fieldName: string, charset: string): void;
+  noteWrongCharset(fieldName: string, charset: string): void;
+}
+
+export interface DecodedText {
+  text: string;
+  charset: string;
+}
+
+/** The last resort: the charset that was chosen, or else the request's and then the default. */
+export function decodeFallback(
+  bytes: Buffer,
+  fallback: Fallback,
+  fieldName?: string,
+  failedCharset?: string,
+): DecodedText {
+  const { chosenCharset } = fallback;
+  const charsets =
+    chosenCharset === undefined ? [fallback.requestCharset, DEFAULT_FALLBACK] : [chosenCharset];
+  for (const charset of charsets) {
+    if (!charset || charset === failedCharset) continue;
+    const text = decodeAs(bytes, charset);
+    if (text !== undefined) return { text, charset };
+  }
+  throw notValid('UTF-8', fieldName);
+}
+
+export function notValid(charset: string, fieldName: string | undefined): MultipartError {
+  return malformed(`${describeText(fieldName)} is not valid ${charset}. Send it as UTF-8.`, {
+    fieldName,
+  });
+}
+
+export function describeText(fieldName: string | undefined): string {
+  return fieldName === undefined ? 'A name or header' : `The text in ${quote(fieldName)}`;
+}
