@@ -4,6 +4,7 @@ import tseslint from 'typescript-eslint';
 
 /** The folders of src/, from the top. Each imports only from the rows below its own. */
 const LAYERS = [
+  ['openapi'],
   ['middleware', 'streaming', 'writer'],
   ['reading'],
   ['options'],
@@ -59,7 +60,6 @@ export default defineConfig(
   importDirection,
   {
     files: ['src/{bytes,parser,form,reading,request,rules,streaming}/**'],
-
     rules: {
       'no-restricted-syntax': [
         'error',
@@ -84,6 +84,7 @@ export default defineConfig(
       '@typescript-eslint/no-unsafe-member-access': 'off',
       '@typescript-eslint/no-unsafe-return': 'off',
       '@typescript-eslint/require-await': 'off',
+      '@typescript-eslint/restrict-plus-operands': 'off',
       '@typescript-eslint/restrict-template-expressions': 'off',
     },
   },

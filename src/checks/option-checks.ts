@@ -30,15 +30,17 @@ export function checkOptions<Table extends Checks>(
   const isInstance = !isPlainObject(options);
   const known = (): string[] => Object.keys(table);
   const names = Object.keys(options);
-  if (isInstance)
+  if (isInstance) {
     names.push(
       ...known().filter((name) => name in options && !(name in {}) && !names.includes(name)),
     );
+  }
   for (const name of names) {
     const check = Object.hasOwn(table, name) ? table[name] : undefined;
     // An instance of a class may have state of its own, so there only a likely mistake is an error.
-    if (!check && (!isInstance || likelyMeaning(name, known())))
+    if (!check && (!isInstance || likelyMeaning(name, known()))) {
       throw unknownOption(owner, prefix, name, known());
+    }
     const value = options[name];
     if (!check || value === undefined) continue;
     checked[name] = check(isInstance ? boundTo(options, value) : value, prefix + name);

@@ -134,10 +134,12 @@ function nestKeys(output: unknown): unknown {
 function checkBody({ bodySize, context }: Reading, settings: Settings): void {
   if (bodySize > settings.limit) throw bodyTooLarge(settings.limit);
   if (context.counters.partCount > settings.maxParts) throw tooManyParts(settings.maxParts);
-  if (context.counters.largestHead > settings.maxHeaderSize)
+  if (context.counters.largestHead > settings.maxHeaderSize) {
     throw headerTooLarge(settings.maxHeaderSize);
-  if (settings.strict && context.log.firstDeviation)
+  }
+  if (settings.strict && context.log.firstDeviation) {
     throw strictModeError(context.log.firstDeviation);
+  }
 }
 
 function checkParts(content: FormContent, settings: Settings): RuleErrors | undefined {

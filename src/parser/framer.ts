@@ -199,9 +199,9 @@ export class Framer {
 
   private readAfterBoundary(chunk: Buffer, at: number): number {
     const byte = chunk[at];
-    if (byte === CR && (this.usesCrlf || this.section === 'preamble'))
+    if (byte === CR && (this.usesCrlf || this.section === 'preamble')) {
       this.state = State.BoundaryCr;
-    else if (byte === DASH && !this.padding) this.state = State.BoundaryDash;
+    } else if (byte === DASH && !this.padding) this.state = State.BoundaryDash;
     else if (byte === LF && !this.usesCrlf) return this.openPart(at + 1, false);
     else if (isBlank(byte)) return this.readPadding(chunk, at);
     else return this.release(at);
@@ -253,8 +253,9 @@ export class Framer {
   /** Returns where it stopped, or -1 if the part is not a usual one. */
   private readUsualPart(chunk: Buffer, start: number): number {
     const { usual, context } = this;
-    if (!usual || !this.usesCrlf || (context.charsets.formCharset ?? 'utf-8') !== 'utf-8')
+    if (!usual || !this.usesCrlf || (context.charsets.formCharset ?? 'utf-8') !== 'utf-8') {
       return -1;
+    }
     const head = usual.match(chunk, start);
     const { headEnd, contentEnd } = usual;
     if (!head || headEnd - start > context.settings.maxHeaderSize) return -1;

@@ -64,8 +64,9 @@ class PartInterpreter implements PartListener {
     const { mode } = this;
     this.context.counters.countPart();
     if (head.transferEncoding !== undefined) this.startDecoding(head);
-    if (mode.is === 'undecided')
+    if (mode.is === 'undecided') {
       this.emitWhole(mode.part, mode.part.describes(head) ? 'field' : 'file');
+    }
     this.mode = this.chooseMode(head);
     if (this.mode === PLAIN || this.mode.is === 'charset label') this.listener.onHead(head);
   }
@@ -119,8 +120,9 @@ class PartInterpreter implements PartListener {
     }
     const { files, coercion } = this.context.settings;
     const { formCharset } = this.context.charsets;
-    if (head.isFile && head.filename !== '' && coercion?.takesJson(head.name, head.type))
+    if (head.isFile && head.filename !== '' && coercion?.takesJson(head.name, head.type)) {
       head.isFile = false;
+    }
     if (!head.isFile && files?.declares(head.name)) {
       const isBareText = head.type === undefined && head.filename === undefined;
       if (isBareText) return { is: 'undecided', part: new TextOrFile(head, formCharset) };
@@ -181,12 +183,12 @@ class PartInterpreter implements PartListener {
       onData: listener.onData.bind(listener),
       onEnd: listener.onEnd.bind(listener),
     };
-    return createParser(nestedContentType(outer, context), 'mime', context, asFiles, true);
+    return createParser(nestedContentType(outer), 'mime', context, asFiles, true);
   }
 }
 
 /** The Content-Type of a part that is itself a multipart. */
-export function nestedContentType(head: PartHead, context: ParseContext): string {
+export function nestedContentType(head: PartHead): string {
   const contentType = head.headers['content-type'] ?? '';
   if (parametersOf(contentType).get('boundary')) return contentType;
   const message = `The nested multipart in ${quote(head.name)} has no boundary.`;

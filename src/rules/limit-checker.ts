@@ -102,8 +102,9 @@ export class LimitChecker {
 
   endPart(): void {
     if (this.file) {
-      if (this.size < this.minSize)
+      if (this.size < this.minSize) {
         this.rejectPart(ruleErrors.fileTooSmall(this.file, this.minSize));
+      }
     } else {
       if (!this.partError) this.textSize += this.size;
       this.size = 0;
@@ -159,8 +160,9 @@ export class LimitChecker {
   private tooLarge(): MultipartError {
     const { maxFieldSize, maxTotalFieldSize } = this.settings;
     if (this.file) return ruleErrors.fileTooLarge(this.file, this.maxSize);
-    if (this.maxSize === maxFieldSize)
+    if (this.maxSize === maxFieldSize) {
       return ruleErrors.fieldTooLarge(this.fieldName, maxFieldSize);
+    }
     return ruleErrors.fieldsTooLarge(maxTotalFieldSize, this.fieldName);
   }
 }

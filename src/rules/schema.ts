@@ -98,8 +98,9 @@ function toOrdinaryObjects(value: unknown, path: Issue['path'], found: Hazards):
   found.hasObject ||= path.length > 0;
   return Object.fromEntries(
     Object.entries(value).map(([key, item]) => {
-      if (key in Object.prototype)
+      if (key in Object.prototype) {
         found.issues.push(ownIssue([...path, key], 'This name is not allowed.'));
+      }
       return [key, toOrdinaryObjects(item, [...path, key], found)];
     }),
   );

@@ -151,9 +151,7 @@ export class Parts implements AsyncIterable<Part> {
         throw malformed(message, { limit: MAX_DEPTH });
       }
       const inner = { ...scope, nextInput, depth: depth + 1, outerName: head.name };
-      return new Parts(nestedContentType(head, context), this.warnings, () =>
-        Promise.resolve(inner),
-      );
+      return new Parts(nestedContentType(head), this.warnings, () => Promise.resolve(inner));
     };
     return new StreamedPart(index, info, { head, content, context, openNested });
   }

@@ -150,8 +150,9 @@ test('an upload that would go over the budget waits half a second for a handler,
 test('the smallest waiting upload goes first', () => {
   const [server, order] = [simulate(16 * MB), []];
   const first = server.start({ size: 20 * MB });
-  for (const size of [7, 3, 6])
+  for (const size of [7, 3, 6]) {
     server.start({ size: size * MB, onGranted: () => order.push(size) });
+  }
   first.end();
   expect(order).toEqual([3, 6, 7]);
 });

@@ -184,7 +184,7 @@ describe('a JSON Blob', () => {
   test('keeps its text as sent, however long', async () => {
     const text = `{"n":1,"note":"${'€x'.repeat(5000)}"}`;
     const form = readNow([field('meta', text)], options);
-    expect([form.fields, form.get('meta'), { ...form.parts[0] }.value]).toEqual([
+    expect([form.fields, form.get('meta'), Object.assign({}, form.parts[0]).value]).toEqual([
       { meta: { n: 1 } },
       text,
       text,

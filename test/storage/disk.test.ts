@@ -183,9 +183,7 @@ test.each([true, false])(
         const storage = {
           open: (info, context) => (info.filename === 'a' ? inner.open(info, context) : second),
         };
-        const done = read([file('f', `by ${index}`, 'a'), file('f')], { storage }).catch(
-          (error) => error,
-        );
+        const done = failure(read([file('f', `by ${index}`, 'a'), file('f')], { storage }));
         await published.promise;
         requests.push({ verdict, done, content: fails ? undefined : `by ${index}` });
       }

@@ -66,8 +66,10 @@ export function describeIsolation(
       const run = async (_none, index) => {
         const [name, fate] = [`n${index}`, random(3)];
         const validateForm = () => Promise.reject(new Error('no'));
-        if (fate === 0)
-          return expect((await failure(upload(name, name, { validateForm }))).message).toBe('no');
+        if (fate === 0) {
+          expect((await failure(upload(name, name, { validateForm }))).message).toBe('no');
+          return;
+        }
         const form = await upload(name, name);
         if (fate === 1 && !isTemporary) kept[name] = name;
         await (fate === 1 ? form.dispose() : form.discard());

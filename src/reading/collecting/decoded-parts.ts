@@ -75,8 +75,9 @@ export class DecodedParts implements PartSupplier, RequestResource {
   /** Undefined for a blank file, and for a field, which goes straight to the collector. */
   private async open(part: DecodedPart): Promise<PartHead | undefined> {
     const head = headOf(part, this.context);
-    if ('value' in part && head.name === '_charset_')
+    if ('value' in part && head.name === '_charset_') {
       this.context.charsets.setFormCharset(part.value);
+    }
     if (!('content' in part)) {
       // A browser sends an empty file input as an empty value.
       if (part.value === '' && this.context.settings.files?.declares(head.name)) return undefined;

@@ -51,11 +51,12 @@ export class Converter {
     const { value } = first;
     if (typeof value === 'string') return this.fromText(first, value, expected, isRequired);
     if (expected.isAsSent) return value;
-    if (Array.isArray(value))
+    if (Array.isArray(value)) {
       return this.fromRepeated(
         value.map((item) => SentValue.leaf(item)),
         expected,
       );
+    }
     return isPlainObject(value) ? this.fromGroups(sentValuesIn(value), expected, true) : value;
   }
 

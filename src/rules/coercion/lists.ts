@@ -22,8 +22,9 @@ export function itemsByIndex(groups: Groups): SentValue[][] | undefined {
 /** Says why these keys are not the indexes of a list. */
 export function describeBadIndexes(groups: Groups): string {
   for (const key of groups.keys()) {
-    if (!isIndex(key))
+    if (!isIndex(key)) {
       return `A list is expected, but ${quote(key)} is not an index. Number the items from 0.`;
+    }
   }
   let gap = 0;
   while (groups.has(String(gap))) gap++;
@@ -37,8 +38,9 @@ export function describeBadIndexes(groups: Groups): string {
  */
 export function itemsInOrder(values: SentValue[], item: Expectation): SentValue[][] | undefined {
   const isPlain = (sent: SentValue): boolean => sent.step === 'end' || sent.step === 'json';
-  if (values.length === 1 || item === UNKNOWN || values.every(isPlain))
+  if (values.length === 1 || item === UNKNOWN || values.every(isPlain)) {
     return values.map((sent) => [sent]);
+  }
   const paths = values.map(({ rest }) => rest);
   const repeat = paths.indexOf(paths[0] ?? '', 1);
   const row = repeat < 0 ? paths : paths.slice(0, repeat);

@@ -106,8 +106,9 @@ function isSeparator(name: string, at: number): boolean {
 
 function startsPath(expected: Expectation, key: string, name: string, separator: number): boolean {
   const [only] = expected.objects;
-  if (only && expected.objects.length === 1 && only.lists(key))
+  if (only && expected.objects.length === 1 && only.lists(key)) {
     return only.property(key)?.isContainer === true;
+  }
   // In a record of lists, "example.com" is a key, as a list could only be followed by an index.
   const mayBeIndex = name.charCodeAt(separator) !== DOT || /\d/.test(name.charAt(separator + 1));
   const isListed = expected.objects.some((object) => object.lists(key));

@@ -112,9 +112,9 @@ export function s3Entry(
       if (ours) return ours;
       const { name } = error as Error;
       const isConflict = status === 409 && name === 'ConditionalRequestConflict';
-      if ((status === 501 || name === 'NotImplemented') && IfNoneMatch)
+      if ((status === 501 || name === 'NotImplemented') && IfNoneMatch) {
         settings.hasConditions = false;
-      else if (isConflict && attempt < MAX_ATTEMPTS) {
+      } else if (isConflict && attempt < MAX_ATTEMPTS) {
         await sleep(FIRST_BACKOFF * 2 ** (attempt - 1));
       } else throw error;
       return putInPlace(attempt + 1);
@@ -189,8 +189,9 @@ export function s3Entry(
         if (isLast && !waiting && memory.tryToKeep(bytes.length)) {
           waiting = bytes;
         } else {
-          if (!(waiting instanceof MultipartUpload))
+          if (!(waiting instanceof MultipartUpload)) {
             waiting = new MultipartUpload(client, input, queues);
+          }
           memory.countUntilSettled(bytes.length, waiting.add(bytes));
           await unlessFailed(isLast ? waiting.allSent() : memory.roomFor(sizeOf(++index)));
         }
