@@ -5,6 +5,7 @@ export type {
   Decoder,
   DecoderInput,
 } from './decoders/decoder';
+export { json } from './decoders/json';
 export { rawFile, type RawFileOptions } from './decoders/raw-file';
 export { type ErrorCode, type ErrorDetails, type Issue, MultipartError } from './errors';
 export { urlencoded } from './decoders/urlencoded';

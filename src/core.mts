@@ -7,6 +7,7 @@ export {
   multipart,
   diskStorage,
   Form,
+  json,
   multerStorage,
   MultipartError,
   parse,

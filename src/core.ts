@@ -1,6 +1,6 @@
 // prettier-ignore
 import {
-  diskStorage, Form, multerStorage, MultipartError, parse, parseBuffer, parts, rawFile,
+  diskStorage, Form, json, multerStorage, MultipartError, parse, parseBuffer, parts, rawFile,
   tempStorage, UploadedFile, urlencoded,
 } from './api';
 // prettier-ignore
@@ -20,7 +20,7 @@ declare module './middleware/middleware' {
   namespace multipart {
     // prettier-ignore
     export {
-      multipart as default, multipart, diskStorage, Form, multerStorage, MultipartError, parse,
+      multipart as default, multipart, diskStorage, Form, json, multerStorage, MultipartError, parse,
       parseBuffer, parts, rawFile, tempStorage, UploadedFile, urlencoded, BufferOptions,
       DecodedField, DecodedFile, DecodedPart, Decoder, DecoderInput, Detector, DiskFile,
       DiskOptions, ErrorCode, ErrorDetails, Field, Fields, FileContext, FileInfo, FileRule,
@@ -37,6 +37,6 @@ export default multipart;
 // For a plain `require`. Not `export =`, with whose types nobody could `export *` from here.
 // prettier-ignore
 module.exports = Object.assign(multipart, {
-  default: multipart, multipart, diskStorage, Form, multerStorage, MultipartError, parse,
+  default: multipart, multipart, diskStorage, Form, json, multerStorage, MultipartError, parse,
   parseBuffer, parts, rawFile, tempStorage, UploadedFile, urlencoded,
 });

@@ -6,7 +6,18 @@ export interface Decoder {
   matches(type: string, headers: IncomingHttpHeaders): boolean;
   /** Yields the fields and files in order. To refuse the body, it throws a `MultipartError`. */
   decode(input: DecoderInput): AsyncIterable<DecodedPart>;
+  /** @internal */
+  readonly [BUILT_IN]?: BuiltIn;
 }
+
+/** Marks the decoders of this package. @internal */
+export const BUILT_IN = Symbol('partwise.decoder');
+
+/** @internal */
+export type BuiltIn =
+  | { is: 'json' }
+  | { is: 'urlencoded' }
+  | { is: 'raw file'; fieldName: string; types: readonly string[] };
 
 /** The body that a decoder reads, through either `content` or `text()`. */
 export interface DecoderInput {
@@ -20,6 +31,17 @@ export interface DecoderInput {
   text(): Promise<string>;
   /** Decodes bytes by the declared charset, then UTF-8, then `fallbackCharset`. */
   decodeText(bytes: Uint8Array, fieldName?: string): string;
+  /** @internal */
+  readonly json: JsonChannel;
+}
+
+/** What `json()` needs beyond the public input, because its values are not all text. @internal */
+export interface JsonChannel {
+  readonly maxParts: number;
+  /** The body, if an earlier middleware has parsed it. */
+  readonly parsedBody: unknown;
+  /** The decoder sets this. The schema then gets it in place of the text fields. */
+  fields: object | undefined;
 }
 
 /** A text field from a decoder. */

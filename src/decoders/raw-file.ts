@@ -1,7 +1,7 @@
 import { aString, aTypeList, checkOptions } from '../checks/option-checks';
 import { matchesType } from '../media-types/media-type';
 import { decodeAs } from '../text/charset';
-import type { Decoder } from './decoder';
+import { BUILT_IN, type Decoder } from './decoder';
 
 /** The options of {@link rawFile}. */
 export interface RawFileOptions {
@@ -16,6 +16,7 @@ export function rawFile(options: RawFileOptions = {}): Decoder {
   const given = checkOptions(options, { fieldName: aString, types: aTypeList }, 'rawFile()');
   const { fieldName = 'file', types = ['application/octet-stream'] } = given;
   return {
+    [BUILT_IN]: { is: 'raw file', fieldName, types },
     matches: (type) => matchesType(types, type),
     // eslint-disable-next-line @typescript-eslint/require-await -- the interface is async
     async *decode({ headers, content }) {

@@ -1,7 +1,8 @@
 import { ByteCollector } from '../bytes/byte-collector';
+import { URLENCODED } from '../media-types/media-type';
 import { fieldsTooLarge, fieldTooLarge } from '../rules/rule-errors';
 import { EQUALS, PERCENT, unescapeHex } from '../text/ascii';
-import type { DecodedField, Decoder, DecoderInput } from './decoder';
+import { BUILT_IN, type DecodedField, type Decoder, type DecoderInput } from './decoder';
 
 const AMPERSAND = 0x26;
 const PLUS = 0x2b;
@@ -9,7 +10,8 @@ const PLUS = 0x2b;
 /** Reads `application/x-www-form-urlencoded`, as sent by a form without an `enctype`. */
 export function urlencoded(): Decoder {
   return {
-    matches: (type) => type === 'application/x-www-form-urlencoded',
+    [BUILT_IN]: { is: 'urlencoded' },
+    matches: (type) => type === URLENCODED,
     async *decode(input) {
       const pair = new PairReader(input);
       for await (const chunk of input.content) {

@@ -107,6 +107,8 @@ interface FileOwner {
 export interface FormContent<FormFile = UploadedFile> {
   parts: readonly (Field | FormFile)[];
   warnings: readonly Warning[];
+  /** For a JSON body: the fields with their types. */
+  json?: object | undefined;
   digest?: Buffer | undefined;
   rawBody?: Buffer | undefined;
   owner?: FileOwner | undefined;

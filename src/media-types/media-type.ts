@@ -1,6 +1,7 @@
 import { isToken, trimBlanks } from '../text/ascii';
 
 export const FORM_DATA = 'multipart/form-data';
+export const URLENCODED = 'application/x-www-form-urlencoded';
 export const OCTET_STREAM = 'application/octet-stream';
 
 /** What stands before a header's parameters, in lower case. */

@@ -5,6 +5,7 @@ import type { FormOf, NoInfer } from '../options/inference';
 import type { Options } from '../options/options';
 import { checkGivenOptions, type Settings, withDefaults } from '../options/settings';
 import { mediaTypeOf } from '../parser/headers/content-type';
+import { openDebugLog } from '../platform/debug-log';
 import { findDecoder, readForm } from '../reading/read-form';
 import { RequestLifetime } from '../request/lifetime';
 import { type NodeResponse, watchableResponse } from '../request/response-watch';
@@ -91,6 +92,7 @@ function mountFirst(
   if ('app' in req) useDictionaryMode(req);
   const type = mediaTypeOf(req.headers['content-type']);
   if (type === FORM_DATA || settings.decoders) return fillRequest(req, res, type, settings);
+  openDebugLog(req)?.notRead(type);
   setEmptyForm(req);
   return undefined;
 }
@@ -103,7 +105,10 @@ async function fillRequest(
 ): Promise<void> {
   try {
     const decoder = findDecoder(type, req.headers, settings.decoders);
-    if (type !== FORM_DATA && !decoder) return;
+    if (type !== FORM_DATA && !decoder) {
+      openDebugLog(req)?.notRead(type);
+      return;
+    }
     const lifetime = new RequestLifetime(req, watchableResponse(req, res));
     const reading = await readForm(lifetime, req.headers, settings, decoder);
     req[STATE] = { lifetime, reading, mounts: [{ settings, form: reading.form }] };

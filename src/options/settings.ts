@@ -13,7 +13,7 @@ import {
   required,
   wrongOption,
 } from '../checks/option-checks';
-import type { Decoder } from '../decoders/decoder';
+import { BUILT_IN, type Decoder } from '../decoders/decoder';
 import type { FileInfo } from '../form/file-info';
 import type { Form } from '../form/form';
 import { detectType } from '../media-types/signatures';
@@ -157,6 +157,9 @@ export function withDefaults(given: GivenOptions): Settings {
       required(given.schema, 'schema', 'The option "coerce"'),
       settings.nested,
     );
+  }
+  if (given.decoders?.some((decoder) => decoder[BUILT_IN]?.is === 'json')) {
+    required(given.schema, 'schema', 'The decoder json()');
   }
   if (given.maxMemory) settings.idleTimeout = given.idleTimeout ?? IDLE_TIMEOUT_WITH_BUDGET;
   if (settings.minFileSize > settings.maxFileSize) {

@@ -1,3 +1,4 @@
+import type { DebugLog } from '../platform/debug-log';
 import { BodyCounters } from './body-counters';
 import { CharsetPolicy } from './charset-policy';
 import { type Warning, WarningLog } from './warnings';
@@ -21,17 +22,20 @@ export interface ParseContext {
   readonly log: WarningLog;
   readonly charsets: CharsetPolicy;
   readonly counters: BodyCounters;
+  readonly debug: DebugLog | undefined;
 }
 
 export function createContext(
   settings: ParserSettings,
   contentType: string,
+  debug?: DebugLog,
   warnings: Warning[] = [],
 ): ParseContext {
-  const log = new WarningLog(settings.strict, warnings);
+  const log = new WarningLog(settings.strict, warnings, debug);
   return {
     settings,
     log,
+    debug,
     charsets: new CharsetPolicy(settings.fallbackCharset, contentType, log),
     counters: new BodyCounters(settings.maxParts, settings.maxHeaderSize),
   };

@@ -1,4 +1,5 @@
 import { malformed, quote } from '../errors';
+import { EMPTY_FILE_INPUT } from '../platform/debug-log';
 import type { ParseContext } from './context';
 import { Framer } from './framer';
 import { boundaryOf, parametersOf } from './headers/content-type';
@@ -89,9 +90,10 @@ class PartInterpreter implements PartListener {
         this.context.charsets.setFormCharset(mode.label);
         return this.listener.onEnd();
       case 'maybe blank':
-        return;
+        return this.context.debug?.skipped(mode.head.name, EMPTY_FILE_INPUT);
       case 'undecided':
-        if (mode.part.isEmpty) return;
+        if (mode.part.isEmpty)
+          return this.context.debug?.skipped(mode.part.head.name, EMPTY_FILE_INPUT);
         if (mode.part.isPlainlyField()) this.emitWhole(mode.part, 'field');
         // Otherwise the next part decides.
         else this.mode = mode;

@@ -38,7 +38,7 @@ export class TextOrFile {
   private bytes: Buffer | undefined = undefined;
 
   constructor(
-    private readonly head: PartHead,
+    readonly head: PartHead,
     private readonly formCharset: string | undefined,
   ) {}
 

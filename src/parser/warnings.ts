@@ -1,4 +1,5 @@
 import { malformed, type MultipartError } from '../errors';
+import type { DebugLog } from '../platform/debug-log';
 
 /** Every value of {@link Warning.code}. */
 export type WarningCode =
@@ -43,6 +44,7 @@ export class WarningLog {
   constructor(
     private readonly isStrict: boolean,
     readonly list: Warning[],
+    private readonly debug: DebugLog | undefined,
   ) {}
 
   warnOnce(code: WarningCode, message: string): void {
@@ -53,11 +55,13 @@ export class WarningLog {
 
   /** Records something that the standards allow, so strict mode does not reject it. */
   addNotice(notice: Warning): void {
+    this.debug?.warning(notice);
     this.list.push(notice);
   }
 
   private add(code: WarningCode, message: string, fieldName?: string): void {
     const warning = fieldName === undefined ? { code, message } : { code, message, fieldName };
+    this.debug?.warning(warning);
     if (this.isStrict) throw strictModeError(warning);
     this.firstDeviation ??= warning;
     this.list.push(warning);

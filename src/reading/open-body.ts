@@ -4,7 +4,7 @@ import { createContext, type ParseContext } from '../parser/context';
 import type { Warning } from '../parser/warnings';
 import type { Body } from '../request/body';
 import type { RequestLifetime } from '../request/lifetime';
-import { charsetIn, openSource } from '../request/sources/source';
+import { charsetIn, openSource, type Source } from '../request/sources/source';
 import { type BodyWatch, wantsWatch, watchBody } from './body-watch';
 
 /** A body that is ready to start, and the settings that hold for it. */
@@ -20,15 +20,15 @@ export function openBody(
   lifetime: RequestLifetime,
   headers: IncomingHttpHeaders,
   settings: Settings,
-  warnings?: Warning[],
+  { warnings, source = lifetime.req }: { warnings?: Warning[]; source?: Source } = {},
 ): OpenBody | Promise<OpenBody> {
-  const body = lifetime.open(openSource(lifetime.req, headers), settings);
+  const body = lifetime.open(openSource(source, headers), settings);
   lifetime.throwIfFailed();
 
   const prepare = (own: Settings, watch?: BodyWatch): OpenBody => {
     lifetime.throwIfFailed();
     body.prepare(own.limit, watch?.observe);
-    const context = createContext(own, headers['content-type'] ?? '', warnings);
+    const context = createContext(own, headers['content-type'] ?? '', lifetime.debug, warnings);
     context.charsets.encodingCharset = charsetIn(headers['content-encoding']);
     if (context.charsets.encodingCharset !== undefined) {
       context.log.warn('CHARSET_AS_ENCODING', 'The Content-Encoding header names a charset.');

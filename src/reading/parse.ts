@@ -8,6 +8,7 @@ import { resolveSettings } from '../options/settings';
 import { createContext } from '../parser/context';
 import { mediaTypeOf } from '../parser/headers/content-type';
 import { createParser } from '../parser/parser';
+import { openDebugLog } from '../platform/debug-log';
 import { bodyTooLarge } from '../request/body';
 import { RequestLifetime } from '../request/lifetime';
 import { headersOf, type Source } from '../request/sources/source';
@@ -62,7 +63,7 @@ export function parseBuffer<
   if (type !== FORM_DATA) throw notMultipart(type, FORM_DATA);
   if (body.length > settings.limit) throw bodyTooLarge(settings.limit);
 
-  const context = createContext(settings, header);
+  const context = createContext(settings, header, openDebugLog(body));
   const collector = new PartCollector(settings, context);
   try {
     const parser = createParser(header, 'form', context, collector);
@@ -70,8 +71,10 @@ export function parseBuffer<
     parser.end();
     const content = { parts: collector.finish(), warnings: context.log.list };
     const form = assembleForm({ content, errors: collector.limits.errors }, settings);
+    context.debug?.accepted();
     return form as FormOf<Rules, Output, Nested, object>;
   } catch (error) {
+    context.debug?.rejected(error);
     attachFields(error, collector.parts);
     throw error;
   }

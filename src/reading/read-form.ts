@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Decoder } from '../decoders/decoder';
+import { findParsedBody } from '../decoders/parsed-body';
 import type { FormContent } from '../form/form';
 import { FORM_DATA } from '../media-types/media-type';
 import type { Settings } from '../options/settings';
@@ -8,6 +9,7 @@ import { createParser } from '../parser/parser';
 import type { RequestLifetime } from '../request/lifetime';
 import { type AnyForm, assembleValidForm, attachFields, type FormPart } from './assemble';
 import { collectAsync } from './collecting/async-collector';
+import type { Decoding } from './collecting/decoded-parts';
 import { PartCollector } from './collecting/part-collector';
 import { memoryUseOf } from './memory-use';
 import { openBody, type OpenBody } from './open-body';
@@ -35,13 +37,18 @@ export function findDecoder(
 /** Reads a whole form. Either all its files are published, or it throws and none is left. */
 export async function readForm(
   lifetime: RequestLifetime,
-  headers: IncomingHttpHeaders,
+  sentHeaders: IncomingHttpHeaders,
   baseSettings: Settings,
   decoder: Decoder | undefined,
 ): Promise<Reading> {
   let collector: PartCollector | undefined;
   try {
-    const opening = openBody(lifetime, headers, baseSettings);
+    // A digest or a raw body must come from the bytes that the client sent.
+    const needsBytes = baseSettings.bodyDigest !== undefined || baseSettings.keepRawBody === true;
+    const parsed =
+      decoder && !needsBytes ? findParsedBody(lifetime.req, sentHeaders, decoder) : undefined;
+    const headers = parsed?.headers ?? sentHeaders;
+    const opening = openBody(lifetime, headers, baseSettings, { source: parsed });
     const opened = opening instanceof Promise ? await opening : opening;
     const { body, settings, context, watch } = opened;
     lifetime.throwIfFailed();
@@ -52,13 +59,17 @@ export async function readForm(
     if (settings.maxMemory) {
       body.flow?.limitMemory(settings.maxMemory, memoryUseOf(opened, collector, owner));
     }
+    const decoding: Decoding | undefined = decoder && {
+      decoder,
+      json: { maxParts: settings.maxParts, parsedBody: parsed?.value, fields: undefined },
+    };
     const parts = await ([storage, filterFile, verifyContent, decoder].some(Boolean)
-      ? lifetime.unlessFailed(collectAsync(opened, headers, collector, lifetime, owner, decoder))
+      ? lifetime.unlessFailed(collectAsync(opened, headers, collector, lifetime, owner, decoding))
       : collectSync(opened, headers, collector));
-
     body.flow?.settle();
 
-    const content = { parts, warnings: context.log.list, owner, ...watch?.finish() };
+    const json = decoding?.json.fields;
+    const content = { parts, json, warnings: context.log.list, owner, ...watch?.finish() };
     const draft = { content, errors: collector.limits.errors };
     const form = await lifetime.unlessFailed(assembleValidForm(draft, settings, lifetime.req));
     lifetime.accept();

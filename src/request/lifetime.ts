@@ -2,13 +2,14 @@ import { setMaxListeners } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { MultipartError, warnOfLeftover } from '../errors';
+import { type DebugLog, openDebugLog } from '../platform/debug-log';
 import { Body, type BodyOwner } from './body';
 import type { FlowOwner } from './flow-control';
 import type { MemoryBudget } from './memory-budget';
 import {
-  type ResponseStreams,
   type NodeResponse,
   type ResponseListener,
+  type ResponseStreams,
   watchResponse,
 } from './response-watch';
 import { socketOf, type SocketWatcher, unwatchSocket, watchSocket } from './sources/connection';
@@ -37,6 +38,7 @@ export interface FlowSettings {
  *          +-> failed <+
  */
 export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, ResponseListener {
+  readonly debug: DebugLog | undefined;
   private state: 'undecided' | 'accepted' | { error: unknown } = 'undecided';
   private readonly resources: RequestResource[] = [];
   private readonly socket: Socket | undefined;
@@ -49,6 +51,7 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     private readonly res?: NodeResponse,
   ) {
     this.socket = socketOf(req);
+    this.debug = openDebugLog(req);
   }
 
   /** Aborted when the request fails. Made on demand, as the default path needs none. */
@@ -102,6 +105,7 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
   accept(): void {
     this.throwIfFailed();
     this.state = 'accepted';
+    this.debug?.accepted();
     if (this.socket) unwatchSocket(this.socket, this);
   }
 
@@ -120,6 +124,7 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
   fail(error: unknown): void {
     if (this.state !== 'undecided') return;
     this.state = { error };
+    this.debug?.rejected(error);
     if (this.socket) unwatchSocket(this.socket, this);
     this.body?.fail(error);
     this.body?.flow?.release();

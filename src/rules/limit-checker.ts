@@ -5,6 +5,7 @@ import type { MultipartError } from '../errors';
 import type { FileInfo } from '../form/file-info';
 import { listedName } from '../media-types/aliases';
 import { matchesType } from '../media-types/media-type';
+import type { DebugLog } from '../platform/debug-log';
 import type { CheckedRule, DeclaredFiles } from './file-rules';
 import type { RuleErrors } from './issues';
 
@@ -34,24 +35,29 @@ export class LimitChecker {
   private textSize = 0;
   private minSize = 0;
   private fieldName = '';
+  private fieldType = '';
   private file: FileInfo | undefined = undefined;
   private fieldCount = 0;
   private fileCount = 0;
   private rulesWithText: Set<CheckedRule> | undefined = undefined;
   private countsByRule: Map<CheckedRule, number> | undefined = undefined;
 
-  constructor(private readonly settings: FormLimits) {}
+  constructor(
+    private readonly settings: FormLimits,
+    private readonly debug?: DebugLog,
+  ) {}
 
   get textSoFar(): number {
     return this.textSize + (this.file || this.partError ? 0 : this.size);
   }
 
-  beginField(fieldName: string, nameSize: number): void {
+  beginField(fieldName: string, nameSize: number, type = 'text/plain'): void {
     const { maxFields, maxFieldSize, maxTotalFieldSize, files } = this.settings;
     const rule = files?.ruleFor(fieldName);
     if (rule) (this.rulesWithText ??= new Set()).add(rule);
     this.textSize += nameSize;
     this.fieldName = fieldName;
+    this.fieldType = type;
     this.file = this.partError = undefined;
     this.size = 0;
     this.maxSize = Math.min(maxFieldSize, maxTotalFieldSize - this.textSize);
@@ -101,6 +107,9 @@ export class LimitChecker {
   }
 
   endPart(): void {
+    if (this.file) this.debug?.part('file', this.file.fieldName, this.file.type, this.size);
+    else this.debug?.part('field', this.fieldName, this.fieldType, this.size);
+
     if (this.file) {
       if (this.size < this.minSize) {
         this.rejectPart(ruleErrors.fileTooSmall(this.file, this.minSize));
@@ -137,6 +146,7 @@ export class LimitChecker {
 
   private record(error: MultipartError): void {
     if (!this.settings.allErrors) throw error;
+    this.debug?.brokenRule(error);
     if (this.errors) this.errors.push(error);
     else this.errors = [error];
   }

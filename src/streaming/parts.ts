@@ -39,10 +39,10 @@ export function parts<Req extends Source>(source: Req, options?: Size | PartsOpt
   return new Parts(headers['content-type'] ?? '', warnings, async () => {
     const lifetime = new RequestLifetime(source);
     try {
-      const opening = openBody(lifetime, headers, baseSettings, warnings);
+      const opening = openBody(lifetime, headers, baseSettings, { warnings });
       const { body, settings, context } = opening instanceof Promise ? await opening : opening;
       lifetime.throwIfFailed();
-      const limits = new LimitChecker(settings);
+      const limits = new LimitChecker(settings, context.debug);
       return { lifetime, nextInput: pullFrom(body), context, limits, depth: 0 };
     } catch (error) {
       lifetime.fail(error);
@@ -143,7 +143,7 @@ export class Parts implements AsyncIterable<Part> {
     const head = outerName && !isForm ? { ...sent, name: outerName } : sent;
     let info = describeFile(head, isForm && head.isFile ? OCTET_STREAM : 'text/plain');
     if (head.isFile) info = limits.beginFile(info, head.name !== '' || head.filename !== undefined);
-    else limits.beginField(head.name, head.nameSize);
+    else limits.beginField(head.name, head.nameSize, head.type);
 
     const openNested = (nextInput: NextChunk): Parts => {
       if (depth === MAX_DEPTH) {

@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
 import { drain, type NextChunk, peek } from '../../bytes/chunks';
-import type { Decoder } from '../../decoders/decoder';
 import { describeFile, type FileInfo } from '../../form/file-info';
 import { type StoredContent, UploadedFile } from '../../form/uploaded-file';
 import type { Settings } from '../../options/settings';
@@ -12,7 +11,7 @@ import { beginVerifiedFile, SAMPLE_SIZE, withDetectedType } from '../../rules/co
 import type { FormPart } from '../assemble';
 import type { OpenBody } from '../open-body';
 import type { StoredFiles } from '../storing/stored-files';
-import { DecodedParts } from './decoded-parts';
+import { DecodedParts, type Decoding } from './decoded-parts';
 import { FieldsSoFar } from './fields-so-far';
 import { RequestFileContext } from './file-context';
 import type { PartCollector } from './part-collector';
@@ -24,12 +23,12 @@ export function collectAsync(
   collector: PartCollector,
   lifetime: RequestLifetime,
   stored: StoredFiles | undefined,
-  decoder: Decoder | undefined,
+  decoding: Decoding | undefined,
 ): Promise<FormPart[]> {
   const nextInput = pullFrom(body);
-  const supplier = decoder
+  const supplier = decoding
     ? lifetime.addResource(
-        new DecodedParts(decoder, headers, nextInput, settings, context, collector),
+        new DecodedParts(decoding, headers, nextInput, settings, context, collector),
       )
     : new PartQueue(headers['content-type'] ?? '', 'form', context, nextInput, {
         fields: collector,
@@ -79,6 +78,7 @@ class AsyncCollector {
     if (sample && verifyContent) info = await withDetectedType(info, sample, verifyContent);
 
     if (filterFile && (await filterFile(info, this.fileContext)) === false) {
+      this.lifetime.debug?.skipped(info.fieldName, 'filterFile returned false');
       await drain(nextChunk);
       return;
     }

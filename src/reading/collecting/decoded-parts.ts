@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { isUint8Array } from 'node:util/types';
 import { collect, drain, iterate, type NextChunk, peek, toBuffer } from '../../bytes/chunks';
-import type { DecodedPart, Decoder, DecoderInput } from '../../decoders/decoder';
+import type { DecodedPart, Decoder, DecoderInput, JsonChannel } from '../../decoders/decoder';
 import { warnOfLateError } from '../../errors';
 import { Field, fieldOf } from '../../form/field';
 import { isMediaType, leadingValue } from '../../media-types/media-type';
@@ -10,12 +10,19 @@ import { resolveCharset } from '../../parser/charset-policy';
 import type { ParseContext } from '../../parser/context';
 import { parseParameters } from '../../parser/headers/parameters';
 import { createHeaders, interpretHeaders, type PartHead } from '../../parser/headers/part-head';
+import { EMPTY_FILE_INPUT } from '../../platform/debug-log';
 import { settlesWithin } from '../../platform/waiting';
 import type { RequestResource } from '../../request/lifetime';
 import { fieldsTooLarge } from '../../rules/rule-errors';
 import type { DecodedText } from '../../text/fallback';
 import type { PartCollector } from './part-collector';
 import type { PartSupplier } from './part-queue';
+
+/** The decoder for one request. */
+export interface Decoding {
+  decoder: Decoder;
+  json: JsonChannel;
+}
 
 type Chunks = Iterator<Uint8Array> | AsyncIterator<Uint8Array>;
 
@@ -31,7 +38,7 @@ export class DecodedParts implements PartSupplier, RequestResource {
   nextChunk: NextChunk = chunksOf(this.content);
 
   constructor(
-    decoder: Decoder,
+    { decoder, json }: Decoding,
     headers: IncomingHttpHeaders,
     private readonly nextInput: NextChunk,
     settings: Settings,
@@ -39,7 +46,7 @@ export class DecodedParts implements PartSupplier, RequestResource {
     private readonly collector: PartCollector,
   ) {
     const input = createInput(headers, nextInput, settings, context, this.noteText.bind(this));
-    const parts = decoder.decode(input);
+    const parts = decoder.decode({ ...input, json });
     this.decoded = parts[Symbol.asyncIterator]();
   }
 
@@ -80,7 +87,10 @@ export class DecodedParts implements PartSupplier, RequestResource {
     }
     if (!('content' in part)) {
       // A browser sends an empty file input as an empty value.
-      if (part.value === '' && this.context.settings.files?.declares(head.name)) return undefined;
+      if (part.value === '' && this.context.settings.files?.declares(head.name)) {
+        this.context.debug?.skipped(head.name, EMPTY_FILE_INPUT);
+        return undefined;
+      }
       const last = this.lastText?.text === part.value ? this.lastText : undefined;
       const field = last
         ? fieldOf(head, last.bytes, last, this.context)
@@ -95,7 +105,9 @@ export class DecodedParts implements PartSupplier, RequestResource {
     if (head.filename) return head;
     const [beginning, startOver] = await peek(this.nextChunk, 1);
     this.nextChunk = startOver;
-    return beginning.length > 0 ? head : undefined;
+    if (beginning.length > 0) return head;
+    this.context.debug?.skipped(head.name, EMPTY_FILE_INPUT);
+    return undefined;
   }
 }
 
@@ -105,7 +117,7 @@ function createInput(
   { maxFieldSize, maxTotalFieldSize, allErrors }: Settings,
   context: ParseContext,
   onText: (bytes: Buffer, decoded: DecodedText) => void,
-): DecoderInput {
+): Omit<DecoderInput, 'json'> {
   const label = parseParameters(headers['content-type'] ?? '', context.log.warn).get('charset');
   const charset = resolveCharset(label, context.log.warn);
   const decodeText = (bytes: Uint8Array, fieldName?: string): string => {

@@ -26,7 +26,7 @@ export class PartCollector implements PartListener {
     readonly context: ParseContext,
     private readonly body?: BodyProgress,
   ) {
-    this.limits = new LimitChecker(settings);
+    this.limits = new LimitChecker(settings, context.debug);
   }
 
   onHead(head: PartHead): void {
@@ -34,7 +34,7 @@ export class PartCollector implements PartListener {
       this.keepFile(head, this.limits.beginFile(describeFile(head)));
     } else {
       this.head = head;
-      this.limits.beginField(head.name, head.nameSize);
+      this.limits.beginField(head.name, head.nameSize, head.type);
     }
   }
 

@@ -73,8 +73,7 @@ export function openSource(source: SourceLike, headers: IncomingHttpHeaders): Op
   if (isStream(source)) {
     // Neither `complete` nor `body` proves a read: serverless-http sets both on an unread stream.
     if (!wasRead(source)) return { transport: new StreamTransport(source), encoding, length };
-    const { rawBody, body } = source as SourceLike;
-    const kept = [rawBody, body].find(isUint8Array);
+    const kept = keptBytes(source);
     if (!kept) throw alreadyRead();
     const bytes = toBuffer(kept);
     const isCompressed = encoding && isStillCompressed(bytes, encoding);
@@ -90,6 +89,15 @@ export function openSource(source: SourceLike, headers: IncomingHttpHeaders): Op
   const wasFetched = source.type === 'basic' || source.type === 'cors';
   if (wasFetched && encoding) return { transport, encoding: undefined, length: undefined };
   return { transport, encoding, length };
+}
+
+/** Whether something else has read the stream, and has not kept its bytes. */
+export function isConsumed(source: SourceLike): boolean {
+  return isStream(source) && wasRead(source) && !keptBytes(source);
+}
+
+function keptBytes({ rawBody, body }: SourceLike): Uint8Array | undefined {
+  return [rawBody, body].find(isUint8Array);
 }
 
 function transportFor({ body, bodyUsed, method }: SourceLike): Transport {

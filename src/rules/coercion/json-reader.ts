@@ -1,4 +1,5 @@
-import { MultipartError } from '../../errors';
+import { malformed, MultipartError } from '../../errors';
+import { parseJson } from '../../form/json';
 
 const MAX_JSON_DEPTH = 64;
 const VALUES_PER_PART = 20;
@@ -26,6 +27,13 @@ export class JsonReader {
     }
   }
 
+  /** Reads a whole body. Unlike `read`, it throws a 400 for text that it cannot parse. */
+  readBody(text: string): unknown {
+    const json = text.startsWith('\ufeff') ? text.slice(1) : text;
+    if (this.measureDepth(json) > MAX_JSON_DEPTH) throw jsonTooDeep();
+    return parseJson(json);
+  }
+
   private measureDepth(json: string): number {
     let depth = 0;
     let isInString = false;
@@ -44,6 +52,11 @@ export class JsonReader {
 }
 
 function tooManyJsonValues(limit: number): MultipartError {
-  const message = `The JSON in the form has more values than the limit of ${limit}. Send it as a file.`;
+  const message = `The JSON has more values than the limit of ${limit}. Send fewer, or send it as a file.`;
   return new MultipartError('FIELD_TOO_LARGE', message, { limit });
+}
+
+export function jsonTooDeep(): MultipartError {
+  const message = `The JSON is nested deeper than the limit of ${MAX_JSON_DEPTH} levels.`;
+  return malformed(message, { limit: MAX_JSON_DEPTH });
 }
