@@ -20,7 +20,7 @@ const shared = {
   // Tests import the package by name. They get its source, or with TEST_BUNDLE what is published.
   moduleNameMapper: {
     '^partwise$': `${code}/index`,
-    '^partwise/(core|writer)$': `${code}/$1`,
+    '^partwise/(core|openapi|writer)$': `${code}/$1`,
     '^partwise/(s3|dropbox)$': `${code}/storage/$1`,
   },
 };

@@ -3,7 +3,7 @@ import { defineConfig } from 'rolldown';
 
 const isPackage = (id) => !id.startsWith('.') && !id.startsWith('src/') && !isAbsolute(id);
 const isShared = (path) =>
-  !/src\/(?:(?:index|core|api)\.ts$|writer\/|storage\/(?:s3|dropbox)\/)/.test(
+  !/src\/(?:(?:index|core|api)\.ts$|writer\/|openapi\/|storage\/(?:s3|dropbox)\/)/.test(
     path.replaceAll('\\', '/'),
   );
 
@@ -16,6 +16,7 @@ export default defineConfig([
       api: 'src/api.ts',
       'storage/s3/index': 'src/storage/s3/index.ts',
       'storage/dropbox/index': 'src/storage/dropbox/index.ts',
+      'openapi/index': 'src/openapi/index.ts',
       'writer/index': 'src/writer/index.ts',
     },
     platform: 'node',

@@ -80,7 +80,15 @@ export function multipart<
     );
   }
 
+  settingsByMiddleware.set(middleware, settings);
   return Object.assign(middleware, { read });
+}
+
+const settingsByMiddleware = new WeakMap<object, Settings>();
+
+/** Undefined if `multipart()` did not make this middleware. @internal */
+export function settingsOf(middleware: object): Settings | undefined {
+  return settingsByMiddleware.get(middleware);
 }
 
 /** Undefined if there is nothing to wait for. */

@@ -24,6 +24,8 @@ export interface JsonSchema {
   'x-as-sent'?: true;
   /** Our own mark: the schema takes undefined, which JSON Schema cannot say of a list item. */
   'x-optional'?: true;
+  /** Our own mark: the validator converts text to this type, as `z.coerce.number()` does. */
+  'x-reads-text'?: true;
 }
 
 export type Subschema = JsonSchema | boolean;
@@ -33,26 +35,27 @@ interface Converter {
 }
 
 interface ZodInternals {
-  _zod: { def: { type: string; in?: ZodInternals }; bag?: { Class?: unknown } };
+  _zod: { def: { type: string; coerce?: boolean; in?: ZodInternals }; bag?: { Class?: unknown } };
+}
+
+/** What zod passes to its `override` option. */
+export interface ZodNode {
+  zodSchema: ZodInternals;
+  jsonSchema: JsonSchema;
 }
 
 /** zod describes `z.preprocess(f, inner)` as `inner`, and `z.any()` like a date, so those get marks. */
-function markZod({
-  zodSchema,
-  jsonSchema,
-}: {
-  zodSchema: ZodInternals;
-  jsonSchema: JsonSchema;
-}): void {
+export function markZod({ zodSchema, jsonSchema }: ZodNode): void {
   const { def, bag } = zodSchema._zod;
   const isPreprocess = def.type === 'pipe' && def.in?._zod.def.type === 'transform';
   if (isPreprocess || def.type === 'any' || def.type === 'unknown') jsonSchema['x-as-sent'] = true;
   if (def.type === 'optional') jsonSchema['x-optional'] = true;
+  if (def.coerce) jsonSchema['x-reads-text'] = true;
   if (bag?.Class === File || bag?.Class === Blob) jsonSchema.format = 'binary';
 }
 
 /** What zod, valibot and arktype each need in order to skip a date instead of throwing. */
-export const LENIENT_OPTIONS = {
+const LENIENT_OPTIONS = {
   unrepresentable: 'any',
   errorMode: 'ignore',
   fallback: ({ base }: { base: unknown }): unknown => base,

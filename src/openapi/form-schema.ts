@@ -1,0 +1,110 @@
+import { choicesOf } from '../rules/coercion/choices';
+import type { JsonSchema, Subschema } from '../rules/coercion/json-schema';
+import {
+  encodeField,
+  type Encoding,
+  type FieldContext,
+  type FieldEncoding,
+} from './field-encoding';
+import { type FileField, schemaOfFiles } from './file-fields';
+import type { Schema } from './input-schema';
+import { targetOf, toStandalone } from './standalone';
+
+/** The OpenAPI Media Type Object: the description of one kind of body. */
+export interface MediaType {
+  schema: Record<string, unknown>;
+  encoding?: Record<string, Encoding>;
+}
+
+/** Describes a multipart or urlencoded body with the fields of `context.root` and these files. */
+export function describeForm(context: FieldContext, files: FileField[]): MediaType {
+  const { root } = context;
+  const fields = encodeFields(context);
+  const schema = mapObjects(root, root, (object) => {
+    const properties: [string, Subschema][] = [];
+    const required = new Set(object.required);
+    for (const [key, property] of Object.entries(object.properties ?? {})) {
+      const name = fields.get(key)?.name ?? key;
+      // A form has no null. With `coerce`, leaving the field out stands for it.
+      const isNullable = takesNull(property, root);
+      properties.push([name, isNullable ? withoutNull(property, root) : property]);
+      if (required.delete(key) && !(isNullable && context.coerce)) required.add(name);
+    }
+    for (const file of files) {
+      properties.push([file.name, schemaOfFiles(file)]);
+      if (file.required) required.add(file.name);
+    }
+    const result = {
+      ...object,
+      properties: Object.fromEntries(properties),
+      required: [...required],
+    };
+    return required.size > 0 ? result : { ...result, required: undefined };
+  });
+
+  const encodings = new Map([...fields.values()].map(({ name, encoding }) => [name, encoding]));
+  for (const { name, types } of files)
+    encodings.set(name, types && { contentType: types.join(', ') });
+  const encoding = [...encodings].filter((entry): entry is [string, Encoding] => !!entry[1]);
+  return {
+    schema: toStandalone(schema, root),
+    ...(encoding.length > 0 && { encoding: Object.fromEntries(encoding) }),
+  };
+}
+
+/** A field has one encoding, even if several branches of a union have it. */
+function encodeFields(context: FieldContext): Map<string, FieldEncoding> {
+  const schemas = new Map<string, Subschema[]>();
+  for (const { properties = {} } of choicesOf(context.root, context.root)) {
+    for (const [name, schema] of Object.entries(properties)) {
+      schemas.set(name, [...(schemas.get(name) ?? []), schema]);
+    }
+  }
+  return new Map(
+    [...schemas].map(([name, anyOf]) => [name, encodeField(name, { anyOf }, context)]),
+  );
+}
+
+/** Changes each object at the top of a schema, through unions and references. */
+function mapObjects(
+  schema: Subschema,
+  root: JsonSchema,
+  change: (object: JsonSchema) => JsonSchema,
+): JsonSchema {
+  const resolved = dereference(schema, root);
+  for (const keyword of ['anyOf', 'oneOf', 'allOf'] as const) {
+    const branches = resolved[keyword]?.filter((one) => takesObject(one, root));
+    if (branches)
+      return { ...resolved, [keyword]: branches.map((one) => mapObjects(one, root, change)) };
+  }
+  return change({ ...resolved, type: 'object' });
+}
+
+function dereference(schema: Subschema, root: JsonSchema): JsonSchema {
+  if (typeof schema !== 'object') return {};
+  const { $ref, ...own } = schema;
+  return $ref === undefined ? own : { ...dereference(targetOf($ref, root), root), ...own };
+}
+
+export function takesObject(schema: Subschema, root: JsonSchema): boolean {
+  return choicesOf(schema, root).some(({ type }) => type === 'object' || type === 'any');
+}
+
+function takesNull(schema: Subschema, root: JsonSchema): boolean {
+  return choicesOf(schema, root).some(({ type }) => type === 'null');
+}
+
+function withoutNull(schema: Subschema, root: JsonSchema): JsonSchema {
+  const { anyOf, oneOf, ...own } = dereference(schema, root) as Schema;
+  if (own.default === null) delete own.default;
+  own.enum &&= own.enum.filter((value) => value !== null);
+  if (Array.isArray(own.type)) {
+    const types = own.type.filter((type) => type !== 'null');
+    own.type = types.length === 1 ? types[0] : types;
+  }
+  const branches = (anyOf ?? oneOf)
+    ?.filter((one) => choicesOf(one, root).some(({ type }) => type !== 'null'))
+    .map((one) => withoutNull(one, root));
+  if (!branches) return own;
+  return branches.length < 2 ? { ...branches[0], ...own } : { ...own, anyOf: branches };
+}

@@ -1,0 +1,1 @@
+export { type RequestBody, requestBody } from './request-body';

@@ -1,0 +1,85 @@
+import { isRecord } from '../checks/guards';
+import { BUILT_IN, type Decoder } from '../decoders/decoder';
+import { bareName } from '../form/grouping';
+import { FORM_DATA, URLENCODED } from '../media-types/media-type';
+import { type Middleware, settingsOf } from '../middleware/middleware';
+import type { Settings } from '../options/settings';
+import { findDecoder } from '../reading/read-form';
+import { choicesOf } from '../rules/coercion/choices';
+import type { JsonSchema } from '../rules/coercion/json-schema';
+import type { FieldContext } from './field-encoding';
+import { commonTypes, type FileField, fileFieldNamed, schemaOfFile } from './file-fields';
+import { describeForm, type MediaType, takesObject } from './form-schema';
+import { cannotDescribe, inputSchemaOf } from './input-schema';
+import { toStandalone } from './standalone';
+
+/** An OpenAPI 3.1 Request Body Object. */
+export interface RequestBody {
+  required: true;
+  /** The description of each kind of body, by media type. */
+  content: Record<string, MediaType>;
+}
+
+const JSON_TYPE = 'application/json';
+
+/**
+ * Describes what a `multipart()` middleware accepts, as an OpenAPI 3.1 Request Body Object. The
+ * fields come from `schema` and the files from `files`. Each built-in decoder that can satisfy
+ * both adds its media types.
+ *
+ * @throws TypeError if the schema cannot be described, or if no form could satisfy it.
+ * @example
+ * const paths = { '/posts': { post: { requestBody: requestBody(upload) } } };
+ */
+export function requestBody(upload: Middleware<unknown>): RequestBody {
+  const settings = settingsOf(upload);
+  if (!settings) {
+    throw new TypeError('requestBody() takes the middleware that multipart() returns.');
+  }
+  const root = settings.schema ? inputSchemaOf(settings.schema) : { type: 'object' };
+  if (!takesObject(root, root)) throw cannotDescribe('It must accept an object of fields.');
+  const context = { root, coerce: settings.coercion !== undefined, nested: settings.nested };
+  const names = [...(settings.files?.rules.keys() ?? [])];
+  const files = names.flatMap((name) => fileFieldNamed(name, settings) ?? []);
+
+  const content: RequestBody['content'] = { [FORM_DATA]: describeForm(context, files) };
+  for (const decoder of settings.decoders ?? []) {
+    for (const [type, media] of describeDecoder(decoder, context, files, settings)) {
+      // An earlier decoder may read this type instead.
+      if (findDecoder(type, {}, settings.decoders) === decoder) content[type] = media;
+    }
+  }
+  // Plain JSON, which shares no object with the schema and has no undefined members.
+  return JSON.parse(JSON.stringify({ required: true, content })) as RequestBody;
+}
+
+function describeDecoder(
+  { [BUILT_IN]: decoder }: Decoder,
+  context: FieldContext,
+  files: FileField[],
+  settings: Settings,
+): [type: string, media: MediaType][] {
+  const { root } = context;
+  const required = files.filter((file) => file.required);
+  if (decoder?.is === 'raw file') {
+    const file = fileFieldNamed(bareName(decoder.fieldName), settings);
+    const needsOthers = required.some(({ name }) => name !== file?.name);
+    if (!file || needsOthers || needsFields(root, settings)) return [];
+    return (commonTypes(decoder.types, file.types) ?? []).map((type) => [
+      type,
+      { schema: schemaOfFile({ ...file, types: [type] }) },
+    ]);
+  }
+  if (!decoder || required.length > 0) return [];
+  return decoder.is === 'json'
+    ? [[JSON_TYPE, { schema: toStandalone(root, root) }]]
+    : [[URLENCODED, describeForm(context, [])]];
+}
+
+/** Whether the schema rejects a form without text fields. */
+function needsFields(root: JsonSchema, { coercion, maxParts }: Settings): boolean {
+  const defaults = (coercion?.fromFields([], maxParts).value ?? {}) as Record<string, unknown>;
+  const isFilled = (key: string): boolean =>
+    Object.hasOwn(defaults, key) && !isRecord(defaults[key]);
+  return !choicesOf(root, root).some(({ required = [] }) => required.every(isFilled));
+}

@@ -1,0 +1,80 @@
+// A validator's JSON Schema refers to its definitions as `#/$defs/name`, but inside an OpenAPI
+// document `#` is the whole document. So each reference is replaced by its target, and a recursive
+// definition gets an `$id`, which works wherever the schema is placed.
+import { isRecord } from '../checks/guards';
+import { quote } from '../errors';
+import { type JsonSchema, resolveReference } from '../rules/coercion/json-schema';
+import { cannotBeSent, cannotDescribe, type Schema } from './input-schema';
+
+const HOLD_SCHEMAS = new Set([
+  ...['items', 'prefixItems', 'contains', 'additionalProperties', 'propertyNames'],
+  ...['unevaluatedItems', 'unevaluatedProperties', 'contentSchema'],
+  ...['anyOf', 'oneOf', 'allOf', 'not', 'if', 'then', 'else'],
+]);
+const HOLD_SCHEMAS_BY_NAME = new Set(['properties', 'patternProperties', 'dependentSchemas']);
+const DROPPED = new Set([
+  ...['$schema', '$defs', 'definitions', '$id', 'id', '$anchor', '$ref'],
+  ...['x-as-sent', 'x-optional', 'x-reads-text', 'x-preprocessed', 'x-not-in-json'],
+]);
+
+/** An `$id` may appear only once in a document. */
+let lastId = 0;
+
+/** A copy of `schema` that needs nothing outside itself. Its references point into `root`. */
+export function toStandalone(schema: JsonSchema, root: JsonSchema): Schema {
+  /** The definitions that are being copied, with their `$id` if one is needed. */
+  const open = new Map<JsonSchema, string | undefined>();
+
+  function copy(node: unknown, isPreprocessed: boolean): unknown {
+    if (Array.isArray(node)) return node.map((item) => copy(item, isPreprocessed));
+    if (!isRecord(node)) return node;
+    const takesAnything = isPreprocessed || 'x-preprocessed' in node;
+    const { $ref, 'x-not-in-json': foreignType } = node;
+    if (typeof foreignType === 'string' && !takesAnything) {
+      throw cannotDescribe(cannotBeSent(foreignType));
+    }
+
+    const own = mapValues(omit(node, DROPPED), (value, keyword) => {
+      if (HOLD_SCHEMAS.has(keyword)) return copy(value, takesAnything);
+      const isByName = HOLD_SCHEMAS_BY_NAME.has(keyword) && isRecord(value);
+      return isByName ? mapValues(value, (one) => copy(one, takesAnything)) : value;
+    });
+    if (typeof $ref !== 'string') return own;
+    const target = copyDefinition(targetOf($ref, root), takesAnything);
+    const mayMerge = !('$id' in target) || Object.keys(own).length === 0;
+    return mayMerge ? { ...target, ...own } : { ...own, allOf: [target] };
+  }
+
+  function copyDefinition(definition: JsonSchema, isPreprocessed: boolean): Schema {
+    if (open.has(definition)) {
+      const $ref = open.get(definition) ?? `urn:partwise:schema:${++lastId}`;
+      open.set(definition, $ref);
+      return { $ref };
+    }
+    open.set(definition, undefined);
+    const result = copy(definition, isPreprocessed) as Schema;
+    const $id = open.get(definition);
+    open.delete(definition);
+    if ($id === undefined) return result;
+    return '$id' in result ? { $id, allOf: [result] } : { $id, ...result };
+  }
+
+  return copy(schema, false) as Schema;
+}
+
+export function targetOf(reference: string, root: JsonSchema): JsonSchema {
+  const target = resolveReference(root, reference);
+  if (!target) throw cannotDescribe(`The reference ${quote(reference)} points outside it.`);
+  return target;
+}
+
+function omit(object: object, keys: ReadonlySet<string>): Record<string, unknown> {
+  return Object.fromEntries(Object.entries(object).filter(([key]) => !keys.has(key)));
+}
+
+function mapValues(
+  object: Record<string, unknown>,
+  map: (value: unknown, key: string) => unknown,
+): Record<string, unknown> {
+  return Object.fromEntries(Object.entries(object).map(([key, value]) => [key, map(value, key)]));
+}
