@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { drawChart, type Results } from './chart';
 import { benchColdStart } from './cold-start';
 import { benchCostly } from './costly';
+import { benchDeclared } from './declared';
 import { benchAborts, benchDisk } from './disk';
 import { benchHostile } from './hostile';
 import { BARE, benchHttp, BUSY } from './http';
@@ -21,6 +22,7 @@ const SUITES: Record<string, () => unknown> = {
   parsing: async () => (charted.parsing = await benchParsing()),
   http: async () => (charted.http = await benchHttp(BUSY)),
   'http-bare': () => benchHttp(BARE),
+  declared: benchDeclared,
   hooks: benchHooks,
   storage: benchStorage,
   'cold-start': benchColdStart,

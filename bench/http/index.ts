@@ -49,7 +49,7 @@ export const BARE: Scenario = {
 };
 
 /** A turn gives the server's µs of CPU per request. */
-async function prepareTurn(
+export async function prepareTurn(
   server: ServerProcess,
   workload: Workload,
   connections: number,

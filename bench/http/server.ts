@@ -7,7 +7,7 @@ import type * as Formidable from 'formidable';
 import type Multer from 'multer';
 import type * as Partwise from 'partwise/core';
 import { type Peer, withFastifyBusboy, withMultipasta } from '../support/peers';
-import { serveForParent } from '../support/processes';
+import { applicationData, serveForParent } from '../support/processes';
 import { type BenchFile, type BenchForm, fingerprint } from '../support/workloads';
 
 interface HttpSubject {
@@ -133,10 +133,7 @@ function main(name = '', heapObjects = '0'): void {
       res.end('ok');
     })
     .post('/check', (req, res) => res.end(fingerprint(subject.formOf(req))));
-  app.locals.data = Array.from({ length: Number(heapObjects) }, (_, id) => ({
-    id,
-    name: `item ${id}`,
-  }));
+  app.locals.data = applicationData(Number(heapObjects));
   serveForParent(app);
 }
 

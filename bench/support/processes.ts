@@ -74,3 +74,8 @@ export async function withServer<Result>(
     rmSync(directory, { recursive: true });
   }
 }
+
+/** Live objects that give a server the heap size of a real application. */
+export function applicationData(count: number): object[] {
+  return Array.from({ length: count }, (_, id) => ({ id, name: `item ${id}` }));
+}

@@ -25,11 +25,17 @@ beforeAll(async () => {
 });
 afterAll(() => browser.close());
 
-async function open(options = {}) {
-  const { url } = await startExample('upload-page/server.ts');
+async function open(options = {}, example = 'upload-page/server.ts') {
+  const { url } = await startExample(example);
   const page = await browser.newPage(options);
   const strays: string[] = [];
-  page.on('request', (request) => request.url().includes(url) || strays.push(request.url()));
+  page.on(
+    'request',
+    (request) =>
+      request.url().includes(url) ||
+      request.url().startsWith('data:') ||
+      strays.push(request.url()),
+  );
   page.on('pageerror', (error) => strays.push(error.message));
   afterTest(async () => {
     await page.close();
@@ -159,4 +165,27 @@ test('takes a dropped file, previews it, and shows progress', async () => {
   await page.click('button');
   expect((await rowsOf(page))[2]).toContain('dropped.png');
   expect(await page.getAttribute('progress', 'value')).toBe('1');
+});
+
+test('Swagger UI sends a form that the server understands', async () => {
+  const page = await open({}, 'swagger-ui.ts');
+  await page.click('.opblock-summary');
+  await page.click('.try-out__btn');
+  const row = (name) => page.locator(`tr[data-property-name="${name}"]`);
+  await row('title').locator('input[type=text]').fill('Hello');
+  await row('tags').locator('input[type=text]').fill('a,b');
+  await row('tags').locator('.json-schema-form-item-add').click();
+  await row('tags').locator('input[type=text]').nth(1).fill('c');
+  await row('place').locator('textarea').fill('{"city":"Köln","floor":2}');
+  await row('cover').locator('input[type=file]').setInputFiles(PICTURE);
+  await row('attachments').locator('input[type=file]').setInputFiles(PICTURE);
+  // Swagger UI stores what was typed after a short delay.
+  await page.waitForTimeout(1000);
+
+  const [response] = await Promise.all([page.waitForResponse('**/upload'), page.click('.execute')]);
+  expect(await response.json()).toEqual({
+    fields: { title: 'Hello', tags: ['a,b', 'c'], draft: true, place: { city: 'Köln', floor: 2 } },
+    cover: 'image/png',
+    attachments: [PICTURE.name],
+  });
 });
