@@ -15,19 +15,17 @@ export type Detector = (
 ) => string | undefined | Promise<string | undefined>;
 
 /** Adds `detectedType`, which also stands in for a type that says nothing. */
-export async function withDetectedType(
-  file: FileInfo,
-  sample: Buffer,
-  detect: Detector,
-): Promise<FileInfo> {
-  const answer: unknown = sample.length > 0 ? await detect(sample, file) : undefined;
-  const type = saysNothing(file.type) ? OCTET_STREAM : file.type;
-  if (!answer) return { ...file, type };
-  if (typeof answer !== 'string') {
+export function withDetectedType(file: FileInfo, detected: unknown): FileInfo {
+  const declared = saysNothing(file.type) ? OCTET_STREAM : file.type;
+  if (!detected) return declared === file.type ? file : { ...file, type: declared };
+  if (typeof detected !== 'string') {
     throw new TypeError('A detector must give a string or undefined.');
   }
-  const detectedType = leadingValue(answer);
-  return { ...file, detectedType, type: type === OCTET_STREAM ? detectedType : type };
+  const detectedType = leadingValue(detected);
+  const type = declared === OCTET_STREAM ? detectedType : declared;
+  // Adding a property to a spread copy takes V8 many times longer than this literal.
+  const { fieldName, filename, originalFilename, extension, headers } = file;
+  return { fieldName, filename, originalFilename, extension, type, headers, detectedType };
 }
 
 /** Phone apps send the filter of their file picker, or the type of the whole request. */

@@ -52,10 +52,14 @@ const RULE = {
 
 /** The `files` option, checked. */
 export class DeclaredFiles {
+  private readonly rulesWithPattern: CheckedRule[];
+
   private constructor(
     readonly rules: ReadonlyMap<string, CheckedRule>,
     private readonly allowsIndexes: boolean,
-  ) {}
+  ) {
+    this.rulesWithPattern = [...rules.values()].filter(({ pattern }) => pattern);
+  }
 
   static from(option: unknown): DeclaredFiles {
     if (!isRecord(option)) throw wrongOption('files', 'an object such as { avatar: {} }', option);
@@ -76,14 +80,14 @@ export class DeclaredFiles {
 
   ruleFor(fieldName: string): CheckedRule | undefined {
     const rule = this.ruleNamed(bareName(fieldName));
-    if (rule || !this.allowsIndexes) return rule;
+    if (rule || !this.allowsIndexes || !endsLikeIndex(fieldName)) return rule;
     return this.ruleNamed(fieldName.replace(/\[\d{1,9}\]$/, ''));
   }
 
   private ruleNamed(name: string): CheckedRule | undefined {
     const rule = this.rules.get(name);
-    if (rule || !name.includes('[')) return rule;
-    return [...this.rules.values()].find(({ pattern }) => pattern?.test(name));
+    if (rule || this.rulesWithPattern.length === 0) return rule;
+    return this.rulesWithPattern.find(({ pattern }) => pattern?.test(name));
   }
 
   /** Gives each field the shape that was declared, whatever came. */
@@ -100,6 +104,12 @@ export class DeclaredFiles {
       result: () => files,
     };
   }
+}
+
+/** A quick test that saves most names the regular expression. */
+function endsLikeIndex(name: string): boolean {
+  const character = name.charAt(name.length - 2);
+  return character >= '0' && character <= '9';
 }
 
 function checkRule(name: string, option: unknown): CheckedRule {

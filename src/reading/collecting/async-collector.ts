@@ -75,7 +75,9 @@ class AsyncCollector {
     const [sample, nextChunk] = verifyContent
       ? await peek(source, SAMPLE_SIZE)
       : [undefined, source];
-    if (sample && verifyContent) info = await withDetectedType(info, sample, verifyContent);
+    if (sample && verifyContent) {
+      info = withDetectedType(info, sample.length > 0 && (await verifyContent(sample, info)));
+    }
 
     if (filterFile && (await filterFile(info, this.fileContext)) === false) {
       this.lifetime.debug?.skipped(info.fieldName, 'filterFile returned false');
