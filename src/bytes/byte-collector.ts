@@ -47,7 +47,7 @@ export class ByteCollector {
 
   /** Returns everything without joining it, and empties the collector. */
   takePieces(): Buffer[] {
-    const pieces = this.earlier ?? [];
+    const pieces = this.earlier ?? createPieceList();
     if (this.size > 0) pieces.push(this.newestPiece());
     this.earlier = undefined;
     this.bytes = NOTHING;
@@ -61,7 +61,7 @@ export class ByteCollector {
   }
 
   private beginPiece(bytes: Buffer, start: number, end: number): void {
-    if (this.size > 0) (this.earlier ??= []).push(this.newestPiece());
+    if (this.size > 0) (this.earlier ??= createPieceList()).push(this.newestPiece());
     this.bytes = bytes;
     this.start = start;
     this.end = end;
@@ -75,4 +75,12 @@ export class ByteCollector {
     if (this.bytes !== this.slab) this.beginPiece(this.slab, this.slabUsed, this.slabUsed);
     this.end = this.slabUsed += chunk.copy(this.slab, this.slabUsed, start, end);
   }
+}
+
+/**
+ * Not `[]`. If a burst of files outlives one minor garbage collection, V8 allocates that literal in
+ * old space from then on (pretenuring), where it keeps every later file alive until a major one.
+ */
+function createPieceList(): Buffer[] {
+  return Array.of<Buffer>();
 }
