@@ -1,4 +1,5 @@
 const NOTHING = Buffer.alloc(0);
+const NO_PIECES: readonly Buffer[] = [];
 const SMALL_PIECE = 512;
 const SLAB_SIZE = 8192;
 
@@ -82,5 +83,5 @@ export class ByteCollector {
  * old space from then on (pretenuring), where it keeps every later file alive until a major one.
  */
 function createPieceList(): Buffer[] {
-  return Array.of<Buffer>();
+  return NO_PIECES.slice();
 }

@@ -17,14 +17,18 @@ export class ContentTail {
   private piece: Buffer | undefined = undefined;
   private start = 0;
   private end = 0;
+  /** Whether these bytes may hold the dash-boundary, or end in the first bytes of one. */
+  private isSuspect = false;
 
   constructor(private readonly boundary: string) {
     this.size = boundary.length + 4 + HEADER.length;
   }
 
   /** A piece that is long enough is not copied, since the text is rarely needed. */
-  add(chunk: Buffer, start: number, end: number): void {
-    this.earlier = end - start >= this.size ? '' : this.text();
+  add(chunk: Buffer, start: number, end: number, mayHoldBoundary: boolean): void {
+    const isLong = end - start >= this.size;
+    this.isSuspect = mayHoldBoundary || (this.isSuspect && !isLong);
+    this.earlier = isLong ? '' : this.text();
     this.piece = chunk;
     this.start = Math.max(start, end - this.size);
     this.end = end;
@@ -36,7 +40,7 @@ export class ContentTail {
    * match that began in an earlier piece is possible.
    */
   findLostPart(chunk: Buffer, start: number, end: number, mayHoldBoundary: boolean): number {
-    if (!mayHoldBoundary && !this.piece) return -1;
+    if (!mayHoldBoundary && !this.isSuspect) return -1;
     const stop = mayHoldBoundary ? end : Math.min(end, start + this.size);
     let before: string | undefined;
     for (let colon = start; colon < stop; colon++) {

@@ -3,11 +3,13 @@
 // The fast search looks for the dash-boundary (two dashes and the boundary, RFC 2046) without the
 // line end before it, so the same pass also notices a boundary that is inside the content. Honest
 // content has none. If there is one, the framer changes to the general search.
+import { LF } from '../text/ascii';
 
 /** Below this length, the probes are too close together to beat `indexOf`. */
 const MIN_SKIP_LENGTH = 8;
 /** `indexOf` can take quadratic time on a longer needle, so only this much is searched for. */
 const MAX_NEEDLE_LENGTH = 200;
+const TWO_DASHES = Buffer.from('--');
 
 /**
  * For each byte pair, its last position in the needle, counted from 1. Searching is synchronous, so
@@ -34,15 +36,28 @@ export class DelimiterSearch {
     this.dashBoundary = this.bytes.subarray(this.lineEndSize, MAX_NEEDLE_LENGTH);
   }
 
-  /** The fast search. Returns -1 if the content before the delimiter may hold the dash-boundary. */
+  /**
+   * The fast search. Returns -1 if the content before the delimiter may hold the dash-boundary, or
+   * may end in the first bytes of one.
+   */
   findFirst(chunk: Buffer, from: number): number {
-    const { bytes, dashBoundary } = this;
+    const { bytes, dashBoundary, lineEndSize } = this;
     const found =
       dashBoundary.length < MIN_SKIP_LENGTH
         ? chunk.indexOf(dashBoundary, from)
         : skipSearch(chunk, from, dashBoundary);
-    if (found < 0) return scan(chunk, Math.max(from, chunk.length - bytes.length), bytes);
-    const start = found - this.lineEndSize;
+    if (found < 0) return this.findAtEnd(chunk, from);
+    const start = found - lineEndSize;
+    if (start < from || chunk[start] !== bytes[0] || chunk[found - 1] !== LF) return -1;
+    return bytes.length <= MAX_NEEDLE_LENGTH || startsAt(chunk, start, bytes) ? start : -1;
+  }
+
+  /** The end of `findFirst`, for a chunk that holds no whole dash-boundary. */
+  private findAtEnd(chunk: Buffer, from: number): number {
+    const { bytes, lineEndSize } = this;
+    const found = scan(chunk, Math.max(from, chunk.length - bytes.length), TWO_DASHES);
+    if (found === chunk.length) return scan(chunk, Math.max(from, found - lineEndSize), bytes);
+    const start = found - lineEndSize;
     return start >= from && startsAt(chunk, start, bytes) ? start : -1;
   }
 

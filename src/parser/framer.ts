@@ -287,7 +287,7 @@ export class Framer {
     this.markSize = 0;
     this.padding = undefined;
     if (this.section === 'before head') this.startHeadWith(held);
-    else this.emit(held, 0, held.length, false);
+    else this.emit(held, 0, held.length, true);
     return at;
   }
 
@@ -306,7 +306,7 @@ export class Framer {
     }
     const tail = (this.tail ??= new ContentTail(this.boundary));
     const lost = this.rejectsLostParts ? tail.findLostPart(chunk, start, end, holdsBoundary) : -1;
-    tail.add(chunk, start, end);
+    tail.add(chunk, start, end, holdsBoundary);
     // The bytes before an error still count, so the first error is the same for every chunking.
     if (lost !== start) this.listener.onData(chunk, start, lost < 0 ? end : lost);
     if (lost >= 0) throw lostPart(this.usesCrlf);
