@@ -30,6 +30,11 @@ const BODIES: Record<string, Recipe> = {
     unit: '\r\n--@-x',
     setups: ['disk'],
   },
+  'boundaries before headers that are almost a part': {
+    place: 'file',
+    unit: '--@x\r\nContent-Disposition:',
+  },
+  'a field in Big5': { place: 'Big5 field', unit: 'a\x88\x62' },
   'line ends, with a one-letter boundary': { place: 'file', unit: '\r', boundary: 'a' },
   '100 files, to disk': { place: 'files', unit: 'a', setups: ['disk'] },
   'a field that is not UTF-8': { place: 'field', unit: '\x80' },

@@ -53,6 +53,7 @@ export const PLACES = {
     form(field('f', `[${fill(39_000 * scale)}0]`) + field('g', fill((SIZE - 40_000) * scale))),
   fields: (fill, scale) => form(field('f', fill(SIZE / 1000 - 400)).repeat(1000 * scale)),
   'Shift_JIS field': (fill, scale) => form(charset('shift_jis') + field('f', fill(SIZE * scale))),
+  'Big5 field': (fill, scale) => form(charset('big5') + field('f', fill(SIZE * scale))),
   'GB18030 fields': (fill, scale) =>
     form(charset('gb18030') + field('f', fill(SIZE / 1000 - 400)).repeat(999 * scale)),
   'one JSON field': (fill, scale) => form(field('m', `{"k":["${fill(SIZE * scale)}"]}`)),
