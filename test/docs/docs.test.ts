@@ -10,7 +10,8 @@ import { buildFolder, pages, ROOT, snippets } from './snippets';
 const OUTPUT = buildFolder('snippets');
 
 // @types/multer cannot share a program with the declarations of `partwise`.
-const groupOf = ({ code, language }) => (code.includes("from 'multer'") ? 'multer' : language);
+const groupOf = ({ code, language }) =>
+  /from '(multer|express-openapi-validator)'/.test(code) ? 'multer' : language;
 
 /** Loads the snippet that exports `name`. */
 async function exported(name) {
@@ -54,18 +55,14 @@ test('every link leads to a file, and to a heading in it', () => {
   expect(links.filter(isBroken)).toEqual([]);
 });
 
-test('the JSON decoder reads an object as a form', async () => {
-  const decoders = [await exported('json')];
+test('the custom decoder reads lines as a form', async () => {
+  const decoders = [await exported('keyValueLines')];
   const decode = (text, options?) =>
-    parse(source(Buffer.from(text), 'application/json'), { decoders, ...options });
-  expect((await decode('{"a":"é","b":[1,true]}')).fields).toEqual({ a: 'é', b: '[1,true]' });
-  expect(await failure(decode('{'))).toMatchObject({ code: 'MALFORMED_BODY' });
-  expect(await failure(decode('[]'))).toMatchObject({ code: 'MALFORMED_BODY' });
-  expect(await failure(decode('{"a":1,"b":2}', { maxFields: 1 }))).toMatchObject({
+    parse(source(Buffer.from(text), 'text/plain'), { decoders, ...options });
+  expect((await decode('a=é\r\nb=1=2\n')).fields).toEqual({ a: 'é', b: '1=2' });
+  expect(await failure(decode('a'))).toMatchObject({ code: 'MALFORMED_BODY' });
+  expect(await failure(decode('a=1\nb=2', { maxFields: 1 }))).toMatchObject({
     code: 'TOO_MANY_FIELDS',
-  });
-  expect(await failure(decode('{"a":1}', { maxTotalFieldSize: 6 }))).toMatchObject({
-    code: 'FIELD_TOO_LARGE',
   });
 });
 
@@ -88,4 +85,12 @@ test('the storage that transforms files compresses them, and leaves nothing on f
     'abc',
     3,
   ]);
+});
+
+test('the storage that checks content gives a 400, and leaves nothing', async () => {
+  const directory = tempFolder();
+  const storage = (await exported('textOnly'))(diskStorage({ directory }));
+  const error = await failure(read([file('f', 'abc'), file('g', 'a\0b')], { storage }));
+  expect([error.status, error.fieldName, readdirSync(directory)]).toEqual([400, 'g', []]);
+  expect(await (await read([file('f', 'abc')], { storage })).file('f').text()).toBe('abc');
 });

@@ -1,21 +1,25 @@
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { extname, join } from 'node:path';
+import sharp from 'sharp';
 import { body, field, file } from '../support/bodies';
+import { tempFolder } from '../support/clean-up';
 import { startProgram } from '../support/programs';
-import { post } from '../support/servers';
+import { eventually, post } from '../support/servers';
 import { buildFolder, ROOT, serving, snippetWith, writeProgram } from './snippets';
 
 const OUTPUT = buildFolder('recipes');
+const PNG = readFileSync(join(ROOT, 'test/files/sample.png'));
 
-function startWith(name) {
-  const code = `${snippetWith(`export const ${name} `)}
+function startWith(name, extra = '', env = {}) {
+  const code = `${snippetWith(`export const ${name} `)}${extra}
     import express from 'express';
     const app = express()
       .use(${name}, (req, res) => res.json({}))
-      .use((error, req, res, next) => res.status(error.status).json({ code: error.code }));
+      .use((error, req, res, next) => 
+        res.status(error.status ?? 500).json({ code: error.code, message: error.message }));
     ${serving('app')}`;
-  return startProgram([writeProgram(join(OUTPUT, `${name}.mjs`), code)]);
+  return startProgram([writeProgram(join(OUTPUT, `${name}.mjs`), code)], env);
 }
 
 test('a handler is tested without a server', () => {
@@ -44,4 +48,131 @@ test('an extension is kept only if it fits the content', async () => {
   expect(await post(url, body(...parts))).toMatchObject({ status: 200 });
   const extensions = readdirSync(join(cwd, 'photos')).map((name) => extname(name));
   expect(extensions.sort()).toEqual(['.jpeg', '.jpg', '.jpg']);
+});
+
+describe('resizing an image', () => {
+  const send = (url, content) =>
+    post(`${url}/avatars`, body(file('avatar', content, 'a.png', 'image/png')));
+
+  test('stores two sizes', async () => {
+    const { url, cwd } = await startWith('avatars');
+    const { id } = await send(url, PNG);
+    for (const size of [64, 512]) {
+      const { width, format } = await sharp(join(cwd, `avatars/${id}/${size}.webp`)).metadata();
+      expect([width, format]).toEqual([size, 'webp']);
+    }
+  });
+
+  test('gives a 400 for a huge, broken or disguised image, and stores nothing', async () => {
+    const { url, cwd } = await startWith('avatars');
+    const create = { width: 5001, height: 5000, channels: 3, background: 'red' };
+    const huge = await sharp({ create }).png().toBuffer();
+    const svg = '<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"/>';
+    for (const content of [huge, PNG.subarray(0, PNG.length / 2), svg, '']) {
+      expect(await send(url, content)).toMatchObject({ status: 400 });
+    }
+    expect(readdirSync(cwd)).toEqual([]);
+  });
+
+  test('removes the first size if the second cannot be written', async () => {
+    const fullDisk = `
+      import promises from 'node:fs/promises';
+      import { syncBuiltinESMExports } from 'node:module';
+      const write = promises.writeFile;
+      promises.writeFile = (path, data) =>
+        path.endsWith('512.webp') ? Promise.reject(new Error('full')) : write(path, data);
+      syncBuiltinESMExports();`;
+    const { url, cwd } = await startWith('avatars', fullDisk);
+    expect(await send(url, PNG)).toMatchObject({ status: 500, message: 'full' });
+    expect(readdirSync(cwd, { recursive: true })).toEqual(['avatars']);
+  });
+});
+
+test('a large CSV is imported, and a bad field or row is a 400', async () => {
+  const TMPDIR = tempFolder();
+  const { url } = await startWith('imports', '', { TMPDIR });
+  const rows = `${'Zoë '.repeat(25)},2\r\n`.repeat(10_000);
+  const send = (middle, currency = 'EUR') => {
+    const text = `\ufeffname,cents\r\n${rows}${middle}${rows}`;
+    const csv = file('csv', text, 'a.csv', 'application/octet-stream');
+    return post(`${url}/imports`, body(csv, field('currency', currency)));
+  };
+  const error = (text) => ({ status: 400, message: expect.stringContaining(text) });
+  expect(await send('')).toEqual({ status: 200, total: 40_000, currency: 'EUR' });
+  expect(await send('a,b\r\n', 'GBP')).toMatchObject(error('currency'));
+  expect(await send('a,b\r\n')).toMatchObject(error('Line 10002 needs'));
+  expect(await send('a,1,2\r\n')).toMatchObject(error('Line 10002 is not valid CSV'));
+  await eventually(() => expect(readdirSync(TMPDIR)).toEqual([]));
+});
+
+test('a stored file is served as a download, under its original name', async () => {
+  const { url } = await startWith('documents');
+  const page = file('document', '<script></script>', '../履歴 %22a%22.html', 'text/html');
+  const { id } = await post(`${url}/documents`, body(page));
+  const response = await fetch(`${url}/documents/${id}`);
+  expect(await response.text()).toBe('<script></script>');
+  expect(Object.fromEntries(response.headers)).toMatchObject({
+    'content-type': 'application/octet-stream',
+    'x-content-type-options': 'nosniff',
+    'content-disposition': expect.stringMatching(
+      /^attachment;.*''%E5%B1%A5%E6%AD%B4%20%22a%22.html$/,
+    ),
+  });
+  expect((await fetch(`${url}/documents/..%2Fdocuments%2F${id}`)).status).toBe(404);
+});
+
+test('errors from rules and from the schema are translated', async () => {
+  const { url } = await startWith('signUp');
+  const errorsFor = async (content, headers?) =>
+    (await post(`${url}/sign-up`, content, headers)).errors;
+  expect(await errorsFor(body(field('name', 'A')))).toEqual([
+    { path: ['photo'], message: 'Bitte wählen Sie eine Datei.' },
+    { path: ['name'], message: 'Bitte mindestens 2 Zeichen eingeben.' },
+  ]);
+  expect(await errorsFor(body(field('name', 'Ada'), file('photo', Buffer.alloc(200_000))))).toEqual(
+    [{ path: ['photo'], message: 'Das Limit von 102400 ist überschritten.' }],
+  );
+  expect(await errorsFor('{}', { 'content-type': 'application/json' })).toEqual([
+    { path: [], message: 'Die Eingabe ist ungültig.' },
+  ]);
+});
+
+test('a picture is kept, replaced or removed', async () => {
+  const database = `
+    let saved = { name: '', picture: null };
+    async function updateProfile(changes) {
+      if (changes.name === 'fail') throw new Error('The database is down.');
+      const before = saved;
+      saved = { ...saved, ...changes };
+      return before;
+    }`;
+  const { url, cwd } = await startWith('profile', database);
+  const save = async (name, ...parts) => {
+    const { status } = await post(`${url}/profile`, body(field('name', name), ...parts));
+    return [status, ...readdirSync(join(cwd, 'pictures'))];
+  };
+  const picture = file('picture', PNG, 'a.png', 'image/png');
+  const noPicture = file('picture', '', '', 'application/octet-stream');
+  const remove = field('removePicture', 'on');
+
+  const [, first] = await save('Ada', picture);
+  expect(await save('Ada', noPicture)).toEqual([200, first]);
+  expect(await save('Ada', picture, remove)).toEqual([400, first]);
+  expect(await save('fail', picture)).toEqual([500, first]);
+  expect(await save('Ada', picture)).toEqual([200, expect.not.stringMatching(first)]);
+  expect(await save('Ada', noPicture, remove)).toEqual([200]);
+});
+
+test('express-openapi-validator checks the parameters, and partwise the body', async () => {
+  const { url } = await startWith('albums');
+  const form = body(field('title', 'Sea'), file('photo', 'abc'));
+  expect(await post(`${url}/albums/1`, form)).toEqual({ status: 200, title: 'Sea', size: 3 });
+  expect(await post(`${url}/albums/x`, form)).toMatchObject({
+    status: 400,
+    message: expect.stringContaining('album must be integer'),
+  });
+  expect(await post(`${url}/albums/1`, body(field('title')))).toMatchObject({
+    code: 'MISSING_FILE',
+  });
+  expect(await (await fetch(`${url}/openapi.json`)).text()).toContain('"format":"binary"');
 });
