@@ -23,7 +23,7 @@ app.post('/files', upload, (req, res) => {
   const { key, etag } = upload.read(req).files.file;
   res.json({ key, etag });
 });
-// Any server that shares the bucket can answer this.
+// Any server that shares the bucket can serve this.
 app.get('/files/:key', async (req, res) => {
   const object = await client.send(new GetObjectCommand({ Bucket: bucket, Key: req.params.key }));
   await pipeline(object.Body as Readable, res.attachment().type('application/octet-stream'));

@@ -1,7 +1,7 @@
 import type { ErrorRequestHandler } from 'express';
 import { MultipartError } from 'partwise';
 
-/** Answers a refusal as JSON, and leaves the server's own faults to Express. */
+/** Sends a client error as JSON, and leaves server errors to Express. */
 export const sendError: ErrorRequestHandler = (error, _req, res, next) => {
   if (error instanceof MultipartError && error.expose) {
     const { code, message, fieldName, issues } = error;

@@ -35,9 +35,9 @@ const ERRORS = {
 /** Every value of {@link MultipartError.code}. */
 export type ErrorCode = keyof typeof ERRORS;
 
-/** One reason why a form was refused. */
+/** One reason why a form was rejected. */
 export interface Issue {
-  /** Where in the fields it lies, such as `['address', 'city']`. Empty for the whole form. */
+  /** Where the problem is, such as `['address', 'city']`. Empty for the whole form. */
   path: (string | number)[];
   /** What is wrong there, in English. */
   message: string;
@@ -50,11 +50,11 @@ export interface Issue {
 
 /** What an error can carry besides its code and message. */
 export interface ErrorDetails {
-  /** The form field at fault. */
+  /** The name of the field that caused the error. */
   fieldName?: string;
-  /** The file at fault. */
+  /** The name of the file that caused the error. */
   filename?: string;
-  /** The limit that was broken, in bytes or as a count. */
+  /** The limit that was exceeded, in bytes or as a count. */
   limit?: number;
   /** Each reason why the form is not valid. */
   issues?: Issue[];
@@ -62,11 +62,16 @@ export interface ErrorDetails {
   cause?: unknown;
 }
 
-/** Why a body was refused (4xx), or why the server could not take it (5xx). */
+/**
+ * The error for a rejected request (4xx), or for a server that could not take it (5xx).
+ *
+ * @example
+ * throw new MultipartError('INVALID_FORM', 'That album is full.', { fieldName: 'album' });
+ */
 export class MultipartError extends Error {
   /** What went wrong, for programs. */
   readonly code: ErrorCode;
-  /** The HTTP status to answer with. */
+  /** The HTTP status for the response. */
   readonly status: number;
   /** The same as `status`. */
   readonly statusCode: number;
@@ -74,15 +79,15 @@ export class MultipartError extends Error {
   readonly expose: boolean;
   /** The kind of error in body-parser's terms, such as `entity.too.large`. */
   readonly type: string;
-  /** The form field at fault. */
+  /** The name of the field that caused the error. */
   declare readonly fieldName?: string;
-  /** The file at fault. */
+  /** The name of the file that caused the error. */
   declare readonly filename?: string;
-  /** The limit that was broken, in bytes, in milliseconds or as a count. */
+  /** The limit that was exceeded, in bytes, in milliseconds or as a count. */
   declare readonly limit?: number;
   /** For `INVALID_FORM`, and with `allErrors`: each reason, by path. */
   declare readonly issues?: Issue[];
-  /** The text that had been read, by its names as sent. It does not show in JSON or in a log. */
+  /** The text fields that were read before the error, as sent. Hidden from JSON and logs. */
   declare readonly fields: Record<string, string | string[]>;
   /** What went wrong while the request's files were being removed, if anything did. */
   declare readonly cleanupErrors?: unknown[];
@@ -103,7 +108,7 @@ export class MultipartError extends Error {
 }
 MultipartError.prototype.name = 'MultipartError';
 
-/** They may hold passwords, so they are kept where no serializer looks. */
+/** Fields may contain passwords, so they are kept in a WeakMap, where no serializer finds them. */
 const fieldsOf = new WeakMap<object, unknown>();
 Object.defineProperty(MultipartError.prototype, 'fields', {
   configurable: true,
@@ -115,10 +120,10 @@ Object.defineProperty(MultipartError.prototype, 'fields', {
   },
 });
 
-/** As a literal, this would take 2 ms of every cold start. */
+/** Kept as a string: compiling it as a regex literal would add 2 ms to every start. */
 const UNPRINTABLE = String.raw`[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}]`;
 
-/** Makes client text fit for a message or a log: short, on one line, in one direction. */
+/** Makes client text safe for a message or a log: shortens it, and replaces control characters. */
 export function excerpt(text: string, maxLength = 60): string {
   const short = truncate(text, maxLength);
   return /^[ -~]*$/.test(short) ? short : short.replace(new RegExp(UNPRINTABLE, 'gu'), '?');
@@ -156,7 +161,7 @@ export function codeOf(error: unknown): unknown {
   return (error as { code?: unknown } | null | undefined)?.code;
 }
 
-/** For a fault that comes when there is no request left to fail. */
+/** Reports an error that occurs after `next` has been called, as a process warning. */
 export function warnOfLateError(message: string, cause: unknown): void {
   const detail = (cause as Partial<Error> | undefined)?.message;
   process.emitWarning(

@@ -9,7 +9,7 @@ declare global {
       fields: Fields;
       /** The files by field name. With `files`, `read(req)` has the exact type. */
       files: Files;
-      /** The whole form, with accessors whose shape the client cannot change. */
+      /** The whole form. Its methods return the same type whatever the client sent. */
       form: Form;
     }
   }

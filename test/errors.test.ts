@@ -49,7 +49,7 @@ test('client text in a message is short and has no control characters', async ()
   expect(error.fieldName).toBe(decodeURIComponent(name));
 });
 
-test('parse and parseBuffer refuse other types', async () => {
+test('parse and parseBuffer reject other types', async () => {
   const expected = { code: 'NOT_MULTIPART', message: expect.stringContaining('application/json') };
   expect(await failure(parse(source(body(), 'application/json')))).toMatchObject(expected);
   expect(await failure(() => parseBuffer(body(), 'application/json'))).toMatchObject(expected);

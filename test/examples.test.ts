@@ -31,7 +31,7 @@ test('the upload page answers the curl line that it prints, and a JSON 413', asy
 });
 
 test.each(['minimal.ts', 'hono.ts'])(
-  '%s reports an upload, and refuses a large one',
+  '%s reports an upload, and rejects a large one',
   async (name) => {
     const { send, url } = await start(name);
     expect(await send(body(...PROFILE))).toEqual({
@@ -49,7 +49,7 @@ test.each(['minimal.ts', 'hono.ts'])(
   },
 );
 
-test('typed-form.ts converts and refuses', async () => {
+test('typed-form.ts converts and rejects', async () => {
   const { send } = await start('typed-form.ts');
   expect(await send(body(...PROFILE, field('age', '36')))).toEqual({
     status: 200,

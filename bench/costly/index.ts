@@ -47,7 +47,7 @@ const BODIES: Record<string, Recipe> = {
   'quoted-printable, nested twice': { place: 'nested', unit: '= =' },
   'a quoted-printable field that is not UTF-8': { place: 'quoted-printable', unit: '\x80=' },
   'a urlencoded field that is not UTF-8': { place: 'urlencoded', unit: '\x80+%' },
-  'JSON that its schema refuses, with coerce': {
+  'JSON that its schema rejects, with coerce': {
     place: 'JSON fields',
     unit: '"", ',
     setups: ['coerce', 'allErrors'],

@@ -13,14 +13,14 @@ async function liveBytes(): Promise<number> {
   return heapUsed + external;
 }
 
-/** Under /held, answers with the bytes that are alive while the request is. */
+/** Under /held, responds with the bytes that are alive while the request is. */
 async function answer(req: Request, res: Response, outcome: string): Promise<void> {
   res.end(req.path === '/held' ? String(await liveBytes()) : outcome);
 }
 
 const onError: ErrorRequestHandler = (error: MultipartError, req, res, _next) => {
   res.locals.error = error;
-  // The rest of a refused body still has to be thrown away, and that counts.
+  // The rest of a rejected body still has to be thrown away, and that counts.
   if (req.readableEnded) void answer(req, res, error.code);
   else req.once('end', () => void answer(req, res, error.code));
 };

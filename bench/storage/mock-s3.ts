@@ -34,7 +34,7 @@ export class MockS3 {
   readonly calls: Call[] = [];
   /** Milliseconds that each call takes. */
   delay = 0;
-  /** Gives an answer in place of the call, or has the call made and its answer lost. */
+  /** Gives a response in place of the call, or has the call made and its response lost. */
   interfere: (call: Call) => Answer | 'lose the answer' | undefined | Promise<undefined> = () =>
     undefined;
 

@@ -19,7 +19,7 @@ export async function connectTo(port: number): Promise<Socket> {
   return socket;
 }
 
-/** Sends a request and gives the body of its answer, which must be a 200 in one packet. */
+/** Sends a request and gives the body of its response, which must be a 200 in one packet. */
 export async function exchange(socket: Socket, pieces: Iterable<Buffer>): Promise<string> {
   const answer = once(socket, 'data');
   for (const piece of pieces) if (!socket.write(piece)) await once(socket, 'drain');

@@ -10,12 +10,12 @@ interface Outcome {
 export const TOPICS = ['parsing', 'storage', 'streaming'] as const;
 const FIELDS = ['name', 'age', 'topics', 'news', 'avatar', 'attachments'];
 
-/** Everything that came from the client goes through this. */
+/** Escapes text for HTML. All text from the client goes through this. */
 function escape(text: string): string {
   return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-/** Each issue stands beside its field, and all else beside the button. */
+/** Shows each issue beside its field, and any other error beside the button. */
 function renderRefusal(place: string, error: MultipartError | undefined): string {
   const issues = error?.issues ?? (error ? [{ path: [], message: error.message }] : []);
   const messages = issues
@@ -25,7 +25,7 @@ function renderRefusal(place: string, error: MultipartError | undefined): string
   return `<p class="refusal" id="${place}-refusal" role="alert" data-from-server>${messages.join(' ')}</p>`;
 }
 
-/** What was typed into a form that was refused. */
+/** What was typed into a form that was rejected. */
 function sent(name: string, { error }: Outcome): string[] {
   return [error?.fields[name] ?? []].flat();
 }

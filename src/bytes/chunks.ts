@@ -13,7 +13,10 @@ export async function drain(nextChunk: NextChunk): Promise<void> {
   while (await nextChunk());
 }
 
-/** Reads at least `size` bytes if there are as many, and gives a reader that starts over. */
+/**
+ * Reads the first `size` bytes, or all if there are fewer. Also returns a reader that starts again
+ * from the beginning.
+ */
 export async function peek(nextChunk: NextChunk, size: number): Promise<[Buffer, NextChunk]> {
   const collector = new ByteCollector();
   let hasEnded = false;

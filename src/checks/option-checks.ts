@@ -7,7 +7,7 @@ import { likelyMeaning, unknownOption } from './unknown-option';
 /** A number of bytes, or a string such as `'500kb'` or `'1.5gb'`. A kb is 1024 bytes. */
 export type Size = number | string;
 
-/** Returns an option's value in the form that is used inside, or throws a TypeError. */
+/** Checks an option's value and converts it to its internal form, or throws a TypeError. */
 export type Check<Value> = (value: unknown, name: string) => Value;
 
 type Checks = Record<string, Check<unknown>>;
@@ -37,7 +37,7 @@ export function checkOptions<Table extends Checks>(
   }
   for (const name of names) {
     const check = Object.hasOwn(table, name) ? table[name] : undefined;
-    // An instance of a class may have state of its own, so there only a likely mistake is an error.
+    // A class instance may have members of its own, so there only a likely typo is an error.
     if (!check && (!isInstance || likelyMeaning(name, known()))) {
       throw unknownOption(owner, prefix, name, known());
     }
@@ -48,7 +48,7 @@ export function checkOptions<Table extends Checks>(
   return checked as Checked<Table>;
 }
 
-/** One instance always gives the same bound functions, so that two mounts can compare them. */
+/** Caches bound methods, so that two mounts with the same options object get equal functions. */
 const boundMethods = new WeakMap<object, Map<unknown, unknown>>();
 
 function boundTo(instance: object, value: unknown): unknown {

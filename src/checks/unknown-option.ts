@@ -1,4 +1,4 @@
-/** What other libraries' options are called here, by the option that does the job. */
+/** Maps each of our options to the names that other libraries use for it. */
 const OTHER_LIBRARIES_OPTIONS: readonly (readonly [names: string, ours: string, usage?: string])[] =
   [
     ['dest uploadDir destination', 'storage', 'storage: diskStorage({ directory })'],
@@ -56,7 +56,7 @@ export function likelyMeaning(name: string, known: string[]): string | undefined
   return nearest && distanceTo(nearest) <= tolerance ? nearest : undefined;
 }
 
-/** Levenshtein's. */
+/** The Levenshtein distance. */
 function editDistance(one: string, other: string): number {
   let row = Array.from({ length: other.length + 1 }, (_, index) => index);
   for (let at = 0; at < one.length; at++) {

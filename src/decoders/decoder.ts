@@ -1,10 +1,10 @@
 import type { IncomingHttpHeaders } from 'node:http';
 
-/** Reads one kind of body as a form. What it yields meets the same limits, rules and storage. */
+/** Reads one kind of body as a form. The same limits, rules and storage apply to what it yields. */
 export interface Decoder {
   /** Whether it reads this media type, which is in lower case and has no parameters. */
   matches(type: string, headers: IncomingHttpHeaders): boolean;
-  /** Yields the fields and files in order. To refuse the body, it throws a `MultipartError`. */
+  /** Yields the fields and files in order. To reject the body, it throws a `MultipartError`. */
   decode(input: DecoderInput): AsyncIterable<DecodedPart>;
   /** @internal */
   readonly [BUILT_IN]?: BuiltIn;
@@ -25,7 +25,7 @@ export interface DecoderInput {
   readonly headers: IncomingHttpHeaders;
   /** The bytes as they arrive, decompressed and within `limit`. */
   readonly content: AsyncIterable<Buffer>;
-  /** For a decoder that gathers values itself, and must stop before it holds too much. */
+  /** The limits on text, for a decoder that collects values itself and must stop in time. */
   readonly limits: { readonly maxFieldSize: number; readonly maxTotalFieldSize: number };
   /** The whole body as text, within `maxTotalFieldSize`. */
   text(): Promise<string>;
@@ -58,11 +58,17 @@ export interface DecodedFile {
   fieldName: string;
   /** The bytes, at once or in chunks. */
   content: Uint8Array | AsyncIterable<Uint8Array>;
-  /** Default: the one in a Content-Disposition among `headers`. */
+  /**
+   * The client's name for the file.
+   * @default the filename in a Content-Disposition in `headers`
+   */
   filename?: string;
-  /** Default: the Content-Type among `headers`. */
+  /**
+   * The media type.
+   * @default the Content-Type in `headers`
+   */
   type?: string;
-  /** Become `file.headers`. */
+  /** These become `file.headers`. */
   headers?: Record<string, string | undefined>;
 }
 

@@ -10,6 +10,7 @@ import { BUILT_IN, type Decoder } from './decoder';
  * their types and are not coerced. It needs the `schema` option.
  *
  * @example
+ * const schema = z.object({ count: z.number() });
  * const upload = multipart({ schema, coerce: true, decoders: [json(), urlencoded()] });
  */
 export function json(): Decoder {

@@ -9,7 +9,7 @@ import { isConsumed, type Source } from '../request/sources/source';
 import { jsonTooDeep } from '../rules/coercion/json-reader';
 import { BUILT_IN, type Decoder } from './decoder';
 
-/** A source that stands in for a request whose own bytes are gone. */
+/** A replacement source for a request whose own bytes are gone. */
 export interface ParsedBody {
   headers: IncomingHttpHeaders;
   body: Buffer;

@@ -5,13 +5,25 @@ import { BUILT_IN, type Decoder } from './decoder';
 
 /** The options of {@link rawFile}. */
 export interface RawFileOptions {
-  /** The field that the file appears under. Default `'file'`. */
+  /**
+   * The name of the field that gets the file.
+   * @default 'file'
+   */
   fieldName?: string;
-  /** The body types to read, exact or as `image/*`. Default `['application/octet-stream']`. */
+  /**
+   * The media types to read, exact or as `image/*`.
+   * @default ['application/octet-stream']
+   */
   types?: readonly string[];
 }
 
-/** Reads a bare body, such as `image/jpeg`, as one file. A Content-Disposition header names it. */
+/**
+ * Reads a whole body, such as `image/jpeg`, as one file. The filename comes from the request's
+ * Content-Disposition header.
+ *
+ * @example
+ * const upload = multipart({ decoders: [rawFile({ fieldName: 'photo', types: ['image/*'] })] });
+ */
 export function rawFile(options: RawFileOptions = {}): Decoder {
   const given = checkOptions(options, { fieldName: aString, types: aTypeList }, 'rawFile()');
   const { fieldName = 'file', types = ['application/octet-stream'] } = given;

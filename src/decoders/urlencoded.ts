@@ -7,7 +7,12 @@ import { BUILT_IN, type DecodedField, type Decoder, type DecoderInput } from './
 const AMPERSAND = 0x26;
 const PLUS = 0x2b;
 
-/** Reads `application/x-www-form-urlencoded`, as sent by a form without an `enctype`. */
+/**
+ * Reads `application/x-www-form-urlencoded`, which a form without an `enctype` sends.
+ *
+ * @example
+ * const upload = multipart({ decoders: [urlencoded()] });
+ */
 export function urlencoded(): Decoder {
   return {
     [BUILT_IN]: { is: 'urlencoded' },
@@ -29,7 +34,7 @@ export function urlencoded(): Decoder {
   };
 }
 
-/** Gathers one `name=value`, and refuses it as soon as it cannot fit the limits. */
+/** Collects one `name=value` pair, and rejects it as soon as it is sure to exceed a limit. */
 class PairReader {
   private readonly escaped = new ByteCollector();
   private name: string | undefined = undefined;
@@ -56,7 +61,7 @@ class PairReader {
     return name === undefined ? { fieldName: text, value: '' } : { fieldName: name, value: text };
   }
 
-  /** An escape is three bytes long. The exact size is checked once the value is decoded. */
+  /** Three escaped bytes decode to at least one. The exact size is checked after decoding. */
   private gather(bytes: Buffer): void {
     if (bytes.length > 0) this.escaped.add(bytes);
     const { maxFieldSize, maxTotalFieldSize } = this.input.limits;

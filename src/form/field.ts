@@ -7,14 +7,14 @@ import { encodeAs, isReversible } from '../text/code-page';
 import type { DecodedText } from '../text/fallback';
 import { parseJson } from './json';
 
-/** The bytes of a text, or the charset that gives them back. */
+/** A text's original bytes, or the charset in which encoding it gives those bytes back. */
 type TextOrigin = Buffer | string;
 
 const LONG_JSON = 4096;
 
 /** A text field in `form.parts`. */
 export class Field {
-  /** Tells fields from files. */
+  /** Distinguishes fields from files. */
   readonly kind = 'field';
   /** The name as sent. */
   readonly fieldName: string;
@@ -40,13 +40,13 @@ export class Field {
     this.headers = head.headers;
   }
 
-  /** The bytes as sent, for text whose charset only you can tell. */
+  /** Returns the bytes as sent. Use it if only you know their charset. */
   bytes(): Promise<Buffer> {
     const origin = this.#origin;
     return Promise.resolve(typeof origin === 'string' ? encodeAs(this.value, origin) : origin);
   }
 
-  /** The value parsed as JSON. Throws `MALFORMED_BODY` if it is not. */
+  /** Parses the value as JSON. Throws `MALFORMED_BODY` if it is not valid. */
   json(): unknown {
     return parseJson(this.value, this.fieldName);
   }
@@ -73,7 +73,7 @@ export function takeField(content: ByteCollector, head: PartHead, context: Parse
   if (head.text !== undefined) return new Field(head, head.text);
   const { bytes, start, end } = content;
   const text = bytes.toString(undefined, start, end);
-  // Bad bytes always leave this mark, so only then is a closer look needed.
+  // Invalid UTF-8 always decodes to U+FFFD, so only text with that character needs a closer look.
   if (!text.includes('\ufffd')) return new Field(head, text);
   return decodeField(bytes.subarray(start, end), head, context);
 }
@@ -91,7 +91,7 @@ export function fieldOf(
   context: ParseContext,
 ): Field {
   if (isReversible(charset)) return new Field(head, text, charset);
-  // Its bytes and its text together can hold three times its size.
+  // Here both the bytes and the text are kept, which can take three times the size.
   const limit = Math.floor(Math.max(context.settings.maxTotalFieldSize, LEAST_TEXT_LIMIT) / 3);
   if ((context.counters.keptTextSize += bytes.length) > limit) {
     const message = `The text fields in ${charset} are over the limit of ${describeSize(limit)}. Send them as UTF-8.`;

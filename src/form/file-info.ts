@@ -35,7 +35,9 @@ export function describeFile(head: PartHead, defaultType = OCTET_STREAM): FileIn
 
 /* eslint-disable no-control-regex -- `\p{Cc}` is the same, but slower */
 const NEEDS_CLEANING = /[/\\\0-\x1f\x7f-\x9f\u202d\u202e]/;
-/** With the two direction overrides, which can make `gpj.exe` display as `exe.jpg`. */
+/**
+ * Control characters, and the two direction overrides that can make `gpj.exe` display as `exe.jpg`.
+ */
 const CONTROLS = /[\0-\x1f\x7f-\x9f\u202d\u202e]+/g;
 /* eslint-enable no-control-regex */
 

@@ -5,7 +5,10 @@ import { bareName } from './grouping';
 import type { Fields, Files } from './shapes';
 import type { UploadedFile } from './uploaded-file';
 
-/** A parsed form. Its accessors have a shape that the client cannot change. */
+/**
+ * A parsed form. Unlike `fields` and `files`, its methods return the same type whatever the client
+ * sent.
+ */
 export class Form<
   FormFields = Fields,
   FormFiles = Files,
@@ -17,7 +20,7 @@ export class Form<
   readonly files: FormFiles;
   /** Every field and file in the order of arrival, with names as sent. */
   readonly parts: readonly (Field | FormFile)[];
-  /** Each departure from the standards that was tolerated. */
+  /** The deviations from the standards that were accepted. */
   readonly warnings: readonly Warning[];
   /** With `bodyDigest`: the digest of the body as received. */
   declare readonly digest?: Buffer;
@@ -38,28 +41,54 @@ export class Form<
     this.#owner = content.owner;
   }
 
-  /** The first text value of that name, as sent. */
+  /**
+   * Returns the first text value of that name, as sent.
+   *
+   * @example
+   * const title = req.form.get('title') ?? 'Untitled';
+   */
   get(name: string): string | undefined {
     return this.#named(name).find((part) => part.kind === 'field')?.value;
   }
 
-  /** Every text value of that name, as sent. */
+  /**
+   * Returns every text value of that name, as sent.
+   *
+   * @example
+   * const tags = req.form.getAll('tags');
+   */
   getAll(name: string): string[] {
     return this.#named(name).flatMap((part) => (part.kind === 'field' ? [part.value] : []));
   }
 
-  /** The first file of that name. */
+  /**
+   * Returns the first file of that name.
+   *
+   * @example
+   * const size = req.form.file('avatar')?.size;
+   */
   file(name: string): FormFile | undefined {
     return this.allFiles(name)[0];
   }
 
-  /** Every file of that name, or of the whole form. */
+  /**
+   * Returns every file of that name, or of the whole form.
+   *
+   * @example
+   * const names = req.form.allFiles('photos').map((file) => file.filename);
+   */
   allFiles(name?: string): FormFile[] {
     const parts = name === undefined ? this.parts : this.#named(name);
     return parts.filter((part): part is FormFile => part.kind === 'file');
   }
 
-  /** The form as a web `FormData`. Throws if a file is not in memory; `MultipartWriter` takes any. */
+  /**
+   * Returns the form as a web `FormData`. Throws if a file is not in memory. For such files, use
+   * `MultipartWriter`.
+   *
+   * @example
+   * await fetch('https://example.com/upload', { method: 'POST', body: req.form.toFormData() });
+   */
   toFormData(): FormData {
     const formData = new FormData();
     for (const part of this.parts) {
@@ -71,14 +100,24 @@ export class Form<
     return formData;
   }
 
-  /** Removes the form's temporary files. The middleware does so when the response is over. */
+  /**
+   * Removes the form's temporary files. The middleware does this when the response has ended.
+   *
+   * @example
+   * const form = await parse(req, { storage: tempStorage() });
+   * await form.dispose();
+   */
   async dispose(): Promise<void> {
     await this.#owner?.dispose();
   }
 
   /**
-   * Takes back every file that the request stored, as when your database write fails. It is safe
-   * to call twice. Rejects with `STORAGE_FAILED` if a file could not be removed.
+   * Removes every file that the request stored. It is safe to call twice. Rejects with
+   * `STORAGE_FAILED` if a file could not be removed.
+   *
+   * @example
+   * const isSaved = false; // the result of your database write
+   * if (!isSaved) await req.form.discard();
    */
   async discard(): Promise<void> {
     await this.#owner?.discard();
@@ -103,7 +142,7 @@ interface FileOwner {
   discard(): Promise<void>;
 }
 
-/** All of a form but the arrangement of its fields and files. */
+/** Everything that a `Form` is built from, except the grouped `fields` and `files`. */
 export interface FormContent<FormFile = UploadedFile> {
   parts: readonly (Field | FormFile)[];
   warnings: readonly Warning[];

@@ -17,7 +17,10 @@ interface List extends NodeBase {
   isArray: boolean;
 }
 
-/** Values under keys. They are kept both ways, since a later key can change which one applies. */
+/**
+ * Values under keys. They are kept both as an object and as an array, because a later key can
+ * change which one is the result.
+ */
 interface Branch extends NodeBase {
   readonly is: 'branch';
   readonly children: Map<string, Node>;
@@ -99,7 +102,7 @@ function valueOf(node: Node): unknown {
   return node.items.length === node.children.size ? node.items : node.record;
 }
 
-/** Where a name's value lies in the fields, as a schema's issue would give it. */
+/** Converts a field name to the path that a validator's issue would have for it. */
 export function pathOf(name: string, nested: boolean): (string | number)[] {
   const isTooDeep = name.split('][', MAX_NESTING + 1).length > MAX_NESTING;
   if (!nested || isTooDeep) return [bareName(name)];

@@ -3,7 +3,11 @@ import { findCharset } from '../text/charset';
 
 /** The options of `text()`. */
 export interface TextOptions {
-  /** The charset, if you know it. Only a byte-order mark overrules it. `MALFORMED_BODY` if it is wrong. */
+  /**
+   * The charset, if you know it. Only a byte-order mark overrides it. If the bytes are not valid in
+   * it, the error is `MALFORMED_BODY`.
+   * @default the part's charset, then UTF-8, then `fallbackCharset`
+   */
   charset?: string;
 }
 

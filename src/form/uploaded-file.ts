@@ -8,9 +8,9 @@ import type { FileInfo } from './file-info';
 import { parseJson } from './json';
 import { knownCharset, type TextOptions } from './text-options';
 
-/** A file of a form. Its storage may add members, such as `path`. */
+/** An uploaded file. Its storage may add members, such as `path`. */
 export class UploadedFile implements FileInfo {
-  /** Tells files from fields. */
+  /** Distinguishes files from fields. */
   readonly kind = 'file';
   /** The name of the form field, as sent. */
   readonly fieldName: string;
@@ -31,7 +31,10 @@ export class UploadedFile implements FileInfo {
   /** With the `hash` option: the digest of the content, in hex. */
   declare readonly hash?: string;
 
-  /** In memory, the pieces as they arrived. They are joined only if someone asks for one buffer. */
+  /**
+   * For a file in memory, the chunks as they arrived. They are joined only when one buffer is
+   * needed.
+   */
   #content: Buffer[] | StoredContent;
   readonly #charset: string | undefined;
   readonly #fallback: Fallback;
@@ -63,7 +66,12 @@ export class UploadedFile implements FileInfo {
     );
   }
 
-  /** The content as a new stream. Throws if the storage cannot read it back. */
+  /**
+   * Returns the content as a new stream. Throws if the storage cannot read it back.
+   *
+   * @example
+   * req.form.file('video')?.stream().pipe(res);
+   */
   stream(): Readable {
     const content = this.#content;
     if (Array.isArray(content)) return Readable.from(content, { objectMode: false });
@@ -74,14 +82,22 @@ export class UploadedFile implements FileInfo {
     );
   }
 
-  /** The content, all in memory. */
+  /**
+   * Reads the whole content into memory.
+   *
+   * @example
+   * const bytes = await req.form.file('photo')?.bytes();
+   */
   async bytes(): Promise<Buffer> {
     return this.#inMemory() ?? Buffer.concat((await this.stream().toArray()) as Buffer[]);
   }
 
   /**
-   * The content as text: by its byte-order mark, its charset, UTF-8, then the fallback. Rejects
-   * with `MALFORMED_BODY` if it is plainly in a charset that nothing names.
+   * Reads the content as text. It uses the byte-order mark, then the charset, then UTF-8, then
+   * `fallbackCharset`. Rejects with `MALFORMED_BODY` if the text is clearly in some other charset.
+   *
+   * @example
+   * const csv = await req.form.file('csv')?.text({ charset: 'shift_jis' });
    */
   async text(options?: TextOptions): Promise<string> {
     const known = knownCharset(options);
@@ -89,17 +105,33 @@ export class UploadedFile implements FileInfo {
     return this.#text.decode(await this.bytes(), known);
   }
 
-  /** The content parsed as JSON. Rejects with `MALFORMED_BODY` if it is not. */
+  /**
+   * Parses the content as JSON. Rejects with `MALFORMED_BODY` if it is not valid.
+   *
+   * @example
+   * const settings = await req.form.file('settings')?.json();
+   */
   async json(): Promise<unknown> {
     return parseJson(await this.text(), this.fieldName);
   }
 
-  /** The file as a web `File`, all in memory. */
+  /**
+   * Reads the whole content into a web `File`.
+   *
+   * @example
+   * const file = await req.form.file('photo')?.toFile();
+   */
   async toFile(): Promise<File> {
     return new File([await this.bytes()], this.filename, { type: this.type });
   }
 
-  /** Writes the file to `path`, making folders and replacing what is there. A temporary file moves. */
+  /**
+   * Writes the file to `path`. It creates missing folders, and replaces an existing file. A
+   * temporary file is moved.
+   *
+   * @example
+   * await req.form.file('photo')?.saveTo('photos/1.jpg');
+   */
   async saveTo(path: string): Promise<void> {
     const content = this.#content;
     if (!Array.isArray(content) && content.temporary) await content.temporary.moveTo(path);

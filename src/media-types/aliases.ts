@@ -76,7 +76,7 @@ export function namesOf(type: string): readonly string[] {
   return NAMES.find((names) => names.includes(type)) ?? [type];
 }
 
-/** The name under which a list admits a file, or undefined if it does not. */
+/** Returns the type name under which a list allows a file, or undefined if it does not allow it. */
 export function listedName(list: readonly string[], file: TypedFile): string | undefined {
   if (matchesType(list, file.type)) return file.type;
   const names = namesOf(typeByExtension(file) ?? file.type);

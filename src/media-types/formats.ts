@@ -7,13 +7,18 @@ export interface Format {
   names: readonly string[];
   /** The type that is reported, and then its close relatives. Their aliases count too. */
   types: readonly string[];
-  /** Types that begin alike, such as docx and xlsx, by extension. The file's own word picks one. */
+  /**
+   * Types with the same signature, such as docx and xlsx, by extension. The file's declared type or
+   * extension picks one.
+   */
   kinds?: Readonly<Record<string, string>>;
-  /** Types not listed here are built on it too, so it contradicts no unknown type. */
+  /**
+   * Unlisted types are built on this format too, so finding it never contradicts an unknown type.
+   */
   isContainer?: true;
-  /** Some honest files of this kind have no signature that is known. */
+  /** Some valid files of this format have no known signature. */
   isUnsigned?: true;
-  /** The signature is long enough to trust in content that reads as text. */
+  /** The signature is long enough to trust, even in content that looks like text. */
   isText?: true;
 }
 

@@ -4,7 +4,7 @@ export const FORM_DATA = 'multipart/form-data';
 export const URLENCODED = 'application/x-www-form-urlencoded';
 export const OCTET_STREAM = 'application/octet-stream';
 
-/** What stands before a header's parameters, in lower case. */
+/** A header's value without its parameters, in lower case. */
 export function leadingValue(header: string): string {
   const end = header.indexOf(';');
   return trimBlanks(end < 0 ? header : header.slice(0, end)).toLowerCase();
@@ -24,12 +24,15 @@ export function matchesType(patterns: readonly string[], type: string): boolean 
   );
 }
 
-/** A header that was set twice is joined with a comma, and hand-built ones put one for `;`. */
+/**
+ * Commas appear when a header was set twice and joined, or when a client writes one in place of
+ * `;`.
+ */
 const BEFORE_TYPE = /^(?:(?!boundary)[^"])*,[ \t]*(?=multipart\/)/i;
 const COMMA_FOR_SEMICOLON =
   /^(multipart\/[\w.+-]+[ \t]*),|("[^"]*")|,(?=[ \t]*(?:boundary|charset)=)/gi;
 
-/** A multipart Content-Type without its stray commas. Any other is given back as it is. */
+/** Removes stray commas from a multipart Content-Type. Returns any other type unchanged. */
 export function withoutStrayCommas(header: string): string {
   if (!header.includes(',')) return header;
   const own = header.replace(BEFORE_TYPE, '');

@@ -2,7 +2,7 @@ import type { TypedFile } from './aliases';
 import { type Format, formatOf, FORMATS, readsAsText } from './formats';
 import { loadTypeTables } from './type-tables';
 
-/** What the library misses, or would call a video. */
+/** Signatures that the library misses, or would report as video. */
 const GAPS: readonly (readonly [RegExp, string])[] = [
   [/^.{4}ftyp(?:avis|mif1.{4}(?:.{4}){0,4}avif)/s, 'image/avif'],
   [/^.{4}ftyp(?:hei[xms]|hev[cx]|msf1)/s, 'image/heif'],
@@ -12,7 +12,7 @@ const GAPS: readonly (readonly [RegExp, string])[] = [
 ];
 
 const PDF = 'application/pdf';
-/** As the main brand, or among the compatible ones. */
+/** Matches HEIC as the file's main brand, or as one of its compatible brands. */
 const HEIC = /^.{4}ftyp(?:.{4})*?hei[cxms]/s;
 
 /** Containers that say in their first bytes whether they hold audio or video. */
@@ -54,7 +54,7 @@ function chooseKind(
   return [byExtension, types[0], ...all].find((one) => one?.startsWith(medium)) ?? byExtension;
 }
 
-/** Readers let a PDF's header come anywhere in the first kilobyte, and some writers rely on it. */
+/** PDF viewers accept the header anywhere in the first kilobyte, and some programs rely on that. */
 function isLatePdf(sample: Buffer): boolean {
   const text = sample.toString('latin1', 0, 1024);
   const start = text.search(/%PDF-\d/);

@@ -1,3 +1,7 @@
+// Handles a second `multipart()` on a request that an earlier one has read. The body is gone, so
+// the parts that were kept are checked against the new limits and rules, and a new form is built.
+// Its fields start from the previous mount's result, so a schema's output and the application's
+// edits are kept.
 import { isDeepStrictEqual } from 'node:util';
 import { isRecord } from '../checks/guards';
 import { MultipartError } from '../errors';
@@ -43,7 +47,10 @@ const STREAMING_OPTIONS = [
   'idleTimeout',
 ] as const;
 
-/** A later mount enforces what it sets, but its defaults do not undo the first one's choices. */
+/**
+ * A later mount enforces only the limits that it sets. Its defaults must not undo higher limits of
+ * the first mount.
+ */
 const NO_LIMITS = {
   limit: Infinity,
   maxFiles: Infinity,
@@ -51,7 +58,7 @@ const NO_LIMITS = {
   maxHeaderSize: Infinity,
 };
 
-/** Applies a later mount to the result of those before it. Undefined if it has run already. */
+/** Applies a later mount to the form. Returns undefined if this same middleware has already run. */
 export function mountAgain(
   req: FormRequest,
   state: RequestState,

@@ -28,18 +28,25 @@ import {
 export interface Middleware<Result = Form> {
   (req: NodeRequest, res: NodeResponse, next: (error?: unknown) => void): void;
   /**
-   * The form, typed by this middleware's options. Throws `NOT_MULTIPART` for a request that had no
-   * form, so what it returns has always passed the rules.
+   * Returns the form, typed by this middleware's options. Throws `NOT_MULTIPART` if the request had
+   * no form, so the result has always passed the rules.
+   *
+   * @example
+   * const upload = multipart({ files: { avatar: { required: true } } });
+   * app.post('/avatar', upload, (req, res) => res.json(upload.read(req).files.avatar.size));
    */
   read(req: NodeRequest): Result;
 }
 
 /**
- * Makes a middleware that parses multipart/form-data into `req.fields`, `req.files` and `req.form`,
- * or passes a `MultipartError` to `next`. Other requests pass unread.
+ * Creates a middleware that parses multipart/form-data into `req.fields`, `req.files` and
+ * `req.form`, or passes a `MultipartError` to `next`. Other requests are passed on unread.
  *
  * @param options The limit for the whole body, such as `'50mb'`, or an object of options.
  * @throws TypeError if an option is unknown or has a wrong value.
+ * @example
+ * app.use(multipart('10mb'));
+ * app.post('/upload', (req, res) => res.json({ size: req.form.file('avatar')?.size }));
  */
 export function multipart<
   const Rules extends FileRules | undefined = undefined,
@@ -54,7 +61,7 @@ export function multipart<
   }
   const given = checkGivenOptions(options, 'multipart()');
   const settings = withDefaults(given);
-  // For its warning about files, which belongs at start-up.
+  // This warns if the schema expects a file. Do it now, so that the warning appears at start-up.
   if (settings.schema) describeSchema(settings.schema);
 
   function middleware(req: FormRequest, res: NodeResponse, next: (error?: unknown) => void): void {
@@ -122,7 +129,7 @@ async function fillRequest(
     req[STATE] = { lifetime, reading, mounts: [{ settings, form: reading.form }] };
     setForm(req, reading.form);
     if (settings.setBody) setBody(req);
-    // Tells the body parsers of Express 4 that the stream is spent.
+    // Tells the body parsers of Express 4 that the body has been read.
     req._body = true;
     lifetime.holdUntilResponseIsOver();
   } finally {
@@ -130,8 +137,8 @@ async function fillRequest(
   }
 }
 
-/** `next` takes a falsy value for success, which would let a refused request through. */
+/** `next` treats a falsy value as success, which would let a rejected request through. */
 function asFailure(thrown: unknown): unknown {
   if (thrown) return thrown;
-  return new Error('A hook refused the request without giving an error.');
+  return new Error('A hook rejected the request without giving an error.');
 }

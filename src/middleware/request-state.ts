@@ -8,7 +8,7 @@ import type { NodeRequest } from '../request/sources/connection';
 
 export const STATE = Symbol('partwise');
 
-/** One `multipart()` that a request has passed, and the form as that one accepted it. */
+/** One `multipart()` that has accepted the request, and the form that it produced. */
 export interface Mount {
   settings: Settings;
   form: AnyForm;

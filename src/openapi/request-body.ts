@@ -24,11 +24,12 @@ const JSON_TYPE = 'application/json';
 
 /**
  * Describes what a `multipart()` middleware accepts, as an OpenAPI 3.1 Request Body Object. The
- * fields come from `schema` and the files from `files`. Each built-in decoder that can satisfy
- * both adds its media types.
+ * fields come from `schema` and the files from `files`. Each built-in decoder that can satisfy both
+ * adds its media types.
  *
  * @throws TypeError if the schema cannot be described, or if no form could satisfy it.
  * @example
+ * const upload = multipart({ files: { cover: { required: true } } });
  * const paths = { '/posts': { post: { requestBody: requestBody(upload) } } };
  */
 export function requestBody(upload: Middleware<unknown>): RequestBody {

@@ -8,34 +8,65 @@ import type { StandardSchema } from '../rules/schema';
 import type { FileContext, Storage } from '../storage/storage';
 import type { FormOf, NoInfer } from './inference';
 
-/** Limits are inclusive, and `Infinity` lifts one. */
+/**
+ * The limits on a request. A value that equals a limit is allowed, and `Infinity` removes a limit.
+ */
 export interface Limits {
   /**
-   * The whole body, as it arrives and after decompression. Default `'10mb'`, or 1mb more than the
-   * largest `maxFileSize` or rule's `maxSize` if that is more. `BODY_TOO_LARGE`.
+   * The largest size of the whole body, as it arrives and after decompression. Error:
+   * `BODY_TOO_LARGE`.
+   * @default '10mb', or 1mb more than the largest `maxFileSize` or rule's `maxSize` if that is more
    */
   limit?: Size;
-  /** All parts, including skipped and nested ones. Default 1000. `TOO_MANY_PARTS`. */
+  /**
+   * The most parts, including skipped and nested ones. Error: `TOO_MANY_PARTS`.
+   * @default 1000
+   */
   maxParts?: number;
-  /** Files. Default 100. `TOO_MANY_FILES`. */
+  /**
+   * The most files. Error: `TOO_MANY_FILES`.
+   * @default 100
+   */
   maxFiles?: number;
-  /** Text fields. By default only `maxParts` bounds them. `TOO_MANY_FIELDS`. */
+  /**
+   * The most text fields. `maxParts` applies too. Error: `TOO_MANY_FIELDS`.
+   * @default Infinity
+   */
   maxFields?: number;
-  /** Each file. By default only `limit` bounds it. `FILE_TOO_LARGE`. */
+  /**
+   * The largest size of each file. `limit` applies too. Error: `FILE_TOO_LARGE`.
+   * @default Infinity
+   */
   maxFileSize?: Size;
-  /** Each file. Default 0. `FILE_TOO_SMALL`. */
+  /**
+   * The smallest size of each file. Error: `FILE_TOO_SMALL`.
+   * @default 0
+   */
   minFileSize?: Size;
-  /** Each text value. By default only `maxTotalFieldSize` bounds it. `FIELD_TOO_LARGE`. */
+  /**
+   * The largest size of each text value. `maxTotalFieldSize` applies too. Error: `FIELD_TOO_LARGE`.
+   * @default Infinity
+   */
   maxFieldSize?: Size;
-  /** The names and values of all text fields together. Default `'10mb'`. `FIELD_TOO_LARGE`. */
+  /**
+   * The largest total size of the names and values of all text fields. Error: `FIELD_TOO_LARGE`.
+   * @default '10mb'
+   */
   maxTotalFieldSize?: Size;
-  /** One part's headers, with the blank line after them. Default `'16kb'`. `HEADER_TOO_LARGE`. */
+  /**
+   * The largest size of one part's headers, with the blank line after them. Error:
+   * `HEADER_TOO_LARGE`.
+   * @default '16kb'
+   */
   maxHeaderSize?: Size;
-  /** The types that files may have, exact or as `image/*`. Default: any. `TYPE_NOT_ALLOWED`. */
+  /**
+   * The types that files may have, exact or as `image/*`. Error: `TYPE_NOT_ALLOWED`.
+   * @default any type
+   */
   allowedMimeTypes?: readonly string[];
 }
 
-/** How far a body has come, in bytes as they were sent. */
+/** How much of a body has arrived, in bytes before decompression. */
 export interface Progress {
   /** Bytes so far. */
   received: number;
@@ -45,23 +76,31 @@ export interface Progress {
 
 /** The options that every entry point takes. */
 export interface CommonOptions<Rules = FileRules> extends Limits {
-  /** Refuse what would otherwise be a warning. Default false. `MALFORMED_BODY`. */
+  /**
+   * Reject a body that would otherwise get a warning. Error: `MALFORMED_BODY`.
+   * @default false
+   */
   strict?: boolean;
   /**
-   * The charset of text that is not UTF-8 and names no other. Default: the request's `charset`,
-   * then `'windows-1252'`. With `false`, such text is `MALFORMED_BODY`.
+   * The charset for text that is not UTF-8 and names no other. With `false`, such text is
+   * `MALFORMED_BODY`.
+   * @default the request's `charset`, then 'windows-1252'
    */
   fallbackCharset?: string | false;
-  /** Percent-decode whole filenames, as aiohttp expects. Default false. Raises no error. */
+  /**
+   * Percent-decode whole filenames, for clients such as aiohttp.
+   * @default false
+   */
   decodeFilenames?: boolean;
   /**
-   * The file fields that the form has; `{}` allows none. Default: any.
-   * `UNEXPECTED_FILE`, and the error of each rule.
+   * The form's file fields and their rules. `{}` allows no files. A file in any other field is
+   * `UNEXPECTED_FILE`.
+   * @default any file is allowed
    */
   files?: Rules & NoInfer<WithoutUnknownKeys<Rules>>;
 }
 
-/** An inferred type escapes the compiler's own check for misspelt keys. */
+/** TypeScript does not check an inferred type for misspelt keys, so this type does. */
 type WithoutUnknownKeys<Rules> = {
   [Name in keyof Rules]: Record<Exclude<keyof Rules[Name], keyof FileRule>, never>;
 };
@@ -71,18 +110,26 @@ export interface PartsOptions<
   Req = IncomingMessage,
   Rules = FileRules,
 > extends CommonOptions<Rules> {
-  /** Gives limits for this request, which replace the others. Default: none. A throw refuses it. */
+  /**
+   * Returns limits for one request, which replace the others. Throw to reject the request.
+   * @default undefined
+   */
   limitsFor?(req: Req): Limits | undefined | Promise<Limits | undefined>;
-  /** Called as bytes arrive. Default: none. A throw refuses the request. */
+  /**
+   * Called as bytes arrive. Throw to reject the request.
+   * @default undefined
+   */
   onProgress?(progress: Progress, req: Req): unknown;
   /**
-   * For how many milliseconds the rest of a refused request is read and thrown away, so that its
-   * client sees the answer. Then the connection is closed. Default 10000. Raises no error.
+   * For how many milliseconds the rest of a rejected request is read and thrown away, so that the
+   * client can read the response. After that the connection is closed.
+   * @default 10000
    */
   discardTimeout?: number;
   /**
    * For how many milliseconds a body may make no progress. Time in a hook or a storage does not
-   * count. Default: none, or 30000 with `maxMemory`. `REQUEST_TIMEOUT` or `SERVER_BUSY`.
+   * count. Error: `REQUEST_TIMEOUT` or `SERVER_BUSY`.
+   * @default Infinity, or 30000 with `maxMemory`
    */
   idleTimeout?: number;
 }
@@ -93,21 +140,33 @@ export interface BufferOptions<
   Output = unknown,
   Nested = boolean,
 > extends CommonOptions<Rules> {
-  /** Checks and converts the fields: zod, valibot or the like. Default: none. `INVALID_FORM`. */
+  /**
+   * A Standard Schema validator for the text fields, such as zod or valibot. Its output becomes
+   * `fields`. Error: `INVALID_FORM`.
+   * @default undefined
+   */
   schema?: StandardSchema<Output>;
   /**
-   * Turn text into the numbers, booleans, lists and objects that `schema` expects, by its Standard
-   * JSON Schema. Default false. What cannot be converted is left for `schema` to refuse.
+   * Convert text to the numbers, booleans, lists and objects that `schema` expects. Text that
+   * cannot be converted is left for `schema` to reject.
+   * @default false
    */
   coerce?: boolean;
   /**
-   * Read on past a part that breaks a rule, and run `schema` too. The error is the first error,
-   * with all of them in `issues`. Default false.
+   * Keep reading after a part breaks a rule, and run `schema` too. The error then lists every
+   * problem in `issues`.
+   * @default false
    */
   allErrors?: boolean;
-  /** Expand names such as `a[b][0]`, up to 10 levels. Default false. `INVALID_FORM`. */
+  /**
+   * Expand names such as `a[b][0]`, up to 10 levels deep. Error: `INVALID_FORM`.
+   * @default false
+   */
   nested?: Nested;
-  /** An algorithm such as `'sha256'`, for `file.hash`. Default: none. Raises no error. */
+  /**
+   * An algorithm such as `'sha256'`. Each file then has its digest in `file.hash`.
+   * @default undefined
+   */
   hash?: string;
 }
 
@@ -128,19 +187,42 @@ export interface ParseOptions<
   Req = IncomingMessage,
 >
   extends BufferOptions<Rules, Output, Nested>, PartsOptions<Req, Rules> {
-  /** Where file content goes. Default: memory. `STORAGE_FAILED`. */
+  /**
+   * Where the content of files goes. Error: `STORAGE_FAILED`.
+   * @default memory
+   */
   storage?: Storage<Members>;
-  /** Check each file's first bytes against its type. Default false. `TYPE_MISMATCH`. */
+  /**
+   * Check each file's first bytes against its type. Error: `TYPE_MISMATCH`.
+   * @default false
+   */
   verifyContent?: boolean | Detector;
-  /** Runs before a file is checked and stored. `false` skips it, a throw refuses the request. Default: none. */
+  /**
+   * Runs before a file is checked and stored. Return `false` to skip the file, or throw to reject
+   * the request.
+   * @default undefined
+   */
   filterFile?(file: FileInfo, context: FileContext<Req>): unknown;
-  /** Runs after `schema`, before any file is published. A throw refuses the request. Default: none. */
+  /**
+   * Runs after `schema`, before any file is published. Throw to reject the request.
+   * @default undefined
+   */
   validateForm?(form: NoInfer<FormOf<Rules, Output, Nested, Members>>, req: Req): unknown;
-  /** Gives a Hash or Hmac to feed the body as received, for `form.digest`. Default: none. A throw refuses the request. */
+  /**
+   * Returns a Hash or an Hmac, which gets the body as received. The result is `form.digest`. Throw
+   * to reject the request.
+   * @default undefined
+   */
   bodyDigest?(req: Req): Digester | Promise<Digester>;
-  /** Keep the body as received in `form.rawBody`, in memory. Default false. Raises no error. */
+  /**
+   * Keep the body as received in `form.rawBody`, in memory.
+   * @default false
+   */
   keepRawBody?: boolean;
-  /** Other kinds of body to read as a form. Default: none. They raise the errors of a form. */
+  /**
+   * Other kinds of body to read as a form, such as `[json(), urlencoded()]`.
+   * @default []
+   */
   decoders?: readonly Decoder[];
 }
 
@@ -151,11 +233,15 @@ export interface Options<
   Nested = boolean,
   Members extends object = object,
 > extends ParseOptions<Rules, Output, Nested, Members> {
-  /** Also give the fields as `req.body`. Default false. Raises no error. */
+  /**
+   * Also put the fields in `req.body`.
+   * @default false
+   */
   setBody?: boolean;
   /**
-   * A budget for the bodies that this middleware holds in memory, each until its response is over.
-   * When it is spent, uploads wait. Default: none. `SERVER_BUSY` after `idleTimeout`.
+   * A memory budget for all bodies that this middleware holds, each until its response has ended.
+   * When it is used up, uploads wait. Error: `SERVER_BUSY`, after `idleTimeout`.
+   * @default Infinity
    */
   maxMemory?: Size;
 }

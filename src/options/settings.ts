@@ -131,7 +131,7 @@ const DEFAULTS = {
   idleTimeout: Infinity,
 };
 
-/** Without one, a client that has gone quiet would keep its share for good. */
+/** Without a timeout, a client that stops sending would keep its share of the budget forever. */
 const IDLE_TIMEOUT_WITH_BUDGET = 30_000;
 
 /** Checked options with their defaults. */
@@ -173,7 +173,7 @@ export function resolveSettings(options: unknown, owner: keyof typeof OPTIONS_OF
   return options === undefined ? DEFAULTS : withDefaults(checkGivenOptions(options, owner));
 }
 
-/** The settings for one request, after `limitsFor` has had its say. */
+/** The settings for one request, with the result of `limitsFor` applied. */
 export async function settingsFor(req: unknown, settings: Settings): Promise<Settings> {
   const limits = await settings.limitsFor?.(req);
   if (limits === undefined) return settings;
@@ -182,7 +182,9 @@ export async function settingsFor(req: unknown, settings: Settings): Promise<Set
   return settings.isLimitSet || 'limit' in given ? own : { ...own, limit: defaultLimit(own) };
 }
 
-/** Enough for the largest file that is allowed by name, and a form around it. */
+/**
+ * Large enough for the largest file that `maxFileSize` or a rule allows, plus the rest of the form.
+ */
 function defaultLimit({ maxFileSize, files }: Settings): number {
   const sizes = [maxFileSize, ...Array.from(files?.rules.values() ?? [], ({ maxSize }) => maxSize)];
   return Math.max(DEFAULTS.limit, ...sizes.filter(Number.isFinite).map((size) => size + MEGABYTE));

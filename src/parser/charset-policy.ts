@@ -18,7 +18,10 @@ export class CharsetPolicy implements Fallback {
     private readonly log: WarningLog,
   ) {}
 
-  /** Client libraries put a default here whatever they send, so UTF-8 is always tried first. */
+  /**
+   * Client libraries put a default in this parameter whatever they send, so UTF-8 is always tried
+   * before it.
+   */
   get requestCharset(): string | undefined {
     if (!this.declared) {
       const label = parametersOf(this.contentType).get('charset');
@@ -40,11 +43,11 @@ export class CharsetPolicy implements Fallback {
 
   setFormCharset(label: string): void {
     const charset = label === '' ? undefined : resolveCharset(label, this.log.warn, '_charset_');
-    // As in HTML, a form never is UTF-16: its headers could not be read.
+    // As in HTML, a form is never UTF-16, because its headers could not be read.
     if (charset !== undefined) this.formCharset = charset.startsWith('utf-16') ? 'utf-8' : charset;
   }
 
-  /** Goes by `charset`, then UTF-8, then the fallback. No byte is ever replaced. */
+  /** Tries `charset`, then UTF-8, then the fallback. No byte is ever replaced. */
   decodeText(
     bytes: Buffer,
     charset?: string,

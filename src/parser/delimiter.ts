@@ -1,7 +1,7 @@
 // Finds the next delimiter in a chunk. This is where most of the time for a large file goes.
 //
 // The fast search looks for the dash-boundary (two dashes and the boundary, RFC 2046) without the
-// line end before it, so the same pass also notices a boundary that is inside the content. Honest
+// line end before it, so the same pass also notices a boundary that is inside the content. Normal
 // content has none. If there is one, the framer changes to the general search.
 import { LF } from '../text/ascii';
 

@@ -1,3 +1,9 @@
+// Splits a multipart body into header blocks and content. It is a state machine that takes chunks
+// of any size, and does no I/O.
+//
+// Content is passed on as views on the chunk, without copying. Only bytes at the end of a chunk
+// that may be the start of a delimiter are held back, until the next chunk shows what they are. So
+// the result never depends on the chunking. parser.ts interprets the parts.
 import { ByteCollector } from '../bytes/byte-collector';
 import { CR, DASH, isBlank, LF } from '../text/ascii';
 import { ContentTail, lostPart, NO_CLOSING_DASHES, unexpectedEnd } from './content-tail';
@@ -45,7 +51,10 @@ const enum State {
   Epilogue,
 }
 
-/** What the next delimiter ends. `before head`: nothing, as a delimiter came just before it. */
+/**
+ * What the next delimiter ends. `before head` means nothing, because a delimiter came just before
+ * it.
+ */
 type Section = 'preamble' | 'before head' | 'part';
 
 const BYTE_ORDER_MARK = Buffer.of(0xef, 0xbb, 0xbf);
@@ -56,13 +65,13 @@ const CR_BYTES = Buffer.of(CR);
 /** Splits a multipart body at its delimiters (RFC 2046, section 5.1.1). Throws on bad input. */
 export class Framer {
   private state = State.Start;
-  /** Starts at the LF until the first delimiter line has shown which line end the body uses. */
+  /** Starts with LF only, until the first delimiter line has shown which line end the body uses. */
   private delimiter: string;
   /** Made on demand: a form of short fields is read without it. */
   private search: DelimiterSearch | undefined = undefined;
   private usesCrlf = false;
   private section: Section = 'preamble';
-  /** How much of a byte-order mark is held back. */
+  /** How many bytes of a possible byte-order mark have been buffered. */
   private markSize = 0;
   private outerText: OuterText | undefined = undefined;
   private tail: ContentTail | undefined = undefined;
@@ -86,7 +95,7 @@ export class Framer {
   constructor(
     private readonly boundary: string,
     private readonly isForm: boolean,
-    /** True for a form and for the multiparts that it is read through. */
+    /** True for a form, and for a nested multipart that is read as part of one. */
     private readonly rejectsLostParts: boolean,
     private readonly context: ParseContext,
     private readonly listener: PartListener,
@@ -174,8 +183,8 @@ export class Framer {
   }
 
   /**
-   * Whether this chunk already shows that the boundary before `after` is no delimiter. The states
-   * would find the same, but cut the content into pieces as they did.
+   * Whether this chunk already shows that the boundary before `after` is not a delimiter. The state
+   * machine would find the same, but it would split the content into many small pieces.
    */
   private isContent(chunk: Buffer, after: number): boolean {
     let at = after;
@@ -208,7 +217,10 @@ export class Framer {
     return at + 1;
   }
 
-  /** Padding may yet turn out to be content, so it is kept, and counts as a header for its size. */
+  /**
+   * Spaces after a boundary may still turn out to be content, so they are buffered, up to
+   * `maxHeaderSize`.
+   */
   private readPadding(chunk: Buffer, start: number): number {
     let end = start;
     while (end < chunk.length && isBlank(chunk[end])) end++;
@@ -236,7 +248,10 @@ export class Framer {
     return end;
   }
 
-  /** A part of a form needs headers, so there a blank line may begin a delimiter too. */
+  /**
+   * A part of a form must have headers. So in a form, a blank line here can only be the start of
+   * another delimiter.
+   */
   private mayRepeatDelimiter(firstByte: number | undefined): boolean {
     const isLineEnd = this.isForm && firstByte === this.delimiter.charCodeAt(0);
     if (!isLineEnd && firstByte !== DASH) return false;
@@ -274,7 +289,10 @@ export class Framer {
     this.listener.onHead(head);
   }
 
-  /** What was held back is no delimiter after all. Copies go out, as listeners may keep them. */
+  /**
+   * The buffered bytes were not a delimiter, so pass them on. They are copied, because listeners
+   * may keep them.
+   */
   private release(at: number, lastByte?: Buffer): number {
     this.state = State.Content;
     if (this.matched === this.implied && this.markSize === 0) return at;

@@ -1,6 +1,6 @@
 import { malformed, type MultipartError, quote } from '../errors';
 
-/** A part's header, unlike prose that mentions one. No match is longer than `OVERLAP`. */
+/** Matches a part's header, but not prose that mentions one. No match is longer than `OVERLAP`. */
 const DISPOSITION =
   /content-disposition[ \t]{0,16}:(?:\s{0,16}form-data|(?:\s{0,15}\n)?[^\r\n]{0,56}name\*? ?=)/i;
 const OVERLAP = 128;
@@ -8,11 +8,16 @@ const OVERLAP = 128;
 export const NO_DASHES =
   'A delimiter is two dashes and then the boundary, even if that begins with dashes.';
 
-/** Looks through a preamble or an epilogue for a part that the sender meant to be read. */
+/**
+ * Searches a preamble or an epilogue for a part's header, which would mean that a part is being
+ * lost.
+ */
 export class OuterText {
   hasText = false;
   private hasBareBoundary = false;
-  /** The end of what has been seen. The start of a body counts as a line end. */
+  /**
+   * The last characters seen, for a match across chunks. The start of a body counts as a line end.
+   */
   private carried = '\n';
 
   constructor(

@@ -1,3 +1,6 @@
+// Builds the parser from two stages. The `Framer` finds each part's headers and raw content. The
+// `PartInterpreter` here decodes any transfer encoding, decides whether the part is a field or a
+// file, and opens nested multiparts. Its `mode` says what to do with the current part's content.
 import { malformed, quote } from '../errors';
 import { EMPTY_FILE_INPUT } from '../platform/debug-log';
 import type { ParseContext } from './context';
@@ -19,8 +22,8 @@ export type Dialect = 'form' | 'form-parts' | 'mime';
 const MAX_LABEL_LENGTH = 64;
 
 /**
- * Makes the parser: bytes go in through `write` or `step` and then `end`, and parts come out
- * through the listener with their content decoded. The first error is final: write no more.
+ * Creates the parser. Pass it bytes with `write` or `step`, then call `end`. It gives the listener
+ * each part with its content decoded. After an error, write no more.
  */
 export function createParser(
   contentType: string,
@@ -40,9 +43,11 @@ type Mode =
   | { is: 'plain' }
   /** Passes it on, and keeps it as the label of the form's charset. */
   | { is: 'charset label'; label: string }
-  /** Holds back the head of a file with no filename. With no content, it is an empty file input. */
+  /**
+   * Delays the head of a file with no filename. If no content follows, it is an empty file input.
+   */
   | { is: 'maybe blank'; head: PartHead }
-  /** Holds it back until it is clear whether the part is a field or a file. */
+  /** Buffers it until it is clear whether the part is a field or a file. */
   | { is: 'undecided'; part: TextOrFile }
   /** Parses it as a multipart of files. */
   | { is: 'nested'; parser: Framer };
@@ -86,7 +91,8 @@ class PartInterpreter implements PartListener {
       case 'plain':
         return this.listener.onEnd();
       case 'charset label':
-        // First, so that warnings have the same order whether or not the listener queues events.
+        // This comes first, so that warnings have the same order whether or not the listener queues
+        // events.
         this.context.charsets.setFormCharset(mode.label);
         return this.listener.onEnd();
       case 'maybe blank':

@@ -31,7 +31,9 @@ export function isFieldText(
   );
 }
 
-/** Holds back such a part until its content, or the part after it, shows what it is. */
+/**
+ * Buffers such a part until its content, or the next part, shows whether it is a field or a file.
+ */
 
 export class TextOrFile {
   private readonly content = new ByteCollector();

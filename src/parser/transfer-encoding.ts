@@ -38,7 +38,7 @@ const SEXTETS = Int8Array.from({ length: 256 }, (_, byte) =>
   ALPHABET.indexOf(String.fromCharCode(byte)),
 );
 
-/** Node's own decoder skips what it cannot read, and that would corrupt a file in silence. */
+/** Node's own decoder skips invalid characters, which would silently corrupt a file. */
 class Base64Decoder implements TransferDecoder {
   private bits = 0;
   private bitCount = 0;
@@ -85,7 +85,7 @@ const UNFINISHED = -1;
 
 /** RFC 2045, section 6.7. An equals sign that starts no escape stays, as that section advises. */
 class QuotedPrintableDecoder implements TransferDecoder {
-  /** An escape or soft line break that has begun, from its equals sign on. */
+  /** An unfinished escape or soft line break, starting at its equals sign. */
   private held: Buffer | undefined = undefined;
 
   constructor(private readonly emit: Emit) {}
@@ -110,7 +110,7 @@ class QuotedPrintableDecoder implements TransferDecoder {
   }
 
   end(): void {
-    // A last lone equals sign is a soft break whose line end belongs to the delimiter.
+    // A final lone equals sign is a soft line break, whose line end belongs to the delimiter.
     if (this.held && this.held.length > 1) this.emit(this.held);
   }
 }

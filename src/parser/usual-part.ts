@@ -21,15 +21,15 @@ const BLANK_LINE = '\r\n\r\n'.length;
 /** Names and values are slices of a window and keep it alive, so it stays small. */
 const MIN_WINDOW = 1024;
 const MAX_WINDOW = 4096;
-/** A window with less than this left is replaced. */
-const MIN_ROOM = 256;
+/** A window with fewer bytes than this left is replaced by a new one. */
+const MIN_REMAINING = 256;
 
 /**
- * The fast path beside `parseHead`. It reads the two header blocks that browsers write, and a
- * short value with them, and gives up on all that would need unescaping or raise a warning.
+ * The fast path for `parseHead`. It matches the two header blocks that browsers write, and a short
+ * value after them. It gives up on anything that needs unescaping or would cause a warning.
  *
- * Each call into Node's C++ costs more than the text it returns, so a window of the chunk is
- * turned into one Latin-1 string, whose indexes are byte offsets, and the rest is string work.
+ * Each call into Node's C++ code has a high fixed cost. So a stretch of the chunk, the window, is
+ * converted once to a Latin-1 string, whose indexes are byte offsets. The rest is string matching.
  */
 export class UsualPartMatcher {
   /** Where the header block that matched last ends. */
@@ -60,10 +60,11 @@ export class UsualPartMatcher {
   }
 
   match(chunk: Buffer, start: number): PartHead | undefined {
-    const room = chunk === this.chunk ? this.offset + this.window.length - start : -1;
-    if (start < this.offset || room < Math.min(MIN_ROOM, chunk.length - start)) {
-      // A window that was used up held only fields, and more are likely to follow.
-      this.moveWindow(chunk, start, room < 0 ? MIN_WINDOW : MAX_WINDOW);
+    const remaining = chunk === this.chunk ? this.offset + this.window.length - start : -1;
+    if (start < this.offset || remaining < Math.min(MIN_REMAINING, chunk.length - start)) {
+      // If the last window was read to its end, it held only fields. More are likely, so take a
+      // large one.
+      this.moveWindow(chunk, start, remaining < 0 ? MIN_WINDOW : MAX_WINDOW);
     }
     const at = (FIELD_HEAD.lastIndex = FILE_HEAD.lastIndex = start - this.offset);
     if (FIELD_HEAD.test(this.window)) return this.readField(chunk, at, FIELD_HEAD.lastIndex);
@@ -79,7 +80,7 @@ export class UsualPartMatcher {
   }
 
   private readField(chunk: Buffer, start: number, end: number): PartHead | undefined {
-    // One look at a window of fields saves two for each of them.
+    // Checking the whole window for ASCII once is cheaper than checking each name and value.
     this.isAscii ??= Buffer.byteLength(this.window) === this.window.length;
     const disposition = this.textAt(chunk, start + BEFORE_DISPOSITION, end - BLANK_LINE);
     if (disposition === undefined) return undefined;
@@ -87,7 +88,8 @@ export class UsualPartMatcher {
     const head = createHead(disposition, disposition.slice(BEFORE_NAME, -1), nameSize);
     this.headEnd = this.offset + end;
 
-    // The search starts at the blank line, whose line end may be the delimiter's too.
+    // The search starts at the blank line, because an empty part shares that line end with its
+    // delimiter.
     const found = this.window.indexOf(this.delimiter, end - 2);
     this.contentEnd = this.offset + found;
     if (found >= end && endsDelimiter(chunk, this.contentEnd + this.delimiter.length)) {

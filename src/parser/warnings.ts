@@ -22,11 +22,11 @@ export type WarningCode =
   | 'TRANSFER_ENCODING'
   | 'TEXT_TRUNCATED';
 
-/** A departure from the standards that was tolerated. With `strict`, it is a 400 instead. */
+/** A deviation from the standards that was accepted. With `strict`, it is a 400 instead. */
 export interface Warning {
-  /** What was tolerated, for programs. */
+  /** What was accepted, as a code. */
   code: WarningCode;
-  /** What was tolerated, for people. */
+  /** What was accepted, in English. */
   message: string;
   /** The form field where it happened. */
   fieldName?: string;

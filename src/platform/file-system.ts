@@ -8,12 +8,12 @@ import { codeOf } from '../errors';
 /** Chunks that arrive during a write go out together in the next one. */
 const WRITE_BUFFER = 1024 * 1024;
 
-/** A name for a file that is not whole yet, or not meant to stay. */
+/** A hidden name for a partial file or a backup. */
 export function hiddenPathIn(directory: string, suffix = 'partial'): string {
   return join(directory, `.partwise-${randomName()}.${suffix}`);
 }
 
-/** Makes the folder if need be. Settles once the descriptor is closed, so nothing is written later. */
+/** Creates the folder if needed. Settles after the file is closed, so nothing is written later. */
 export function writeNewFile(
   path: string,
   content: Readable,
@@ -47,7 +47,10 @@ function openMakingFolder(path: string, flags: string, mode: number, done: Opene
   });
 }
 
-/** Has `fill` make a file beside `path`, then renames it, so that `path` is never partial. */
+/**
+ * Calls `fill` to write a file beside `path`, then renames it. So `path` never holds a partial
+ * file.
+ */
 export async function replaceFile(
   path: string,
   fill: (partialPath: string) => Promise<void>,

@@ -16,7 +16,7 @@ export function pipeDestinationsOf(stream: Readable): Readable[] {
 
 /**
  * With `Connection: close` on either side, Node calls `destroySoon` as soon as the response is
- * written. That call is put off until the returned function is called.
+ * written. This delays that until the returned function is called.
  */
 export function postponeClose(socket: Socket): () => void {
   let isWanted = false;

@@ -1,4 +1,4 @@
-/** Settles as `work` does, or sooner with the reason of a signal. */
+/** Settles like `work`, or rejects earlier if the signal is aborted. */
 export function unlessAborted<Result>(work: Promise<Result>, signal: AbortSignal): Promise<Result> {
   return new Promise((resolve, reject) => {
     const onAbort = (): void => reject(signal.reason as Error);
@@ -8,7 +8,7 @@ export function unlessAborted<Result>(work: Promise<Result>, signal: AbortSignal
   });
 }
 
-/** Whether `work` settles in time. It goes on either way. */
+/** Whether `work` settles within the time. It is not cancelled. */
 export function settlesWithin(milliseconds: number, work: Promise<unknown>): Promise<boolean> {
   return new Promise((resolve) => {
     const timer = setTimeout(resolve, milliseconds, false);

@@ -31,7 +31,7 @@ export function createGrouping<Value>(nested: boolean): FieldGrouping<Value> {
 /** What a form is made from. A later mount gives the `fields` and `files` that it builds on. */
 export interface Draft {
   content: FormContent;
-  /** With `allErrors`: what the parts have broken. */
+  /** With `allErrors`: the errors of the parts that broke a rule. */
   errors: RuleErrors | undefined;
   /** What is left out here is made from the parts. */
   earlier?: { fields?: unknown; files?: unknown };
@@ -57,7 +57,7 @@ export async function assembleValidForm(
   return form;
 }
 
-/** Gives a refusal the text that had been read. Other errors are their throwers' own. */
+/** Sets `error.fields` on a `MultipartError`. Errors from the application are left unchanged. */
 export function attachFields(error: unknown, parts: readonly FormPart[]): void {
   if (error instanceof MultipartError) {
     Reflect.set(error, 'fields', groupFields(parts, { nested: false }));

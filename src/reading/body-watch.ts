@@ -6,7 +6,7 @@ import type { Settings } from '../options/settings';
 import type { Body, Observer } from '../request/body';
 import type { RequestLifetime } from '../request/lifetime';
 
-/** Serves `bodyDigest`, `keepRawBody` and `onProgress`, in the same pass as the parser. */
+/** Implements `bodyDigest`, `keepRawBody` and `onProgress`, in the same pass as the parser. */
 export interface BodyWatch {
   observe: Observer;
   finish(): { digest: Buffer | undefined; rawBody: Buffer | undefined };
@@ -36,7 +36,7 @@ export async function watchBody(
     if (hasRejected) return;
     hasRejected = true;
     if (lifetime.isUndecided) lifetime.fail(error);
-    else warnOfLateError('onProgress() rejected too late to refuse the request.', error);
+    else warnOfLateError('onProgress() failed too late to reject the request.', error);
   };
 
   return {

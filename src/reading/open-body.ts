@@ -7,7 +7,7 @@ import type { RequestLifetime } from '../request/lifetime';
 import { charsetIn, openSource, type Source } from '../request/sources/source';
 import { type BodyWatch, wantsWatch, watchBody } from './body-watch';
 
-/** A body that is ready to start, and the settings that hold for it. */
+/** A body that is ready to be read, and the settings that apply to it. */
 export interface OpenBody {
   body: Body;
   settings: Settings;
@@ -15,7 +15,7 @@ export interface OpenBody {
   watch: BodyWatch | undefined;
 }
 
-/** The one opening sequence. It waits only if a hook needs it to. */
+/** Opens a body for every entry point. It returns a promise only if a hook must be awaited. */
 export function openBody(
   lifetime: RequestLifetime,
   headers: IncomingHttpHeaders,

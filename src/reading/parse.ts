@@ -19,8 +19,12 @@ import { PartCollector } from './collecting/part-collector';
 import { findDecoder, readForm } from './read-form';
 
 /**
- * Reads a form from a Node or Fetch request, a response, or `{ headers, body }`.
- * Rejects with a `MultipartError`, or with what a hook threw.
+ * Reads a form from a Node or Fetch request, a response, or `{ headers, body }`. Rejects with a
+ * `MultipartError`, or with the error that a hook threw.
+ *
+ * @example
+ * const form = await parse(req, '5mb');
+ * console.log(form.get('title'), form.file('photo')?.size);
  */
 export async function parse<
   Req extends Source,
@@ -42,8 +46,11 @@ export async function parse<
 }
 
 /**
- * Reads a form that is already in memory, without waiting. Throws a `MultipartError`.
- * Each file's `data` is a view on `body`, not a copy.
+ * Reads a form that is already in memory, synchronously. Throws a `MultipartError`. Each file's
+ * `data` is a view on `body`, not a copy.
+ *
+ * @example
+ * const form = parseBuffer(req.body, req.headers['content-type']);
  */
 export function parseBuffer<
   const Rules extends FileRules | undefined = undefined,

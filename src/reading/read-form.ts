@@ -15,7 +15,7 @@ import { memoryUseOf } from './memory-use';
 import { openBody, type OpenBody } from './open-body';
 import { StoredFiles } from './storing/stored-files';
 
-/** A form, and what a later mount of the middleware needs in order to hold it to other rules. */
+/** A form, and what a later mount of the middleware needs to check it against other rules. */
 export interface Reading {
   form: AnyForm;
   content: FormContent;
@@ -24,7 +24,7 @@ export interface Reading {
   stored: StoredFiles | undefined;
 }
 
-/** The first decoder that matches. Form-data is always the parser's. */
+/** The first decoder that matches. Form-data never goes to a decoder. */
 export function findDecoder(
   type: string,
   headers: IncomingHttpHeaders,
@@ -34,7 +34,7 @@ export function findDecoder(
   return decoders?.find((decoder) => decoder.matches(type, headers));
 }
 
-/** Reads a whole form. Either all its files are published, or it throws and none is left. */
+/** Reads a whole form. Either all its files are published, or it throws and all are removed. */
 export async function readForm(
   lifetime: RequestLifetime,
   sentHeaders: IncomingHttpHeaders,

@@ -5,8 +5,8 @@ const READ_AHEAD_BYTES = 256 * 1024;
 const READ_AHEAD_CHUNKS = 64;
 
 /**
- * Starts a body and lets it be pulled, pausing it when the reader falls behind. A failure reaches
- * the reader after the chunks before it.
+ * Starts a body and returns a function that pulls its chunks. It pauses the body when the reader
+ * falls behind. An error reaches the reader after the chunks that came before it.
  */
 export function pullFrom(body: Body): NextChunk {
   const waiting: Buffer[] = [];

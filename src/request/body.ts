@@ -10,11 +10,14 @@ import type { ByteSink, Transport } from './sources/transport';
 export type Observer = (chunk: Buffer) => void;
 
 export interface BodyOwner {
-  /** The source has failed, so nothing that came before is worth reading. */
+  /** The source has failed, so the bytes that are still queued need not be read. */
   fail(error: unknown): void;
 }
 
-/** One body as a bounded flow of decompressed bytes. Its consumer hears of one outcome, once. */
+/**
+ * One request body. It takes bytes from a transport, decompresses them, enforces `limit`, and
+ * passes them to one consumer. The consumer gets exactly one `end` or one `fail`.
+ */
 export class Body implements ByteSink, ControlledBody {
   /** Set with `idleTimeout` or `maxMemory`. */
   flow: FlowControl | undefined = undefined;
@@ -40,12 +43,12 @@ export class Body implements ByteSink, ControlledBody {
     return this.source.length;
   }
 
-  /** The size after decompression, if the headers tell. */
+  /** The size after decompression, if the headers give it. */
   get expectedSize(): number | undefined {
     return this.source.encoding === undefined ? this.source.length : undefined;
   }
 
-  /** What counted against the limit. */
+  /** The size that counts toward `limit`: the larger of the compressed and decompressed sizes. */
   get size(): number {
     return Math.max(this.received, this.delivered);
   }
@@ -63,14 +66,14 @@ export class Body implements ByteSink, ControlledBody {
     this.flow = new FlowControl(idleTimeout, owner, this);
   }
 
-  /** To be called before any wait, so that no byte flows past in the meantime. */
+  /** Call this before any await, so that no bytes are lost in the meantime. */
   hold(): void {
     if (this.transport instanceof StreamTransport) {
       this.transport = new HeldTransport(this.transport, this);
     }
   }
 
-  /** Refuses what the headers alone rule out. To be called before `start`. */
+  /** Rejects a body whose headers already break a rule. Call this before `start`. */
   prepare(limit: number, observer?: Observer): void {
     const { length = 0, encoding } = this.source;
     if (length > limit) throw bodyTooLarge(limit);
@@ -83,7 +86,7 @@ export class Body implements ByteSink, ControlledBody {
     }
   }
 
-  /** What the consumer throws from `data` or `end` comes back to it as the failure. */
+  /** If the consumer throws from `data` or `end`, its `fail` gets that error. */
   start(consumer: ByteSink): void {
     this.consumer = consumer;
     this.flow?.setReaderWaiting(true);
@@ -104,7 +107,7 @@ export class Body implements ByteSink, ControlledBody {
   close(): void {
     if (this.isClosed) return;
     this.isClosed = true;
-    // The body lasts as long as the request, and the parser's buffers need not.
+    // This object lives as long as the request, so release the parser and its buffers now.
     this.consumer = undefined;
     this.flow?.onBodyClosed();
     this.transport.close(this.discardTimeout);
@@ -112,9 +115,10 @@ export class Body implements ByteSink, ControlledBody {
 
   data(chunk: Buffer): void {
     if (this.isClosed) return;
-    // Bytes within the limit are still read, so the first fault wins however they were chunked.
-    const room = this.limit - this.delivered;
-    const allowed = chunk.length > room ? chunk.subarray(0, room) : chunk;
+    // The bytes up to the limit are still passed on, so the first error is the same for every
+    // chunking.
+    const remaining = this.limit - this.delivered;
+    const allowed = chunk.length > remaining ? chunk.subarray(0, remaining) : chunk;
     this.delivered += allowed.length;
     try {
       if (allowed.length > 0) {
@@ -144,7 +148,8 @@ export class Body implements ByteSink, ControlledBody {
     const { consumer } = this;
     this.close();
     consumer?.fail(error);
-    // Other errors wait for their place in the body, so that the first one wins.
+    // Other errors reach the consumer after the bytes before them, so that the first error in the
+    // body wins.
     if (!consumer || codeOf(error) === 'REQUEST_ABORTED') this.owner?.fail(error);
   }
 
@@ -154,7 +159,7 @@ export class Body implements ByteSink, ControlledBody {
     else this.transport.resume();
   }
 
-  /** The compressed bytes, as a body of their own under the same limit. */
+  /** Wraps the compressed bytes in a `Body` of their own, so that the limit applies to them too. */
   private metered(observer: Observer | undefined): Body {
     const source = { ...this.source, transport: this.transport, encoding: undefined };
     const compressed = new Body(source, this.discardTimeout);

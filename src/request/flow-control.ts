@@ -16,7 +16,7 @@ export interface ControlledBody {
 /** Without `idleTimeout`, how long a handler keeps its memory after its client has disconnected. */
 const DEFAULT_GRACE_PERIOD = 30_000;
 
-/** Holds one body to `idleTimeout` and `maxMemory`. */
+/** Applies `idleTimeout` and `maxMemory` to one body. */
 export class FlowControl implements Claimant {
   isWaitingForMemory = false;
   /** False while the reader is busy with a hook or a storage. */
@@ -57,12 +57,15 @@ export class FlowControl implements Claimant {
     clearTimeout(this.timer);
   }
 
-  /** All of the body has been parsed. */
+  /** Called when the whole body has been parsed. */
   settle(): void {
     this.share?.budget.settle(this.share.claim);
   }
 
-  /** The handler may still be using the form, but it may also never end the response. */
+  /**
+   * After a disconnect the handler may still use the form. But it may never end the response, so
+   * there is a deadline.
+   */
   releaseLater(): void {
     if (!this.share) return;
     const delay = this.idleTimeout === Infinity ? DEFAULT_GRACE_PERIOD : this.idleTimeout;
@@ -91,7 +94,10 @@ export class FlowControl implements Claimant {
     this.timer = this.timer?.refresh() ?? setTimeout(this.onTimer.bind(this), this.idleTimeout);
   }
 
-  /** Timers run before sockets are read, so after a busy spell bytes may be waiting. */
+  /**
+   * Node runs timers before it reads sockets. After the event loop was blocked, bytes may be
+   * waiting, so check again after I/O.
+   */
   private onTimer(): void {
     const { progress } = this;
     setImmediate(() => {

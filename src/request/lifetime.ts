@@ -15,11 +15,13 @@ import {
 import { socketOf, type SocketWatcher, unwatchSocket, watchSocket } from './sources/connection';
 import type { OpenedSource, Source } from './sources/source';
 
-/** Something that a request holds, and what it does at each way in which the request can end. */
+/** Something that a request holds, such as stored files. It is told how the request ends. */
 export interface RequestResource extends Partial<ResponseListener> {
   /** The request has failed. Called at once. */
   onFailure?(error: unknown): void;
-  /** Awaited before the error goes out. Gives what went wrong on the way, and never rejects. */
+  /**
+   * Awaited before the error is passed on. Returns the errors of the cleanup, and never rejects.
+   */
   cleanUp?(): Promise<unknown[]>;
 }
 
@@ -30,11 +32,12 @@ export interface FlowSettings {
 }
 
 /**
- * The one owner of a request, from its first byte to the end of its response. It alone knows how
- * the request ends, and tells all that the request holds.
+ * Owns a request from its first byte to the end of its response. Only this class watches the
+ * connection and the response and decides the outcome. It then notifies each `RequestResource`, so
+ * all cleanup starts in one place.
  *
  *     undecided -> accepted -> (client gone) -> response over
- *          |          | a later mount refuses
+ *          |          | a later mount rejects
  *          +-> failed <+
  */
 export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, ResponseListener {
@@ -54,11 +57,14 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     this.debug = openDebugLog(req);
   }
 
-  /** Aborted when the request fails. Made on demand, as the default path needs none. */
+  /**
+   * Aborted when the request fails. Created on first use, because the default path does not need
+   * it.
+   */
   get signal(): AbortSignal {
     if (!this.controller) {
       this.controller = new AbortController();
-      // Each file that is under way may listen.
+      // Each file that is being stored may add a listener.
       setMaxListeners(0, this.controller.signal);
     }
     if (typeof this.state === 'object') this.controller.abort(this.state.error);
@@ -92,7 +98,10 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     if (typeof this.state === 'object') throw this.state.error;
   }
 
-  /** Settles as `work` does, or sooner if the request fails: a hook or a storage may be stuck. */
+  /**
+   * Settles like `work`, or rejects earlier if the request fails. A hook or a storage may never
+   * settle.
+   */
   unlessFailed<Result>(work: Promise<Result>): Promise<Result> {
     return new Promise((resolve, reject) => {
       work.then(resolve, reject);
@@ -101,7 +110,7 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     });
   }
 
-  /** From here on, only the one who reads the request can fail it, with `reject`. */
+  /** After this, a disconnect no longer fails the request. Only `reject` can. */
   accept(): void {
     this.throwIfFailed();
     this.state = 'accepted';
@@ -109,7 +118,10 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     if (this.socket) unwatchSocket(this.socket, this);
   }
 
-  /** The handler is about to run. What is held stays until its response is over. */
+  /**
+   * Called before the handler runs. Temporary files and memory are kept until the response has
+   * ended.
+   */
   holdUntilResponseIsOver(): void {
     const holdsAny =
       this.body?.flow?.holdsMemory === true ||
@@ -120,7 +132,7 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     else this.body?.flow?.release();
   }
 
-  /** Stops all work on a request that is undecided. The first reason stands. */
+  /** Fails a request that is still undecided, and stops all work on it. The first error wins. */
   fail(error: unknown): void {
     if (this.state !== 'undecided') return;
     this.state = { error };
@@ -133,7 +145,10 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     for (const resource of this.resources) resource.onFailure?.(error);
   }
 
-  /** Fails the request and releases all. What cannot be is added to `error` as `cleanupErrors`. */
+  /**
+   * Fails the request and waits for the cleanup. Its errors are added to `error` as
+   * `cleanupErrors`.
+   */
   async reject(error: unknown): Promise<void> {
     if (this.state === 'accepted') this.state = 'undecided';
     this.fail(error);
@@ -145,7 +160,9 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     if (!isAttached) errors.forEach(warnOfLeftover);
   }
 
-  /** A request whose last byte has arrived counts as sent, if Node still lets it be read. */
+  /**
+   * A disconnect after the last byte is not an error, as long as Node still lets the body be read.
+   */
   onSocketClose(): void {
     if (!(this.req as IncomingMessage).complete) this.fail(new MultipartError('REQUEST_ABORTED'));
   }

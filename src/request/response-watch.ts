@@ -7,11 +7,11 @@ import { type SocketWatcher, unwatchSocket, watchSocket } from './sources/connec
 
 export type NodeResponse = ServerResponse | Http2ServerResponse;
 
-/** A response that takes no more, and the streams that were piped into it. */
+/** A response that has ended, and the streams that were piped into it. */
 export type ResponseStreams = ReadonlySet<unknown>;
 
 export interface ResponseListener {
-  /** The client has left, but the handler may still be at work. */
+  /** The client has disconnected, but the handler may still be running. */
   onClientGone(): void;
   /** The handler is done with the response. */
   onResponseOver(responseStreams: ResponseStreams): void;
@@ -68,7 +68,7 @@ class ResponseWatch implements SocketWatcher {
     }
     this.state = 'client gone';
     this.listener.onClientGone();
-    // A pipe to a closed response stops, and never calls `end`.
+    // A stream that is piped into a closed response just stops, and never calls `end`.
     if (this.piped.some((source) => !source.readableEnded)) this.finish();
     else this.finishOnEnd();
   }
@@ -78,7 +78,7 @@ class ResponseWatch implements SocketWatcher {
     if (this.state === 'client gone') setImmediate(this.finish.bind(this));
   }
 
-  /** No event tells of `end` on a response that has closed. */
+  /** A response that has closed emits no event when `end` is called, so the method is wrapped. */
   private finishOnEnd(): void {
     const end = this.res.end.bind(this.res) as (...parameters: unknown[]) => never;
     const finishAndEnd = (...parameters: unknown[]): never => {

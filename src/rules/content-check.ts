@@ -8,13 +8,13 @@ import { typeMismatch } from './rule-errors';
 
 export const SAMPLE_SIZE = 4100;
 
-/** Names the media type that a file's first 4100 bytes show, or gives undefined. */
+/** Returns the media type that a file's first 4100 bytes show, or undefined. */
 export type Detector = (
   sample: Buffer,
   file: FileInfo,
 ) => string | undefined | Promise<string | undefined>;
 
-/** Adds `detectedType`, which also stands in for a type that says nothing. */
+/** Adds `detectedType`. It also replaces a declared type that is not useful. */
 export function withDetectedType(file: FileInfo, detected: unknown): FileInfo {
   const declared = saysNothing(file.type) ? OCTET_STREAM : file.type;
   if (!detected) return declared === file.type ? file : { ...file, type: declared };
@@ -28,12 +28,15 @@ export function withDetectedType(file: FileInfo, detected: unknown): FileInfo {
   return { fieldName, filename, originalFilename, extension, type, headers, detectedType };
 }
 
-/** Phone apps send the filter of their file picker, or the type of the whole request. */
+/** Some mobile apps send the filter of their file picker, or the type of the whole request. */
 function saysNothing(type: string): boolean {
   return type.endsWith('/*') || type === FORM_DATA;
 }
 
-/** Holds a file to the limits and to its content. Gives it with the type that it has passed as. */
+/**
+ * Checks a file against the limits and its content. Returns it with the type under which it was
+ * accepted.
+ */
 export function beginVerifiedFile(sent: FileInfo, sample: Buffer, limits: LimitChecker): FileInfo {
   const type = betterType(sent, sample, limits);
   const better = type === undefined ? undefined : { ...sent, type };
@@ -77,21 +80,23 @@ function mayLackSignature(type: string, sample: Buffer): boolean {
   return format.isUnsigned === true && !readsAsText(sample);
 }
 
-/** Declared types, by their start, and another format that honest files of theirs can have. */
-const ALSO_HONEST: readonly (readonly [declared: string, detected: string])[] = [
+/**
+ * Pairs of a declared type (as a prefix) and another format that valid files of that type can have.
+ */
+const ALSO_VALID: readonly (readonly [declared: string, detected: string])[] = [
   // A password turns a docx or an xlsx into the older container.
   ['application/vnd.openxmlformats-officedocument.', 'application/x-cfb'],
   ['application/msword', 'application/rtf'],
   ['image/svg+xml', 'application/gzip'],
   ['image/avif', 'image/heif'],
-  // An ID3 tag in front, too long to see past.
+  // FLAC behind an ID3 tag that is longer than the sample looks like MP3.
   ['audio/flac', 'audio/mpeg'],
   ['audio/x-flac', 'audio/mpeg'],
 ];
 
 function agree(declared: string, detected: string): boolean {
   const found = formatOf(detected);
-  const isExcused = ALSO_HONEST.some(
+  const isExcused = ALSO_VALID.some(
     ([start, other]) => declared.startsWith(start) && formatOf(other) === found,
   );
   const isInstaller = declared === 'application/x-msdownload' && detected === 'application/x-msi';

@@ -11,20 +11,38 @@ import {
 } from '../checks/option-checks';
 import { bareName, createRecord, type Grouping } from '../form/grouping';
 
-/** Any number. The literal beside it has TypeScript 5.0 infer `8` as 8, and so an array of files. */
+/**
+ * Any number. The literal `1` makes TypeScript 5.0 infer `8` as the type 8, which gives an array of
+ * files.
+ */
 type Count = 1 | (number & {});
 
-/** What one file field takes. The form's own limits hold as well. */
+/** The rules for one file field. The limits of the whole form apply too. */
 export interface FileRule {
-  /** At least one file must come. Default false. `MISSING_FILE`. */
+  /**
+   * At least one file must be sent. Error: `MISSING_FILE`.
+   * @default false
+   */
   required?: boolean;
-  /** How many files may come. Over 1, they are always an array. Default 1. `TOO_MANY_FILES`. */
+  /**
+   * The most files. With a value over 1, the field is always an array. Error: `TOO_MANY_FILES`.
+   * @default 1
+   */
   maxCount?: Count;
-  /** Each file. Default: no more than the form's limits. `FILE_TOO_LARGE`. */
+  /**
+   * The largest size of each file. Error: `FILE_TOO_LARGE`.
+   * @default Infinity
+   */
   maxSize?: Size;
-  /** Each file. Default 0. `FILE_TOO_SMALL`. */
+  /**
+   * The smallest size of each file. Error: `FILE_TOO_SMALL`.
+   * @default 0
+   */
   minSize?: Size;
-  /** The types allowed, exact or as `image/*`. Default: any. `TYPE_NOT_ALLOWED`. */
+  /**
+   * The allowed types, exact or as `image/*`. Error: `TYPE_NOT_ALLOWED`.
+   * @default any type
+   */
   types?: readonly string[];
 }
 
@@ -90,7 +108,7 @@ export class DeclaredFiles {
     return this.rulesWithPattern.find(({ pattern }) => pattern?.test(name));
   }
 
-  /** Gives each field the shape that was declared, whatever came. */
+  /** Groups files in the declared shape, one file or an array, whatever the client sent. */
   createGrouping<File>(): Grouping<File> {
     const files = createRecord<File | File[]>();
     for (const { name, maxCount } of this.rules.values()) if (maxCount > 1) files[name] = [];
@@ -106,7 +124,7 @@ export class DeclaredFiles {
   }
 }
 
-/** A quick test that saves most names the regular expression. */
+/** A quick test, so that most names skip the regular expression. */
 function endsLikeIndex(name: string): boolean {
   const character = name.charAt(name.length - 2);
   return character >= '0' && character <= '9';

@@ -21,7 +21,7 @@ export interface FormLimits {
   readonly allErrors?: boolean;
 }
 
-/** Holds the parts of one form to its counts, sizes and file rules, while their bytes arrive. */
+/** Checks the parts of one form against the limits and file rules, while their bytes arrive. */
 export class LimitChecker {
   /** With `allErrors`: the rules that have been broken. Without it, the first is thrown. */
   errors: RuleErrors | undefined = undefined;
@@ -29,7 +29,7 @@ export class LimitChecker {
   partError: MultipartError | undefined = undefined;
   /** Bytes of the current part so far. */
   size = 0;
-  /** The most that the current part may have. */
+  /** The largest size that the current part may have. */
   maxSize = 0;
   /** Bytes of the text fields before the current part, with their names. */
   private textSize = 0;
@@ -66,7 +66,10 @@ export class LimitChecker {
     } else if (this.maxSize < 0) this.rejectPart(this.tooLarge());
   }
 
-  /** Gives the file with the name of its type as the lists have it. */
+  /**
+   * Checks a file's count and type. Returns the file, with its type spelled as in the list that
+   * allowed it.
+   */
   beginFile(sent: FileInfo, isCounted = true): FileInfo {
     const { maxFiles, maxFileSize, minFileSize, allowedMimeTypes } = this.settings;
     this.file = sent;
@@ -92,7 +95,7 @@ export class LimitChecker {
     this.maxSize = Infinity;
   }
 
-  /** Whether there is a list of types for this file, and every such list admits it. */
+  /** Whether there is a list of types for this file, and every such list allows it. */
   isAllowedByTypeLists(file: FileInfo): boolean {
     const { files, allowedMimeTypes } = this.settings;
     const lists = [files?.ruleFor(file.fieldName)?.types, allowedMimeTypes].filter(
@@ -120,7 +123,10 @@ export class LimitChecker {
     }
   }
 
-  /** The current part's content, counted and ended as it is read. It fails if the part does. */
+  /**
+   * Wraps the current part's reader, to count and hash the bytes. It throws if the part breaks a
+   * limit.
+   */
   meter(nextChunk: NextChunk, hash?: Hash): NextChunk {
     return async () => {
       const chunk = await nextChunk();

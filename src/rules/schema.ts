@@ -8,7 +8,7 @@ export type SchemaResult =
 
 /** A validator that follows Standard Schema, version 1, as zod, valibot and arktype do. */
 export interface StandardSchema<Output> {
-  /** What the standard has every validator provide. */
+  /** The member that the standard requires of every validator. */
   readonly '~standard': {
     readonly validate: (value: unknown) => SchemaResult | Promise<SchemaResult>;
     readonly types?: { readonly output: Output } | undefined;
@@ -20,7 +20,9 @@ export function isStandardSchema(value: unknown): boolean {
   return hasMethods((value as Partial<StandardSchema<unknown>> | null)?.['~standard'], 'validate');
 }
 
-/** What came of a validation. `own` are issues that partwise reports in place of a validator's crash. */
+/**
+ * The result of a validation. `own` are issues that partwise reports when the validator crashes.
+ */
 export type Validation = SchemaResult | { readonly issues: []; readonly own: Issue[] };
 
 /** Runs a schema. What a client sends must not turn into a 500, even if it makes the validator throw. */

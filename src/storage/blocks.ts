@@ -10,11 +10,11 @@ export async function* blocksOf(
   for await (const chunk of content) {
     let start = 0;
     for (
-      let room = sizeOf(index) - block.size;
-      chunk.length - start >= room;
-      room = sizeOf(index)
+      let remaining = sizeOf(index) - block.size;
+      chunk.length - start >= remaining;
+      remaining = sizeOf(index)
     ) {
-      block.add(chunk, start, (start += room));
+      block.add(chunk, start, (start += remaining));
       index++;
       yield { bytes: block.take(), isLast: false };
     }

@@ -1,13 +1,13 @@
 import type { FileInfo } from '../form/file-info';
 import type { FileContext } from './storage';
 
-/** Works something out for one file, from its description, the request and the fields so far. */
+/** A callback that computes a value for one file, such as its name. */
 export type FileCallback<Result, Req> = (
   file: FileInfo,
   context: FileContext<Req>,
 ) => Result | Promise<Result>;
 
-/** Carries what a user's callback threw through a storage, so that it is not taken for a fault. */
+/** Wraps an error from the application's callback, so that it does not become `STORAGE_FAILED`. */
 export class CallbackFailure extends Error {}
 
 export async function runCallback<Result, Req>(

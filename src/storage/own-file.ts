@@ -4,7 +4,7 @@ import { lstat } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { type Opened, unlessMissing } from '../platform/file-system';
 
-/** What is known of a file that we put at `path`, to tell it from one that took its place. */
+/** Identifies a file that we wrote at `path`, to distinguish it from one that replaced it. */
 export interface FileIdentity {
   path: string;
   stats: BigIntStats;
@@ -65,12 +65,18 @@ export function readOwnFile(ours: FileIdentity, isReplaced = (): boolean => fals
   return fs.createReadStream(path, { fs: { open, read: fs.read, close: fs.close } });
 }
 
-/** A handler that never answers never lets go, so its descriptors close once it is collected. */
+/**
+ * A handler that never responds never releases its files, so their descriptors are closed on
+ * garbage collection.
+ */
 const abandoned = new FinalizationRegistry<number>((descriptor) => {
   fs.close(descriptor, () => undefined);
 });
 
-/** A descriptor, which keeps content readable without a name. The last to use it closes it. */
+/**
+ * An open file descriptor, which keeps a file readable after it is unlinked. It is
+ * reference-counted.
+ */
 export class OpenFile {
   readonly stats: BigIntStats;
   private readonly descriptor: number;

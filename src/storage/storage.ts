@@ -3,7 +3,7 @@ import type { Readable } from 'node:stream';
 import type { FileInfo } from '../form/file-info';
 import type { Fields } from '../form/shapes';
 
-/** What a hook or a storage knows of the request that a file is in. */
+/** What a hook or a storage gets to know about a file's request. */
 export interface FileContext<Req = IncomingMessage> {
   /** The request, or the source that was given to `parse`. */
   readonly req: Req;
@@ -15,7 +15,7 @@ export interface FileContext<Req = IncomingMessage> {
 
 /** A place for file content. `Members` are what it adds to each file, such as `path`. */
 export interface Storage<Members extends object = object> {
-  /** Chooses where one file goes. It makes nothing yet that would have to be removed. */
+  /** Chooses where one file goes. It must not yet create anything that would have to be removed. */
   open(
     file: FileInfo,
     context: FileContext<unknown>,
@@ -24,15 +24,18 @@ export interface Storage<Members extends object = object> {
 
 /** One file in a storage. No call to it starts before the previous one has settled. */
 export interface StorageEntry<Members extends object = object> {
-  /** Takes the content, out of sight if possible. The stream fails if the request does. */
+  /**
+   * Writes the content, where nobody sees it yet if possible. The stream fails if the request does.
+   * Throw a `MultipartError` to reject the content.
+   */
   write(content: Readable): Promise<Members>;
-  /** Puts the file in its place once the whole request is accepted. May give new members. */
+  /** Makes the file visible, after the whole request is accepted. It may return new members. */
   // eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- it may return nothing
   publish?(): Promise<Partial<Members> | void>;
-  /** Every file is published: drops whatever was kept in order to undo that. */
+  /** Called when every file is published. Drops whatever was kept in order to undo that. */
   commit?(): Promise<void>;
-  /** Undoes all that the other calls did, also halfway. After `commit`, it serves `discard()`. */
+  /** Undoes the other calls, even half-finished ones. `discard()` also calls it after `commit`. */
   remove(): Promise<void>;
-  /** The content, for `file.stream()`, `file.bytes()` and the like. */
+  /** Returns a stream of the content, synchronously. `file.stream()` and `file.bytes()` use it. */
   read?(): Readable;
 }

@@ -5,10 +5,13 @@ import type { RequestLifetime } from '../request/lifetime';
 
 type State = 'open' | 'ended' | { error: unknown };
 
-/** Decides who reads a streamed part: first its one reader, then the loop, which discards the rest. */
+/**
+ * Controls who reads a streamed part. First the application may read it, once. Then the loop
+ * discards what is left.
+ */
 export class PartContent {
   private state: State = 'open';
-  /** Why the reader gets no more, although the part itself may be sound. */
+  /** Why the reader gets no more bytes, although the part itself may be valid. */
   private cutOff: { error: unknown } | undefined = undefined;
   private isClaimed = false;
   private lastRead: Promise<unknown> = Promise.resolve();
@@ -19,7 +22,7 @@ export class PartContent {
 
   constructor(
     metered: NextChunk,
-    /** For a part that holds other parts, which are metered themselves. */
+    /** For a nested multipart, whose own parts are counted toward the limits. */
     private readonly unmetered: NextChunk,
     private readonly lifetime: RequestLifetime,
   ) {
@@ -43,7 +46,7 @@ export class PartContent {
     return nextChunk;
   }
 
-  /** Keeps the loop from moving on before `read` is done. */
+  /** Stops the loop from moving to the next part before `read` has settled. */
   holdFor<Result>(read: Promise<Result>): Promise<Result> {
     this.wholeRead = read;
     return read;
@@ -51,7 +54,8 @@ export class PartContent {
 
   attach(stream: Readable): Readable {
     this.stream = stream;
-    // A stream whose pipe has stalled reads no more, so it would never hear of a failure.
+    // A stream whose pipe has stalled reads no more, so it would never notice that the request
+    // failed.
     const { signal } = this.lifetime;
     const onAbort = (): void => void stream.destroy(signal.reason as Error);
     if (signal.aborted) onAbort();
@@ -60,7 +64,7 @@ export class PartContent {
     return stream;
   }
 
-  /** The loop moves on. A reader that is under way finishes; whatever is left is discarded. */
+  /** Called when the loop moves on. Waits for a running reader, then discards what is left. */
   async finish(): Promise<void> {
     if (this.wholeRead) await Promise.allSettled([this.wholeRead]);
     if (this.stream) await whileConsumed(this.stream);
@@ -78,7 +82,7 @@ export class PartContent {
     }
   }
 
-  /** The loop was left, and the body is about to be closed. */
+  /** Called when the loop was left early, before the body is closed. */
   abandon(): void {
     this.stopWatching?.();
     if (this.state === 'ended') return;
@@ -86,7 +90,7 @@ export class PartContent {
     this.stream?.destroy(this.cutOff.error as Error);
   }
 
-  /** Reads take turns, since a stream may have one under way when the loop moves on. */
+  /** Reads run one at a time, because a stream may have one pending when the loop moves on. */
   private read(): Promise<Buffer | undefined> {
     const result = this.lastRead.then(async () => {
       if (this.state === 'ended') return undefined;
@@ -109,7 +113,8 @@ export class PartContent {
 async function whileConsumed(stream: Readable): Promise<void> {
   let wake = (): void => undefined;
   stream.once('close', () => wake());
-  // A stream has no dependable event for losing a listener, as when the end of its pipe fails.
+  // A stream emits no reliable event when it loses a listener, as when its pipe fails. So this
+  // polls.
   const timer = setInterval(() => wake(), 50);
   while (!stream.destroyed && stream.listenerCount('data') > 0) {
     await new Promise<void>((resolve) => (wake = resolve));

@@ -11,9 +11,12 @@ import type { PartHead, PartHeaders } from '../parser/headers/part-head';
 import { FileText } from '../text/file-text';
 import type { PartContent } from './part-content';
 
-/** The class behind `Part`. `Nested` is what the loop makes of a nested multipart. */
+/** The class behind `Part`. `Nested` is the type that `parts()` returns for a nested multipart. */
 export class StreamedPart<Nested> implements FileInfo, AsyncIterable<Buffer> {
-  /** In a form, as for `form.parts`. Elsewhere every part is a file, except a nested multipart. */
+  /**
+   * In a form, the same as in `form.parts`. In other bodies every part is a file, except a nested
+   * multipart.
+   */
   readonly kind: 'field' | 'file';
   /** The part's place in its body, from 0. */
   readonly index: number;
@@ -50,7 +53,9 @@ export class StreamedPart<Nested> implements FileInfo, AsyncIterable<Buffer> {
     return iterate(this.#origin.content.claim());
   }
 
-  /** The content as a stream. It fails, and never ends, if the part is cut short. */
+  /**
+   * Returns the content as a stream. If the part is cut short, the stream fails instead of ending.
+   */
   stream(): Readable {
     const { content } = this.#origin;
     return content.attach(streamOf(content.claim()));

@@ -24,12 +24,17 @@ import { MAX_KEPT_SIZE, PreambleOrEpilogue } from './preamble-or-epilogue';
 
 const MAX_DEPTH = 10;
 
-/** One part of a body that is being streamed. Its content can be read once, in one way. */
+/** One part of a body that is being streamed. Its content can be read only once. */
 export type Part = StreamedPart<Parts>;
 
 /**
- * Streams the parts of any multipart body, each as soon as its headers have arrived.
- * A fault in the body is thrown by the loop, and by the part that is being read.
+ * Streams the parts of any multipart body, each as soon as its headers have arrived. An error in
+ * the body is thrown by the loop, and by the part that is being read.
+ *
+ * @example
+ * for await (const part of parts(req, { limit: '5gb' })) {
+ *   if (part.kind === 'field') console.log(part.fieldName, await part.text());
+ * }
  */
 export function parts<Req extends Source>(source: Req, options?: Size | PartsOptions<Req>): Parts {
   const baseSettings = resolveSettings(options, 'parts()');
@@ -51,7 +56,7 @@ export function parts<Req extends Source>(source: Req, options?: Size | PartsOpt
   });
 }
 
-/** A multipart's bytes, and what it shares with those around it. */
+/** The input of one multipart, and the state that it shares with the multiparts around it. */
 interface Scope {
   lifetime: RequestLifetime;
   nextInput: NextChunk;
@@ -66,7 +71,7 @@ interface Scope {
 export class Parts implements AsyncIterable<Part> {
   /** The media type in lower case, such as `multipart/related`. */
   readonly type: string;
-  /** Each departure from the standards that has been tolerated so far. */
+  /** The deviations from the standards that have been accepted so far. */
   readonly warnings: readonly Warning[];
 
   readonly #contentType: string;
@@ -90,12 +95,12 @@ export class Parts implements AsyncIterable<Part> {
     return Object.assign(createRecord<string>(), Object.fromEntries(parameters));
   }
 
-  /** The first 16 kB of what stood before the first part. Known once that part has come. */
+  /** The first 16 kB of the text before the first part. Available once that part has arrived. */
   get preamble(): Buffer {
     return this.#outerText.preamble;
   }
 
-  /** The first 16 kB of what stood after the last part. Known once the loop has ended. */
+  /** The first 16 kB of the text after the last part. Available after the loop. */
   get epilogue(): Buffer {
     return this.#outerText.epilogue;
   }
@@ -159,7 +164,7 @@ export class Parts implements AsyncIterable<Part> {
   #keep(side: 'preamble' | 'epilogue', text: PreambleOrEpilogue, { context }: Scope): void {
     const { bytes, isCut } = text.take();
     this.#outerText[side] = bytes;
-    // The body is standard, so `strict` has no say.
+    // The body follows the standard, so `strict` does not reject it.
     if (isCut) {
       const message = `Only the first ${describeSize(MAX_KEPT_SIZE)} of the ${side} were kept.`;
       context.log.addNotice({ code: 'TEXT_TRUNCATED', message });

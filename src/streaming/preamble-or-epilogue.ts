@@ -3,7 +3,7 @@ import { CR, isBlank, LF } from '../text/ascii';
 
 export const MAX_KEPT_SIZE = 16 * 1024;
 
-/** Room for what belongs to the delimiter line and is trimmed off. */
+/** Extra bytes for the rest of the delimiter line, which is trimmed off later. */
 const SLACK = 128;
 
 /** The beginning of a preamble or an epilogue. */
@@ -13,8 +13,8 @@ export class PreambleOrEpilogue {
   constructor(private readonly side: 'preamble' | 'epilogue') {}
 
   add(bytes: Buffer): void {
-    const room = MAX_KEPT_SIZE + SLACK - this.kept.size;
-    if (room > 0) this.kept.add(bytes, 0, Math.min(bytes.length, room));
+    const remaining = MAX_KEPT_SIZE + SLACK - this.kept.size;
+    if (remaining > 0) this.kept.add(bytes, 0, Math.min(bytes.length, remaining));
   }
 
   take(): { bytes: Buffer; isCut: boolean } {

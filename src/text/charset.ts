@@ -92,7 +92,7 @@ function unswapControls(text: string): string {
   return units.toString('utf16le');
 }
 
-/** From this size on, text is worth a check before it is decoded. */
+/** From this size on, it is faster to validate text before decoding it. */
 export const LONG_TEXT = 16 * 1024;
 
 /** V8's own decoder is several times slower on long text that is not ASCII. */

@@ -4,7 +4,7 @@ const MULTI_BYTE = /^(?:utf-|gb|big5|euc-|shift_jis|iso-2022)/;
 
 const inverses = new Map<string, Uint8Array>();
 
-/** Whether text that was read in this charset gives its bytes back. */
+/** Whether encoding text that was decoded from this charset always gives the original bytes. */
 export function isReversible(charset: string): boolean {
   return charset === 'utf-8' || !MULTI_BYTE.test(charset);
 }

@@ -3,7 +3,7 @@ import { decodeAs } from './charset';
 
 export const DEFAULT_FALLBACK = 'windows-1252';
 
-/** What to go by when text is not UTF-8. */
+/** The charsets to try when text is not UTF-8. */
 export interface Fallback {
   /** The option `fallbackCharset`, if it was set. */
   readonly chosenCharset: string | false | undefined;
@@ -17,7 +17,10 @@ export interface DecodedText {
   charset: string;
 }
 
-/** The last resort: the charset that was chosen, or else the request's and then the default. */
+/**
+ * The last resort: `fallbackCharset` if it is set, or else the request's charset and then
+ * Windows-1252.
+ */
 export function decodeFallback(
   bytes: Buffer,
   fallback: Fallback,

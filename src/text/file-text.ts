@@ -35,11 +35,11 @@ export class FileText {
     private readonly fallback: Fallback,
   ) {}
 
-  /** Goes by the byte-order mark, `known`, the part's charset, UTF-8, and then the fallback. */
+  /** Tries the byte-order mark, `known`, the part's charset, UTF-8, and then the fallback. */
   decode(content: Buffer, known: string | undefined): string {
     const [marked, mark] = findMark(content) ?? [];
     const bytes = content.subarray(mark?.length);
-    // Text that is marked as UTF-16 or UTF-32 but is not would be nonsense in any other charset.
+    // If text has a UTF-16 or UTF-32 mark but is not valid, no other charset can be right either.
     if (marked !== undefined && marked !== 'utf-8') return this.decodeStrictly(bytes, marked);
     if (known !== undefined) return this.decodeStrictly(bytes, marked ?? known);
     const charset = marked ?? this.declared ?? 'utf-8';

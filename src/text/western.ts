@@ -19,8 +19,9 @@ const NEVER_WESTERN = /[\x81\x8d\x8f\x90\x9dƒ]/;
 const SAMPLE_SIZE = 64 * 1024;
 
 /**
- * Whether text that was read as Windows-1252 is plainly in another script. Western accents stand
- * alone or in pairs, or come from one language; other scripts make whole words of such bytes.
+ * Whether text that was decoded as Windows-1252 is clearly in another script. Western accented
+ * letters come alone or in pairs, or belong to one language. Other scripts form whole words from
+ * such bytes.
  */
 export function isPlainlyNotWestern(text: string): boolean {
   const start = Math.max(text.search(/[\x80-\uffff]/), 0);

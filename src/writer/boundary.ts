@@ -11,8 +11,11 @@ export function isBoundary(value: unknown): boolean {
   );
 }
 
-/** A chosen boundary can be guessed, so content that holds it could add parts of its own. */
-export async function* refuseBoundary(
+/**
+ * A boundary that the application chose can be guessed. Content that contains it could inject
+ * parts.
+ */
+export async function* rejectBoundary(
   chunks: AsyncIterable<Buffer>,
   boundary: string,
   label: string,

@@ -6,15 +6,15 @@ import { UploadedFile } from '../form/uploaded-file';
 /** A part's content, whatever form it was given in. */
 export interface Content {
   size: number | undefined;
-  /** What the source says of itself. */
+  /** The source's own filename, if it has one. */
   filename?: string;
   type?: string;
-  /** Set if the content is at hand. */
+  /** Set if the content is in memory. */
   bytes?: Buffer;
   /** Whether it can be read only once. */
   isSpentByReading: boolean;
   chunks(): Iterable<unknown> | AsyncIterable<unknown>;
-  /** Lets go of a source that will not be read to its end. */
+  /** Closes a source that will not be read to its end. */
   close?(): unknown;
 }
 
@@ -49,7 +49,7 @@ function fileContent(file: UploadedFile | Blob, filename: string | undefined): C
 }
 
 function streamContent(source: AsyncIterable<unknown>): Content {
-  // A stream can fail before its turn. Reading it then throws that error.
+  // A stream can fail before the writer reaches it. Reading it then throws that error.
   if (hasMethods(source, 'on')) (source as NodeJS.ReadableStream).on('error', () => undefined);
   return {
     size: undefined,
@@ -67,7 +67,10 @@ function closeSource(source: AsyncIterable<unknown>): unknown {
   return (source as Partial<AsyncIterator<unknown>>).return?.();
 }
 
-/** The content as bytes. Throws before a byte too many goes out, and at an early end. */
+/**
+ * Yields the content. Throws if it is longer or shorter than its stated size, before any extra byte
+ * is sent.
+ */
 export async function* checkedChunks(content: Content, label: string): AsyncGenerator<Buffer> {
   const { size } = content;
   let count = 0;

@@ -8,7 +8,7 @@ const SLICE_SIZE = 64 * 1024;
 /** Takes bytes and gives their encoding. The last call has no argument. */
 type Encoder = (bytes?: Buffer) => string;
 
-/** The content as its Content-Transfer-Encoding header says it is. */
+/** Encodes the content as its Content-Transfer-Encoding header says. */
 export function encodeContent(content: Content, encoding: string, label: string): Content {
   if (['7bit', '8bit', 'binary'].includes(encoding)) return content;
   if (encoding !== 'base64' && encoding !== 'quoted-printable') {

@@ -5,7 +5,7 @@ import { quote } from '../errors';
 import type { UploadedFile } from '../form/uploaded-file';
 import { OCTET_STREAM } from '../media-types/media-type';
 import { isToken } from '../text/ascii';
-import { isBoundary, randomBoundary, refuseBoundary } from './boundary';
+import { isBoundary, randomBoundary, rejectBoundary } from './boundary';
 import { checkedChunks, type Content, toContent } from './content';
 import { encodeContent } from './encoders';
 import { findHeader, formatHeaders, formatParameter, quoteName } from './headers';
@@ -25,21 +25,39 @@ export type WriterContent =
 
 /** The options of {@link MultipartWriter}. A wrong one is a TypeError. */
 export interface WriterOptions {
-  /** The part after `multipart/`. Default `'form-data'`. */
+  /**
+   * The part of the type after `multipart/`.
+   * @default 'form-data'
+   */
   subtype?: string;
-  /** Default: random. Content that holds a chosen boundary fails the stream. */
+  /**
+   * The boundary. If you set one and the content contains it, the stream fails.
+   * @default a random boundary
+   */
   boundary?: string;
-  /** More parameters for the Content-Type, such as `type` and `start`. Default: none. */
+  /**
+   * More parameters for the Content-Type, such as `type` and `start`.
+   * @default {}
+   */
   parameters?: Record<string, string>;
 }
 
 /** The options of {@link MultipartWriter.addFile}. */
 export interface FileOptions {
-  /** Default: the name of a `File` or an `UploadedFile`, or else `'blob'`. */
+  /**
+   * The file's name.
+   * @default the name of a `File` or an `UploadedFile`, or else 'blob'
+   */
   filename?: string;
-  /** Default: the content's own type, or else `application/octet-stream`. */
+  /**
+   * The media type.
+   * @default the content's own type, or else 'application/octet-stream'
+   */
   type?: string;
-  /** The size of a stream, for `contentLength`. Default: unknown. A wrong one fails the stream. */
+  /**
+   * The size of a stream, for `contentLength`. If it is wrong, the stream fails.
+   * @default undefined
+   */
   size?: number;
 }
 
@@ -72,7 +90,13 @@ interface WrittenPart {
   label: string;
 }
 
-/** Builds a multipart body, to forward an upload or to answer with. */
+/**
+ * Builds a multipart body, to forward an upload or to send as a response.
+ *
+ * @example
+ * const writer = new MultipartWriter().addField('title', 'Hello').addFile('notes', 'Some text');
+ * writer.stream().pipe(res.setHeader('content-type', writer.contentType));
+ */
 export class MultipartWriter {
   /** The value for the Content-Type header, with the boundary. */
   readonly contentType: string;
@@ -101,7 +125,12 @@ export class MultipartWriter {
     return length;
   }
 
-  /** Adds a text field. The value is written as it is, line breaks included. */
+  /**
+   * Adds a text field. The value is written unchanged, including its line breaks.
+   *
+   * @example
+   * new MultipartWriter().addField('title', 'Hello');
+   */
   addField(name: string, value: string | number | boolean): this {
     if (!['string', 'number', 'boolean'].includes(typeof value)) {
       throw new TypeError(`The value of ${quote(name)} must be a string, a number or a boolean.`);
@@ -110,7 +139,12 @@ export class MultipartWriter {
     return this.#add(toContent(String(value)), headers, quote(name));
   }
 
-  /** Adds a file. */
+  /**
+   * Adds a file.
+   *
+   * @example
+   * new MultipartWriter().addFile('data', 'a,b', { filename: 'data.csv', type: 'text/csv' });
+   */
   addFile(name: string, source: WriterContent, options: FileOptions = {}): this {
     const given = checkOptions(options, FILE_OPTIONS, 'addFile()');
     const content = this.#contentOf(source);
@@ -127,8 +161,11 @@ export class MultipartWriter {
   }
 
   /**
-   * Adds a part with the given headers. Content that knows its type supplies a missing
-   * Content-Type. With a Content-Transfer-Encoding, the writer does the encoding.
+   * Adds a part with the given headers. If they have no Content-Type, the content's own type is
+   * used. If they have a Content-Transfer-Encoding, the writer encodes the content.
+   *
+   * @example
+   * new MultipartWriter({ subtype: 'mixed' }).addPart('{}', { 'Content-Type': 'application/json' });
    */
   addPart(source: WriterContent, headers: Record<string, string> = {}): this {
     const content = this.#contentOf(source);
@@ -202,7 +239,7 @@ export class MultipartWriter {
     for (const { opening, content, label } of this.#parts) {
       yield opening;
       const chunks = checkedChunks(content, label);
-      yield* this.#isBoundaryChosen ? refuseBoundary(chunks, this.#boundary, label) : chunks;
+      yield* this.#isBoundaryChosen ? rejectBoundary(chunks, this.#boundary, label) : chunks;
       yield LINE_END;
     }
     yield this.#closing();
@@ -212,7 +249,7 @@ export class MultipartWriter {
     return Buffer.from(`--${this.#boundary}--\r\n`);
   }
 
-  /** A fault in closing is dropped: the stream already has the error that matters. */
+  /** An error while closing is ignored, because the stream already has the error that matters. */
   #closeSources(): void {
     void Promise.allSettled(this.#parts.map(async ({ content }) => await content.close?.()));
   }

@@ -147,7 +147,7 @@ test.each([
   expect(await form.file('f').text()).toBe(text);
 });
 
-test("text goes by the part's charset, and refuses what it cannot read", async () => {
+test("text goes by the part's charset, and rejects what it cannot read", async () => {
   const bytes = Buffer.of(0xe4, 0xe0);
   const cutUtf16 = Buffer.of(0xff, 0xfe, 0x41);
   const form = readNow(

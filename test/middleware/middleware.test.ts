@@ -107,7 +107,7 @@ test('sets req.body only with setBody', async () => {
   expect(await post(setting.url, body(field('a')))).toMatchObject({ body: { a: 'x' } });
 });
 
-test('refuses the request when a hook throws something falsy', async () => {
+test('rejects the request when a hook throws something falsy', async () => {
   const { url } = await listen(
     appOf(multipart({ validateForm: jest.fn().mockRejectedValue(undefined) })),
   );
@@ -149,7 +149,7 @@ describe('read', () => {
   const upload = multipart({ files: { f: { required: true } } });
   const handler = (req, res) => res.json({ size: upload.read(req).files.f.size });
 
-  test('gives the form, and refuses a request that had none', async () => {
+  test('gives the form, and rejects a request that had none', async () => {
     const { url } = await listen(appOf(upload, handler));
     expect(await post(url, body(file('f', 'abc')))).toEqual({ status: 200, size: 3 });
     expect(await post(url, '{}', { 'content-type': 'application/json' })).toMatchObject({
@@ -216,7 +216,7 @@ describe('a second mount', () => {
     },
   );
 
-  test('removes what the first mount stored when it refuses', async () => {
+  test('removes what the first mount stored when it rejects', async () => {
     const directory = tempFolder();
     const result = await twice({ maxFileSize: 1 }, upload, { storage: diskStorage({ directory }) });
     expect(result.status).toBe(413);

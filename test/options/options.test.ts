@@ -57,7 +57,7 @@ test.each([
   });
 });
 
-test('an entry point refuses the options that it cannot honour', () => {
+test('an entry point rejects the options that it cannot honour', () => {
   expect(() => parseBuffer(body(), TYPE, { storage: tempStorage() })).toThrow(
     'has no option "storage"',
   );

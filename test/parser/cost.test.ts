@@ -17,7 +17,7 @@ test.each([
   ['encoded words', field('=?l1?q?a?='.repeat(1500)), 20],
   ['escapes', field('\\\\'.repeat(7000)), 20],
   ['long names', field('a'.repeat(16_000)), 140],
-])('%s are refused once all parts together have too many', async (_what, one, count) => {
+])('%s are rejected once all parts together have too many', async (_what, one, count) => {
   expect((await read([one])).parts).toHaveLength(1);
   const many = Array(count).fill(one);
   expect(await failure(read(many))).toMatchObject(TOO_COSTLY);
@@ -76,7 +76,7 @@ test.each(['-x', ' x', ' --', '\rx', '\n'])(
   },
 );
 
-test('compressed data that holds next to nothing is refused', async () => {
+test('compressed data that holds next to nothing is rejected', async () => {
   const filler = Buffer.concat([...Array(30_000).fill(gzipSync('')), gzipSync(body())]);
   const input = source(chunked(filler, 65_536), TYPE, { 'content-encoding': 'gzip' });
   expect(await failure(parse(input))).toMatchObject({

@@ -74,7 +74,7 @@ test.each([
   }
 });
 
-test('endless delimiters are refused', async () => {
+test('endless delimiters are rejected', async () => {
   expect(await failure(read([latin1('--XB\r\n'.repeat(100_000))]))).toMatchObject({ status: 413 });
 });
 
@@ -85,7 +85,7 @@ test.each([
   [{ 'content-type': `application/json; charset=utf-8, ${TYPE}` }, 'STRAY_COMMA'],
   [{ 'content-type': `multipart/form-data, ${TYPE}` }, 'STRAY_COMMA'],
   [{ 'content-encoding': 'ISO-8859-1' }, 'CHARSET_AS_ENCODING'],
-])('the middleware reads %j with a warning, which strict refuses', async (headers, code) => {
+])('the middleware reads %j with a warning, which strict rejects', async (headers, code) => {
   const report = (req, res) => res.json({ fields: req.fields, warnings: req.form.warnings });
   const send = async (options) =>
     post((await listen(appOf(multipart(options), report))).url, body(field('a')), headers);

@@ -54,7 +54,7 @@ test.each([
   ['cut base64', body(encoded('base64', 'aGVsb'))],
   ['a nested multipart without a boundary', body(named('Content-Type: multipart/mixed'))],
   ['only blanks', latin1('\r\n')],
-])('refuses %s', async (_what, bytes) => {
+])('rejects %s', async (_what, bytes) => {
   expect(await failure(() => parseBuffer(bytes, TYPE))).toMatchObject({ code: 'MALFORMED_BODY' });
 });
 
@@ -77,7 +77,7 @@ test.each([
   ['WRONG_CHARSET', body(named('Content-Type: text/plain; charset=utf-8', latin1('\xe9'))), 'é'],
   ['FALLBACK_CHARSET', body(field('a', latin1('\x80'))), '€'],
   ['TRANSFER_ENCODING', body(encoded('BASE64', 'eA==\r\neA')), 'xx'],
-])('warns of %s, which strict refuses', async (code, bytes, value) => {
+])('warns of %s, which strict rejects', async (code, bytes, value) => {
   const form = parseBuffer(bytes, TYPE);
   expect(form.get('a')).toBe(value);
   const fieldName = /LINE_FEED|MARK|DELIMITER/.test(code) ? undefined : 'a';
@@ -87,7 +87,7 @@ test.each([
   });
 });
 
-test('a boundary warns over 70 characters and is refused over 256', async () => {
+test('a boundary warns over 70 characters and is rejected over 256', async () => {
   const withLength = (length) => {
     const boundary = 'b'.repeat(length);
     const bytes = body(field('a', 'x'.repeat(2000)))
@@ -121,7 +121,7 @@ test.each([
   }
 });
 
-test('a body cut anywhere before its closing dashes is refused', async () => {
+test('a body cut anywhere before its closing dashes is rejected', async () => {
   const bytes = body(field('a'), file('f'));
   for (let length = 4; length < bytes.length - 2; length++) {
     const error = await failure(() => parseBuffer(bytes.subarray(0, length), TYPE));
@@ -146,7 +146,7 @@ test.each([
   }
 });
 
-test('refuses an unknown transfer encoding', async () => {
+test('rejects an unknown transfer encoding', async () => {
   expect(await failure(read([encoded('x-uuencode', '')]))).toMatchObject({
     code: 'UNSUPPORTED_ENCODING',
   });
@@ -163,7 +163,7 @@ test("a part's charset wins over _charset_, which wins over UTF-8", () => {
   expect(form.fields).toMatchObject({ before: 'é', a: 'é', after: 'Ã©' });
 });
 
-test('fallbackCharset chooses the last resort, or refuses', async () => {
+test('fallbackCharset chooses the last resort, or rejects', async () => {
   const parts = [field('a', latin1('\xe4\xe0'))];
   expect(readNow(parts, { fallbackCharset: 'windows-1251' }).get('a')).toBe('да');
   const error = await failure(read(parts, { fallbackCharset: false }));

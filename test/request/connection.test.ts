@@ -119,7 +119,7 @@ describe('50 MB against a limit of 1 MB', () => {
   );
 });
 
-test('a Content-Length over the limit is refused at once, and a client that goes on is cut off', async () => {
+test('a Content-Length over the limit is rejected at once, and a client that goes on is cut off', async () => {
   const socket = await openSocket(
     (await listen(appOf(multipart({ limit: 10, discardTimeout: 200 })))).port,
   );
@@ -130,7 +130,7 @@ test('a Content-Length over the limit is refused at once, and a client that goes
   await eventually(() => expect(socket.destroyed).toBe(true));
 });
 
-test('a keep-alive connection serves its next request after a refused one', async () => {
+test('a keep-alive connection serves its next request after a rejected one', async () => {
   const { port } = await listen(appOf(multipart({ maxFileSize: 5, discardTimeout: 100 })));
   const socket = await openSocket(port);
   let answers = '';

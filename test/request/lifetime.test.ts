@@ -196,7 +196,7 @@ test.each([
   ['between its parts', { maxFields: 0 }],
   ['inside a file', { maxFileSize: 1 }],
   ['while it waits for input', { storage: { open: () => Promise.reject(new Error('no')) } }],
-])("a decoder's finally runs after a refusal %s", async (_when, options) => {
+])("a decoder's finally runs after a rejection %s", async (_when, options) => {
   const closed: string[] = [];
   async function* content(input) {
     try {
@@ -242,7 +242,7 @@ describe('a rejection of onProgress', () => {
   const onProgress = () => sleep(20).then(() => Promise.reject(cause));
   const input = () => source(chunked(body(file('f')), 10));
 
-  test('refuses a request that is not yet accepted', async () => {
+  test('rejects a request that is not yet accepted', async () => {
     const options = { onProgress, storage: onDisk(), validateForm: () => sleep(200) };
     expect(await failure(parse(input(), options))).toBe(cause);
     await expectNothingLeft();

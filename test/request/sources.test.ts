@@ -32,7 +32,7 @@ test('a Fetch body that was used is BODY_ALREADY_READ', async () => {
   expect(await failure(parse(response))).toMatchObject({ code: 'BODY_ALREADY_READ' });
 });
 
-test('a source that fails is REQUEST_ABORTED, and one that is refused is closed', async () => {
+test('a source that fails is REQUEST_ABORTED, and one that is rejected is closed', async () => {
   const cause = new Error('gone');
   async function* failing() {
     yield field('a');
@@ -50,11 +50,11 @@ test('a source that fails is REQUEST_ABORTED, and one that is refused is closed'
   await eventually(() => expect(cancel).toHaveBeenCalled());
 });
 
-describe('the rest of a refused Fetch request', () => {
+describe('the rest of a rejected Fetch request', () => {
   const requestOf = (content) =>
     new Request('http://127.0.0.1', { method: 'POST', headers, body: content, duplex: 'half' });
 
-  test('is read to its end, so that its client gets to the answer', async () => {
+  test('is read to its end, so that its client gets to the response', async () => {
     const onEnd = jest.fn();
     async function* long() {
       yield* chunked(body(file('f', Buffer.alloc(1_000_000))), 10_000);
@@ -128,7 +128,7 @@ describe.each([
   });
 });
 
-test('another Content-Encoding is refused', async () => {
+test('another Content-Encoding is rejected', async () => {
   const error = await failure(parse(source(SENT, TYPE, { 'content-encoding': 'compress' })));
   expect(error).toMatchObject({ status: 400, code: 'UNSUPPORTED_ENCODING' });
 });
@@ -176,7 +176,7 @@ test.each([
   });
 });
 
-test("refusing a response made from Node's FormData does not crash, wherever it stops", async () => {
+test("rejecting a response made from Node's FormData does not crash, wherever it stops", async () => {
   for (let size = 1; size < 8000; size += 500) {
     const sent = new FormData();
     sent.append('f', new File([Buffer.alloc(size)], 'a.png', { type: 'image/png' }));

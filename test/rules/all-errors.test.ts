@@ -45,7 +45,7 @@ test.each([
   ['disk', (directory) => diskStorage({ directory })],
   ['temporary files', (directory) => tempStorage({ directory, threshold: 0 })],
 ])(
-  'allErrors lists every fault, keeps the first, and stores nothing (%s)',
+  'allErrors lists every error, keeps the first, and stores nothing (%s)',
   async (_where, createStorage) => {
     const [directory, validateForm] = [tempFolder(), jest.fn()];
     const options = { ...OPTIONS, validateForm, storage: createStorage(directory) };

@@ -73,7 +73,7 @@ describe.each([
     }
   });
 
-  test('what cannot be converted is refused by path', async () => {
+  test('what cannot be converted is rejected by path', async () => {
     const error = await failure(
       read(fieldsIn('age=old&score=1&zip=1&born=2020-01-01&home[floor]='), options),
     );

@@ -80,7 +80,7 @@ test.each([
   ['application/vnd.ms-excel', EXECUTABLE],
   [`${OFFICE}.wordprocessingml.document`, 'text'],
   ['audio/mpeg', '<html>'],
-])('a false %s is refused before it is stored (%#)', async (type, content) => {
+])('a false %s is rejected before it is stored (%#)', async (type, content) => {
   const open = jest.fn();
   expect(await failure(verify(content, type, 'a', { storage: { open } }))).toMatchObject({
     code: 'TYPE_MISMATCH',

@@ -189,7 +189,7 @@ describe('nested', () => {
     ['a[b]', 'a'],
     ['a[]', 'a[length]'],
     ['a[0]', 'a[]'],
-  ])('refuses %s with %s', async (one, other) => {
+  ])('rejects %s with %s', async (one, other) => {
     expect(await failure(() => nest(one, other))).toMatchObject({
       code: 'INVALID_FORM',
       message: expect.stringContaining(`"${one}" and "${other}"`),

@@ -44,14 +44,14 @@ describe.each([
     ],
     ['maxTotalFieldSize', 'FIELD_TOO_LARGE', (n) => [field(text(n), '')]],
     ['maxHeaderSize', 'HEADER_TOO_LARGE', (n) => [field(text(n - EMPTY_HEAD))]],
-  ])('%s allows N - 1 and N, and refuses N + 1 with %s', async (option, code, make) => {
+  ])('%s allows N - 1 and N, and rejects N + 1 with %s', async (option, code, make) => {
     await run(body(...make(N - 1)), { [option]: N });
     await run(body(...make(N)), { [option]: N });
     const error = await failure(run(body(...make(N + 1)), { [option]: N }));
     expect(error).toMatchObject({ code, status: 413, limit: N });
   });
 
-  test('minFileSize refuses N - 1, and allows N and N + 1', async () => {
+  test('minFileSize rejects N - 1, and allows N and N + 1', async () => {
     const options = { minFileSize: N };
     const error = await failure(run(body(file('f', text(N - 1))), options));
     expect(error).toMatchObject({

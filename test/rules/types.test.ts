@@ -9,7 +9,7 @@ const EXCEL = 'application/vnd.ms-excel';
 const sample = (extension) => readFileSync(join(__dirname, `../files/sample.${extension}`));
 const latin1 = (text) => Buffer.from(text, 'latin1');
 
-/** The type that a file ends up with, or the code of its refusal. */
+/** The type that a file ends up with, or the code of its rejection. */
 const outcome = (content, filename, type, options) =>
   read([file('f', content, filename, type)], options).then(
     (form) => form.file('f').type,

@@ -55,7 +55,7 @@ test("a storage that swallows its content's error does not save the request", as
   });
 });
 
-test('a write that is stuck delays the refusal only for a while, and is removed when it ends', async () => {
+test('a write that is stuck delays the rejection only for a while, and is removed when it ends', async () => {
   const stuck = deferred();
   const remove = jest.fn(async () => undefined);
   const write = (content) => content.toArray().catch(() => stuck.promise);
@@ -78,7 +78,7 @@ test('a slow storage holds the source back', async () => {
   expect(sent).toBeLessThan(10);
 });
 
-test('a fault after acceptance is a process warning, and the form stands', async () => {
+test('an error after acceptance is a process warning, and the form stands', async () => {
   const emitWarning = jest.spyOn(process, 'emitWarning').mockImplementation(() => undefined);
   const cause = new Error('late');
   const storage = storageOf({

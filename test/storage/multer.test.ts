@@ -61,13 +61,13 @@ test('the partial file of an engine that fails is removed', async () => {
   expect(readdirSync(destination)).toEqual([]);
 });
 
-test('an async engine that rejects is a storage fault', async () => {
+test('an async engine that rejects is a storage error', async () => {
   const engine = { _handleFile: () => Promise.reject(new Error('full')), _removeFile: jest.fn() };
   const error = await failure(read([file('f')], { storage: multerStorage(engine) }));
   expect(error).toMatchObject({ code: 'STORAGE_FAILED', cause: { message: 'full' } });
 });
 
-test('an async engine that rejects in its clean-up does not hide the fault', async () => {
+test('an async engine that rejects in its clean-up does not hide the error', async () => {
   const engine = {
     _handleFile(_req, one, done) {
       one.path = 'partial';

@@ -160,7 +160,7 @@ describe('the files of one request', () => {
     expect(String(stored()['a.txt'])).toBe('last');
   });
 
-  test('all go when one is refused while others are still on their way', async () => {
+  test('all go when one is rejected while others are still on their way', async () => {
     s3.interfere = ({ operation, key }) => {
       if (operation === 'Put') return key === 'n3' ? refusal(403, 'AccessDenied') : sleep(100);
     };

@@ -132,7 +132,7 @@ test.each([
   },
 );
 
-test('leaving the loop fails the open reader, and the answer still reaches the client', async () => {
+test('leaving the loop fails the open reader, and the response still reaches the client', async () => {
   let reading;
   const { url } = await listen(async (req, res) => {
     for await (const part of parts(req, '100mb')) {

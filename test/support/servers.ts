@@ -29,7 +29,7 @@ export function reportError(error, _req, res, _next) {
   res.end(JSON.stringify({ code: error.code, message: error.message }));
 }
 
-/** An Express app of these middlewares that answers with the form or the error. */
+/** An Express app of these middlewares that responds with the form or the error. */
 export function appOf(...middlewares) {
   return express().use(...middlewares, reportForm, reportError);
 }

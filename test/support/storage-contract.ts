@@ -121,7 +121,7 @@ export function describeStorage(
       ['after write', 'write', failAfter],
       ['before publish', 'publish', failBefore],
       ['after publish', 'publish', failAfter],
-    ])('leaves nothing after a fault %s', async (_when, phase, fault) => {
+    ])('leaves nothing after an error %s', async (_when, phase, fault) => {
       const error = await failure(
         upload(body(...THREE), { storage: withFault(subject.storage, phase, fault) }),
       );
@@ -172,7 +172,7 @@ export function describeStorage(
       expect(await subject.leftovers()).toEqual([]);
     };
 
-    test('a refused request leaves what was there under its names', async () => {
+    test('a rejected request leaves what was there under its names', async () => {
       await upload(body(named('large', 'old'), named('last')));
       await failure(upload(body(...THREE), { validateForm: refuse }));
       await expectOnlyTheOld();

@@ -61,7 +61,7 @@ test.each([
     '名前,都市\r\n山田太郎,東京',
     Buffer.from('名前,都市\r\n山田太郎,東京', 'utf16le').swap16(),
   ],
-])('%s %j is refused until its charset is named', async (charset, text, bytes) => {
+])('%s %j is rejected until its charset is named', async (charset, text, bytes) => {
   expect(await failure(fileOf(bytes).text())).toMatchObject(REFUSED);
   expect(await failure(streamedText(bytes))).toMatchObject(REFUSED);
   expect(await fileOf(bytes).text({ charset })).toBe(text);
@@ -85,7 +85,7 @@ test('a later strict mount lets that warning by too', async () => {
   expect(await post(url, body(file('f', Buffer.of(0xe9))))).toMatchObject({ status: 200 });
 });
 
-test('UTF-32 is read by its mark, and refused without one', async () => {
+test('UTF-32 is read by its mark, and rejected without one', async () => {
   const text = 'a,é\r\n表,😀';
   expect(await fileOf(utf32(`\ufeff${text}`)).text()).toBe(text);
   expect(await fileOf(utf32(`\ufeff${text}`).swap32()).text()).toBe(text);

@@ -1,5 +1,7 @@
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ts from 'typescript';
+import { buildFolder } from '../docs/snippets';
 import { compile, errorsOf } from '../support/compiler';
 
 const built = (name) => join(__dirname, '../../dist', name);
@@ -16,6 +18,7 @@ describe('the declarations', () => {
     'core.d.ts',
     'index.d.ts',
     'index.d.mts',
+    'openapi/index.d.ts',
     'storage/s3/index.d.ts',
     'storage/dropbox/index.d.ts',
     'writer/index.d.ts',
@@ -36,22 +39,63 @@ describe('the declarations', () => {
     expect(namesOf('index.d.mts')).toEqual(namesOf('core.d.ts'));
   });
 
+  const exported = entries
+    .flatMap(exportsOf)
+    .map((symbol) =>
+      symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol,
+    );
+  const isOurs = (symbol) =>
+    symbol.declarations?.some((one) => one.getSourceFile().fileName.startsWith(built('')));
+  const membersOf = (symbol) =>
+    checker.getDeclaredTypeOfSymbol(symbol).getProperties().filter(isOurs);
+  const everything = exported.flatMap((symbol) => [symbol, ...membersOf(symbol)]);
+  const tagsOf = (symbol, name) => symbol.getJsDocTags(checker).filter((tag) => tag.name === name);
+  const namesWithout = (tag, symbols) => {
+    expect(symbols.length).toBeGreaterThan(10);
+    return symbols.filter((one) => tagsOf(one, tag).length === 0).map(({ name }) => name);
+  };
+
   test('have a doc comment on every public name and member', () => {
-    const isOurs = (symbol) =>
-      symbol.declarations?.some((one) => one.getSourceFile().fileName.startsWith(built('')));
-    const bare = entries
-      .flatMap(exportsOf)
-      .map((symbol) =>
-        symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol,
-      )
-      .flatMap((symbol) => [
-        symbol,
-        ...checker.getDeclaredTypeOfSymbol(symbol).getProperties().filter(isOurs),
-      ])
-      .filter(
-        (symbol) =>
-          !symbol.name.includes('#') && symbol.getDocumentationComment(checker).length === 0,
-      );
+    const bare = everything.filter(
+      (symbol) =>
+        !symbol.name.includes('#') && symbol.getDocumentationComment(checker).length === 0,
+    );
     expect(bare.map(({ name }) => name)).toEqual([]);
+  });
+
+  test('give every option its default', () => {
+    const options = exported
+      .filter(({ name }) => /Options$|^FileRule$/.test(name))
+      .flatMap(membersOf)
+      .filter(({ flags }) => flags & ts.SymbolFlags.Optional);
+    expect(namesWithout('default', options)).toEqual([]);
+  });
+
+  test('give every function an example', () => {
+    const functions = exported.filter(({ flags }) => flags & ts.SymbolFlags.Function);
+    expect(namesWithout('example', functions)).toEqual([]);
+  });
+
+  test('have examples that compile', () => {
+    const examples = new Set(
+      everything
+        .flatMap((one) => tagsOf(one, 'example'))
+        .map(({ text }) => ts.displayPartsToString(text)),
+    );
+    const imports = `
+      import { S3Client } from '@aws-sdk/client-s3';
+      import { ${Object.keys(jest.requireActual('partwise')).filter((name) => name !== 'default')}, type MulterEngine } from 'partwise';
+      import { dropboxStorage } from 'partwise/dropbox';
+      import { requestBody } from 'partwise/openapi';
+      import { s3Storage } from 'partwise/s3';
+      import { MultipartWriter } from 'partwise/writer';
+      import { z } from 'zod';`;
+    const folder = buildFolder('examples-in-comments');
+    const paths = [...examples].map((code, index) => {
+      writeFileSync(join(folder, `${index}.mts`), `${imports}\n${code}`);
+      return join(folder, `${index}.mts`);
+    });
+    expect(paths.length).toBeGreaterThan(20);
+    expect(errorsOf(compile([...paths, join(__dirname, '../docs/given.d.ts')]))).toEqual([]);
   });
 });

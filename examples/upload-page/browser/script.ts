@@ -41,7 +41,7 @@ function enhanceFileField(zone: HTMLElement): void {
   });
 }
 
-/** The server renders the outcome either way. This moves it into the page that is open. */
+/** The server responds with a whole page. This copies its result into the open page. */
 function showOutcome(page: Document | null): void {
   for (const slot of document.querySelectorAll('[data-from-server]')) {
     slot.replaceChildren(...(page?.getElementById(slot.id)?.childNodes ?? []));

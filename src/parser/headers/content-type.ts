@@ -15,7 +15,7 @@ export function mediaTypeOf(header: string | undefined = ''): string {
   return USUAL_TYPE.test(header) ? FORM_DATA : leadingValue(withoutStrayCommas(header));
 }
 
-/** Without warnings, which reading the boundary gives. */
+/** Gives no warnings. Those are given once, when the boundary is read. */
 export function parametersOf(header: string): HeaderParameters {
   return parseParameters(withoutStrayCommas(header), () => undefined);
 }

@@ -4,8 +4,8 @@ import { COLON, CR, isBlank, LF } from '../../text/ascii';
 import { notAHeader } from './part-head';
 
 /**
- * Takes one part's header block from as many chunks as it spans. Errors are raised in byte order,
- * so chunking cannot change which one wins.
+ * Collects one part's header block, which may span several chunks. Errors are raised in byte order,
+ * so the chunking cannot change which error comes first.
  */
 export class HeadReader {
   private readonly bytes = new ByteCollector();

@@ -2,21 +2,21 @@ import { describeSize, MultipartError } from '../../errors';
 import { BACKSLASH, EQUALS, PERCENT } from '../../text/ascii';
 
 /**
- * `maxHeaderSize` bounds one part, but a thousand such parts would cost a hundred times as much as
- * a file of their size. So the headers of a body share an allowance, counted in bytes. What is
- * slower to read than plain text counts for more. The headers of a browser count only as their
- * bytes, so the fast path and the general one agree.
+ * `maxHeaderSize` limits one part, but a thousand such parts would take a hundred times the CPU of
+ * a file of the same size. So all headers of a body share one limit, counted in bytes. Syntax that
+ * is slower to parse than plain text counts extra. A browser's headers have no extra cost, so the
+ * fast path and the general path agree.
  */
 export function headerAllowance(maxParts: number, maxHeaderSize: number): number {
   return Math.max(maxHeaderSize, 16 * 1024) * (8 + Math.ceil(maxParts / 8));
 }
 
-/** A line, a parameter, or half of an encoded word. */
+/** The cost of a line, a parameter, or half of an encoded word. */
 const ITEM = 48;
 const ITEMS_OF_A_BROWSER = 2;
 const ESCAPE = 16;
 export const REPEATED_DELIMITER = 2 * ITEM;
-/** Node tells of a wrong charset by an exception, which takes as long as many lines. */
+/** Node reports a wrong charset with an exception, which takes as long as parsing many lines. */
 export const FAILED_DECODING = 768;
 
 export function costOfLines(count: number): number {

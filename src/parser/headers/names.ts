@@ -66,7 +66,8 @@ function decodeExtended(value: string, warn: Warn): string | undefined {
 /** RFC 2047. Undefined unless the value is made wholly of valid encoded words. */
 function decodeWords(value: string, warn: Warn): string | undefined {
   const word = /=\?([^?]+)\?([bq])\?([^?]*)\?=[ \t]*/iy;
-  // Neighbours in one charset are joined first, as some encoders split inside a character.
+  // Adjacent words in the same charset are joined first, because some encoders split a character
+  // between two words.
   const runs: { charset: string; pieces: Buffer[] }[] = [];
   while (word.lastIndex < value.length) {
     const [, label = '', encoding = '', text = ''] = word.exec(value) ?? [];

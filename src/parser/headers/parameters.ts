@@ -5,7 +5,7 @@ import type { Warn } from '../warnings';
 /** Parameters by lower-case name. */
 export type HeaderParameters = Map<string, string>;
 
-/** Two readers could each pick another of these, so a repeat is refused. */
+/** Different parsers could pick different values for these, so a repeat is rejected. */
 const UNIQUE = new Set(['boundary', 'name', 'name*', 'filename', 'filename*']);
 
 /** Reads the `; name=value` pairs of a header. Of other repeated names, the first counts. */
@@ -37,7 +37,7 @@ export function parseParameters(header: string, warn: Warn): HeaderParameters {
 
 /**
  * Browsers do not escape backslashes, and some libraries do not escape quotes. So a quote closes
- * only at the end of a parameter, and `\"` closes if the value would otherwise not end cleanly.
+ * the value only at the end of a parameter, and `\"` closes it if nothing else would.
  */
 function findClosingQuote(header: string, start: number, warn: Warn): number {
   let escapedClose = -1;

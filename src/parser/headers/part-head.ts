@@ -28,18 +28,24 @@ export interface PartHead {
   charset: string | undefined;
   transferEncoding: string | undefined;
   headers: PartHeaders;
-  /** The whole content as UTF-8, if it was decoded along with the headers. It still comes as data. */
+  /**
+   * The whole content as text, if the fast path decoded it with the headers. The bytes are still
+   * emitted as data.
+   */
   text: string | undefined;
 }
 
-/** Inherits nothing, so any name is data. Unlike `Object.create(null)`, it is cheap to make. */
+/**
+ * An empty prototype, so that any header name is plain data. Objects with it are cheaper to create
+ * than `Object.create(null)`.
+ */
 const NO_MEMBERS = Object.freeze(Object.create(null) as object);
 
 export function createHeaders(): PartHeaders {
   return Object.create(NO_MEMBERS) as PartHeaders;
 }
 
-/** The first of these decides; a second one is reported. */
+/** If one of these headers is repeated, the first counts and the second causes a warning. */
 const SINGLE_HEADERS = new Set(['content-type', 'content-transfer-encoding']);
 
 const DECODING_FAILURES = new Set(['WRONG_CHARSET', 'UNKNOWN_CHARSET', 'BROKEN_EXTENDED_VALUE']);
@@ -59,7 +65,7 @@ export function parseHead(lines: string[], isForm: boolean, context: ParseContex
   const headers = parseHeaders(unfold(lines, warn), context, warn);
   const head = interpretHeaders(headers, isForm, context, warn);
   if (!isForm) {
-    // Both are standard in mail.
+    // Both are standard in mail, so they cause no warning outside a form.
     pending.delete('FOLDED_HEADER');
     pending.delete('ENCODED_WORD');
   }
@@ -85,7 +91,7 @@ function parseHeaders(lines: string[], context: ParseContext, warn: Warn): PartH
   for (const line of lines) {
     const colon = line.indexOf(':');
     const name = line.slice(0, Math.max(colon, 0)).toLowerCase();
-    // A delimiter whose boundary holds a colon would otherwise pass for a header.
+    // Otherwise a delimiter whose boundary contains a colon would be read as a header.
     if (!isToken(name) || name.startsWith('--')) throw notAHeader(line);
 
     // Decoded before it is scanned: in Shift_JIS, a backslash can be half of a character.
@@ -162,7 +168,7 @@ export function interpretHeaders(
 function declaredType(contentType: string, warn: Warn): string | undefined {
   const type = leadingValue(contentType);
   if (isMediaType(type)) return type;
-  // Kept as it is, "image/png,text/html" would pass for an image and be served as a page.
+  // If kept, "image/png,text/html" would pass the check for an image and then be served as HTML.
   if (type !== '') warn('INVALID_TYPE', `${quote(type)} is not a media type.`);
   return undefined;
 }

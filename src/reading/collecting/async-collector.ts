@@ -38,8 +38,9 @@ export function collectAsync(
 }
 
 /**
- * Pulls one part at a time, so that a hook, a storage or a decoder can be awaited for each file.
- * What stays in memory goes to the collector of the default path.
+ * Reads a form that needs to await a hook, a storage or a decoder for each file. It pulls one part
+ * at a time, so the body is read no faster than those can work. Fields, and files that stay in
+ * memory, go to the `PartCollector` of the default path.
  */
 class AsyncCollector {
   private readonly fileContext: RequestFileContext;
@@ -93,7 +94,7 @@ class AsyncCollector {
       return;
     }
     try {
-      // After a fault nothing will be kept, but the file may have a fault of its own.
+      // After an error nothing is stored, but the file is still read, to report its own errors.
       await (limits.errors
         ? drain(limits.meter(nextChunk))
         : this.store(this.stored, head, info, nextChunk));

@@ -26,13 +26,13 @@ export interface Decoding {
 
 type Chunks = Iterator<Uint8Array> | AsyncIterator<Uint8Array>;
 
-/** A decoder that is stuck in an await of its own holds a refusal up for this many milliseconds. */
+/** The longest that an error waits for a stuck decoder to close, in milliseconds. */
 const CLOSING_WAIT = 1000;
 
-/** Supplies what a decoder yields as if the parser had found it, so that the same rules hold. */
+/** Presents a decoder's output as if the parser had found it, so that the same rules apply. */
 export class DecodedParts implements PartSupplier, RequestResource {
   private readonly decoded: AsyncIterator<DecodedPart>;
-  /** What the decoder decoded last, which gives a field its bytes as sent. */
+  /** The text that the decoder decoded last. If it becomes a field, these are its bytes as sent. */
   private lastText: (DecodedText & { bytes: Buffer }) | undefined = undefined;
   private content: Chunks = [].values();
   nextChunk: NextChunk = chunksOf(this.content);
@@ -58,7 +58,7 @@ export class DecodedParts implements PartSupplier, RequestResource {
       const head = await this.open(result.value);
       if (head) return head;
     }
-    // The body must still end well, and within its limit, if the decoder stopped early.
+    // Even if the decoder stopped early, the body must be complete and within its limit.
     this.lastText = undefined;
     await drain(this.nextInput);
     return undefined;
@@ -79,7 +79,10 @@ export class DecodedParts implements PartSupplier, RequestResource {
     return [];
   }
 
-  /** Undefined for a blank file, and for a field, which goes straight to the collector. */
+  /**
+   * Returns undefined for an empty file input, and for a field, which goes straight to the
+   * collector.
+   */
   private async open(part: DecodedPart): Promise<PartHead | undefined> {
     const head = headOf(part, this.context);
     if ('value' in part && head.name === '_charset_') {
@@ -132,7 +135,8 @@ function createInput(
   return {
     headers,
     content: iterate(nextInput),
-    // With `allErrors` one long value must not end the body, and the total still bounds it.
+    // With `allErrors`, one long value must not end the request. The total limit still applies to
+    // it.
     limits: { maxFieldSize: allErrors ? maxTotalFieldSize : maxFieldSize, maxTotalFieldSize },
     decodeText,
     async text() {

@@ -1,23 +1,23 @@
 import { ByteCollector } from '../../bytes/byte-collector';
 
-/** How far a body has come. */
+/** How much of a body has arrived. */
 export interface BodyProgress {
   readonly size: number;
   /** Its whole size after decompression, if that is known. */
   readonly expectedSize: number | undefined;
 }
 
-/** The rest of a body is believed in once one part in this many has arrived. */
-const PROOF = 8;
-/** Below this, joining at the end takes less CPU, by up to half at 8 MB. */
+/** Trust the Content-Length once an eighth of the body has arrived. */
+const TRUST_DIVISOR = 8;
+/** Below this size, joining the chunks at the end takes less CPU: up to half as much at 8 MB. */
 const MIN_SIZE = 16 * 1024 * 1024;
-/** Node 20 cannot make a buffer of more than twice this. */
+/** Half of the largest buffer that Node 20 can allocate. */
 const MAX_SIZE = 2 ** 31;
 
 /**
- * Gathers the files of one body in memory. Joining a large file's chunks at its end would hold it twice,
- * so once the client has shown that it means its Content-Length, one buffer is made for the rest
- * of the body, and each chunk is copied and let go.
+ * Collects the files of one body in memory. Joining a large file's chunks at the end would hold it
+ * twice. So once enough has arrived to trust the Content-Length, one buffer is allocated for the
+ * rest of the body, and each chunk is copied into it and released.
  */
 export class FileBuffer {
   private readonly pieces = new ByteCollector();
@@ -31,7 +31,7 @@ export class FileBuffer {
 
   add(chunk: Buffer, start: number, end: number): void {
     // A file that lies within one chunk is never copied.
-    if (!this.whole && this.pieces.size > 0) this.allocateIfProven();
+    if (!this.whole && this.pieces.size > 0) this.allocateIfTrusted();
     const { whole } = this;
     if (whole && this.pieces.size === 0 && this.end + end - start <= whole.length) {
       this.end += chunk.copy(whole, this.end, start, end);
@@ -51,10 +51,10 @@ export class FileBuffer {
     return content;
   }
 
-  private allocateIfProven(): void {
+  private allocateIfTrusted(): void {
     const { size = 0, expectedSize = Infinity } = this.body ?? {};
     if (expectedSize < MIN_SIZE || expectedSize > MAX_SIZE) return;
-    if (size * PROOF < expectedSize || size > expectedSize) return;
+    if (size * TRUST_DIVISOR < expectedSize || size > expectedSize) return;
     const capacity = expectedSize - this.earlierSize;
     // A decoder can yield more bytes than the body has.
     if (this.pieces.size > capacity) return;

@@ -6,8 +6,9 @@ import type { FieldsSoFar } from './fields-so-far';
 const SOURCES = Symbol('partwise.sources');
 
 /**
- * Own members, so that a spread of a context has them. All contexts share the getters: ones that
- * are made for a request would keep its whole form alive until V8's next full collection.
+ * These are own properties, so that spreading a context copies them. All contexts share the same
+ * getters, because getters created for each request would keep its form alive until V8's next full
+ * garbage collection.
  */
 const ON_DEMAND: PropertyDescriptorMap = {
   signal: {

@@ -38,7 +38,7 @@ export class PartCollector implements PartListener {
     }
   }
 
-  /** Starts on a file that the limits have admitted. */
+  /** Starts collecting a file that has passed the limits. */
   keepFile(head: PartHead, file: FileInfo): void {
     this.head = head;
     this.file = file;
@@ -62,7 +62,7 @@ export class PartCollector implements PartListener {
     else this.parts.push(takeField(this.text, head, this.context));
   }
 
-  /** A field that is text already. */
+  /** Adds a field that a decoder has already decoded. */
   addField(field: Field, nameSize: number): void {
     this.limits.beginField(field.fieldName, nameSize);
     this.limits.count(Buffer.byteLength(field.value));

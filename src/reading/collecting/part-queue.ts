@@ -5,23 +5,28 @@ import type { PartHead } from '../../parser/headers/part-head';
 import { createParser, type Dialect } from '../../parser/parser';
 import type { PartListener } from '../../parser/part-listener';
 
-/** Parts on request, one after the other. Only one call may be pending. */
+/** Supplies parts one at a time, on request. Only one call may be pending. */
 export interface PartSupplier {
-  /** The next part's head, or undefined after the last. The part before must have been read out. */
+  /**
+   * The next part's head, or undefined after the last part. The previous part must have been read
+   * to its end.
+   */
   nextHead(): Promise<PartHead | undefined>;
-  /** The current part's next bytes, or undefined, once, at its end. */
+  /** The next bytes of the current part. Returns undefined once, at its end. */
   nextChunk: NextChunk;
 }
 
 type Event = PartHead | Buffer | 'end of part';
 
 export interface QueueOptions extends Pick<PartListener, 'onPreamble' | 'onEpilogue'> {
-  /** Takes fields straight from the parser when nothing is ahead of them, which saves the waits. */
+  /**
+   * Gets fields directly from the parser while the queue is empty, which saves an await for each.
+   */
   fields?: PartListener;
 }
 
 class EventRecorder implements PartListener {
-  /** Set while the current part goes past the queue. */
+  /** Set while the current part bypasses the queue. */
   private shortcut: PartListener | undefined = undefined;
 
   constructor(
@@ -54,7 +59,11 @@ class EventRecorder implements PartListener {
   }
 }
 
-/** Runs the parser no further than its reader has asked. A fault comes after all that preceded it. */
+/**
+ * Turns the push parser into one that is pulled. It runs the parser one step at a time, queues the
+ * events, and stops as soon as it has one to return. An error is thrown only after all events
+ * before it have been taken.
+ */
 export class PartQueue implements PartSupplier {
   readonly nextChunk: NextChunk = this.nextContent.bind(this);
   private readonly parser: Framer;

@@ -3,8 +3,8 @@ import { pipeDestinationsOf } from '../../platform/node-internals';
 import type { ResponseStreams } from '../../request/response-watch';
 
 /**
- * The streams that `file.stream()` has given out. Node leaves a stream open, with its descriptor,
- * when the far end of its pipe closes.
+ * Tracks the streams that `file.stream()` has returned. Node leaves a stream and its file
+ * descriptor open when the destination of its pipe closes, so they are closed here.
  */
 export class OpenStreams {
   private readonly streams = new Set<Readable>();
@@ -12,7 +12,7 @@ export class OpenStreams {
 
   add(stream: Readable): Readable {
     this.streams.add(stream);
-    // It may be about to be piped into a response that is over.
+    // The handler may be about to pipe it into a response that has already ended.
     if (this.responseStreams) setImmediate(() => this.closeAbandoned(this.responseStreams));
     return stream.once('close', () => this.streams.delete(stream));
   }
@@ -23,13 +23,13 @@ export class OpenStreams {
     const isAbandoned = (stream: Readable): boolean =>
       responseStreams?.has(stream) ?? hasLostReader(stream);
     for (const stream of this.streams) {
-      // One that is still opening can fail even so, with nobody left to listen.
+      // A stream that is still opening can emit an error after this, when nobody is listening.
       if (endsOf(stream).every(isAbandoned)) stream.on('error', () => undefined).destroy();
     }
   }
 }
 
-/** The far ends of all pipes from a stream, or the stream itself. */
+/** The final destinations of all pipes from a stream, or the stream itself if it has none. */
 function endsOf(stream: Readable): Readable[] {
   const reached = new Set([stream]);
 

@@ -1,7 +1,7 @@
 import { hintsOf } from '../../storage/internals';
 import type { StoredFile } from './stored-file';
 
-/** Splits files into those that must keep their order. A user's storage has one queue for all. */
+/** Groups the files that must be handled in order. A custom storage has one queue for all files. */
 function queuesOf(files: readonly StoredFile[], concurrency: number): StoredFile[][] {
   if (concurrency === 1) return [[...files]];
   const queues = new Map<unknown, StoredFile[]>();

@@ -6,11 +6,14 @@ import type { StoredFile } from './stored-file';
 /** Waiting ends when no removal has finished for this many milliseconds. They continue in the background. */
 const STALL_TIMEOUT = 5000;
 
-/** A removal that takes this long no longer holds up the next. Each one that does halves it. */
+/**
+ * After this many milliseconds, the next removal starts even if this one has not finished. The time
+ * is halved whenever that happens.
+ */
 const PATIENCE = 1000;
 const LEAST_PATIENCE = 20;
 
-/** Removes the files, and gives a fault for each one that failed or is still under way. */
+/** Removes the files. Returns an error for each removal that failed or is still running. */
 export async function removeAll(
   files: readonly StoredFile[],
   concurrency: number,
@@ -39,7 +42,7 @@ export async function removeAll(
   return [...errors, ...Array.from(remaining, notRemovedYet)];
 }
 
-/** Last first, since a file may have replaced an earlier one of the same request. */
+/** Goes in reverse order, because a file may have replaced an earlier one of the same request. */
 async function lastFirst(
   files: readonly StoredFile[],
   concurrency: number,

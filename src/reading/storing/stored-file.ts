@@ -9,13 +9,16 @@ import type { RequestLifetime } from '../../request/lifetime';
 import { CallbackFailure } from '../../storage/naming';
 import type { StorageEntry } from '../../storage/storage';
 
-/** One file on its way through a storage. No call to its entry starts before the last has settled. */
+/**
+ * Takes one file through a storage. No call to its entry starts before the previous one has
+ * settled.
+ */
 export class StoredFile {
   /** Settles when the storage's `write` has, and never rejects. */
   writing = Promise.resolve();
-  /** What the handler gets, once the content is whole. */
+  /** The file that the handler gets. Set when all content has been read. */
   private file: UploadedFile | undefined = undefined;
-  /** The members that the storage added to the file, which it alone may change. */
+  /** The members that the storage added to the file. It may change only these. */
   private readonly added = new Set<string>();
   private content: Readable | undefined = undefined;
   private publishing: Promise<unknown> | undefined = undefined;
@@ -26,7 +29,7 @@ export class StoredFile {
     readonly entry: StorageEntry,
   ) {}
 
-  /** Resolves when the storage has taken all the content, which may be before `writing` does. */
+  /** Resolves when the storage has read all the content, which may be before `writing` settles. */
   write(
     nextChunk: NextChunk,
     toFile: () => UploadedFile,
@@ -47,7 +50,8 @@ export class StoredFile {
       this.writing = asStorage(this.info, () => writeWhole(this.entry, content)).then(
         (members) => this.addMembers(members),
         (error: unknown) => {
-          // The content's own fault wins, whatever the storage makes of it.
+          // If reading the content failed, that error is reported, and not the storage's reaction
+          // to it.
           if (!hasContentFailed) request.fail(error);
         },
       );
@@ -72,12 +76,12 @@ export class StoredFile {
     }
   }
 
-  /** Removes it once. Only after a failure does another call try again. */
+  /** Removes the file once. Another call tries again only if the first failed. */
   remove(): Promise<void> {
     return (this.removal ??= this.removeWhenIdle());
   }
 
-  /** A write or a publication can finish after the request has failed. */
+  /** A `write` or `publish` call may still be running when the request fails. */
   private async removeWhenIdle(): Promise<void> {
     await Promise.allSettled([this.writing, this.publishing]);
     try {
@@ -97,7 +101,10 @@ async function writeWhole(entry: StorageEntry, content: Readable): Promise<objec
   return members;
 }
 
-/** Turns a storage's fault into `STORAGE_FAILED`, and lets a deliberate refusal through. */
+/**
+ * Wraps a storage's error in `STORAGE_FAILED`. A `MultipartError` or a callback's error passes
+ * unchanged.
+ */
 export async function asStorage<Result>(
   file: FileInfo,
   work: () => Promise<Result>,

@@ -1,3 +1,7 @@
+// Takes the files of one request through a storage, as a two-phase commit. Each file is written out
+// of sight while the body arrives. When the request is accepted, all are published and then
+// committed. If it fails at any point, all are removed. The `RequestLifetime` calls the methods for
+// a failure, a disconnect and the end of the response.
 import type { NextChunk } from '../../bytes/chunks';
 import { MultipartError, warnOfLeftover } from '../../errors';
 import type { FileInfo } from '../../form/file-info';
@@ -52,7 +56,7 @@ export class StoredFiles implements RequestResource {
     return file;
   }
 
-  /** A write that fails has failed the request by then. */
+  /** Never rejects: a failed write fails the request directly. */
   async allWritten(): Promise<void> {
     await Promise.all(this.writes);
   }
@@ -94,7 +98,7 @@ export class StoredFiles implements RequestResource {
     return removeAll(this.files, this.concurrency);
   }
 
-  /** The handler may still need its temporary files, so for now they lose only their names. */
+  /** The handler may still read its temporary files, so they are only unlinked for now. */
   onClientGone(): void {
     for (const file of this.scope.temporaryFiles) void reportOnly(() => file.unlist());
   }
@@ -110,7 +114,7 @@ export class StoredFiles implements RequestResource {
   }
 }
 
-/** For steps after acceptance, when there is no error left to report a fault on. */
+/** For steps after the request was accepted. Their errors can only become process warnings. */
 async function reportOnly(step: () => Promise<unknown>): Promise<void> {
   await step().catch(warnOfLeftover);
 }

@@ -4,7 +4,7 @@ import type { Socket } from 'node:net';
 
 export type NodeRequest = IncomingMessage | Http2ServerRequest;
 
-/** Undefined for HTTP/2, for responses, and for the stand-in requests of serverless platforms. */
+/** Undefined for HTTP/2, for responses, and for the mock requests of serverless platforms. */
 export function socketOf(request: unknown): Socket | undefined {
   const { method, httpVersionMajor, socket } = request as Partial<IncomingMessage>;
   return method && httpVersionMajor !== 2 && socket?.destroySoon ? socket : undefined;
@@ -23,8 +23,8 @@ export interface SocketWatcher {
 const watchersOf = new WeakMap<Socket, SocketWatcher[]>();
 
 /**
- * Only the socket tells for sure that a client has left. Node says nothing to a request whose
- * response has finished, nor to a response that is queued behind another.
+ * Only the socket reliably reports a disconnect. Node does not tell a request whose response has
+ * finished, or a response that is queued behind another.
  */
 export function watchSocket(socket: Socket, watcher: SocketWatcher): void {
   let watchers = watchersOf.get(socket);

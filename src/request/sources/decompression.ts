@@ -1,3 +1,6 @@
+// Undoes a Content-Encoding with zlib, as a transport that wraps the compressed one. It applies
+// backpressure in both directions, reports brotli's window for `maxMemory`, and rejects data that
+// is much larger than its content.
 import type { Transform } from 'node:stream';
 import * as zlib from 'node:zlib';
 import { codeOf, malformed, MultipartError, quote } from '../../errors';
@@ -12,7 +15,10 @@ const DECOMPRESSORS = new Map<string, () => Decompressor>([
   ['br', zlib.createBrotliDecompress],
 ]);
 
-/** Whether bytes that a platform has read are still compressed. Most undo it but keep the header. */
+/**
+ * Whether bytes that a platform has read are still compressed. Most platforms decompress them but
+ * keep the header.
+ */
 export function isStillCompressed(bytes: Buffer, encoding: string): boolean {
   if (encoding.endsWith('gzip')) return bytes[0] === 0x1f && bytes[1] === 0x8b;
   if (!DECOMPRESSORS.has(encoding)) return true;
@@ -27,8 +33,8 @@ export function isStillCompressed(bytes: Buffer, encoding: string): boolean {
 }
 
 /**
- * Blocks that hold nothing are the slowest to decompress, and no compressor doubles its input. So
- * the compressed bytes may exceed twice their content only by this much.
+ * Empty blocks are the slowest to decompress, and no real compressor doubles its input. So the
+ * compressed bytes may be at most twice their content, plus this much.
  */
 const MAX_SURPLUS = 256 * 1024;
 
@@ -46,7 +52,7 @@ function brotliWindowSize(firstByte = 0): number {
   return 2 ** (17 + ((firstByte >> 1) & 7));
 }
 
-/** Undoes a Content-Encoding, no faster than the result is taken. */
+/** Decompresses a body, no faster than its consumer reads the result. */
 export class DecompressingTransport implements Transport {
   /** Zero for gzip and deflate, whose window of 32 kB is too small to count. */
   windowSize = 0;

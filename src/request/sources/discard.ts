@@ -3,13 +3,14 @@ import type { Readable } from 'node:stream';
 import { postponeClose } from '../../platform/node-internals';
 import { http2StreamOf, socketOf } from './connection';
 
-/** RFC 9113, section 7. Spelt out so that node:http2 need not be loaded. */
+/** RFC 9113, section 7. Written as a number, so that node:http2 need not be loaded. */
 const HTTP2_NO_ERROR = 0;
 const HTTP2_CANCEL = 8;
 
 /**
- * Throws away the rest of a refused request, so that its client gets to read the answer: closing
- * a socket with bytes unread resets it. A client still sending after `timeout` is cut off.
+ * Reads and throws away the rest of a rejected request, so that the client can read the response.
+ * Closing a socket with unread bytes would reset it. A client that is still sending after `timeout`
+ * is disconnected.
  */
 export function discardRest(request: Readable, timeout: number): void {
   if (request.destroyed || request.readableEnded) return;
@@ -45,7 +46,7 @@ function connectionOf(request: Readable): Connection | undefined {
     return { events: stream, cut };
   }
   const socket = socketOf(request);
-  // A request that has arrived whole needs no deadline, and may share its socket with later ones.
+  // A request that has fully arrived needs no deadline, and later requests may be using its socket.
   if (!socket || (request as Partial<IncomingMessage>).complete) return undefined;
   return { events: socket, cut: () => socket.destroy(), holdOpen: () => postponeClose(socket) };
 }

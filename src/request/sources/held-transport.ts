@@ -1,8 +1,8 @@
 import type { ByteSink, Transport } from './transport';
 
 /**
- * Takes hold of a stream at once, for a reader that starts later. Pausing it is not enough: other
- * middleware may resume it, and the bytes would flow past.
+ * Attaches to a stream at once, for a reader that starts later. Pausing the stream is not enough:
+ * other middleware may resume it, and the bytes would be lost.
  */
 export class HeldTransport implements Transport, ByteSink {
   private readonly early: Buffer[] = [];
@@ -11,7 +11,7 @@ export class HeldTransport implements Transport, ByteSink {
 
   constructor(
     private readonly inner: Transport,
-    /** Hears of a failure before the reader has started. */
+    /** Gets an error that occurs before the reader has started. */
     private readonly owner: Pick<ByteSink, 'fail'>,
   ) {
     inner.start(this);

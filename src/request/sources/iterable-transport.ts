@@ -38,7 +38,7 @@ export class IterableTransport implements Transport {
   close(discardTimeout: number): void {
     this.state = 'closed';
     this.wake?.();
-    // A fault in letting go cannot change the outcome, which is already decided.
+    // An error while closing is ignored, because the outcome is already decided.
     Promise.resolve()
       .then(() => this.letGo?.(discardTimeout) ?? this.supplier.return?.())
       .catch(() => undefined);

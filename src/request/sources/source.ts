@@ -21,7 +21,7 @@ export interface PlainSource {
 /** What `parse` and `parts` read: a Node or Fetch request or response, or headers and a body. */
 export type Source = IncomingMessage | Http2ServerRequest | Request | Response | PlainSource;
 
-/** The parts of any source that matter here. */
+/** The members of a source that are used here. */
 interface SourceLike {
   headers?: unknown;
   body?: unknown;
@@ -33,9 +33,9 @@ interface SourceLike {
 
 export interface OpenedSource {
   transport: Transport;
-  /** The Content-Encoding that is still to be undone. */
+  /** The Content-Encoding, if the bytes still need to be decompressed. */
   encoding: string | undefined;
-  /** How many bytes the transport is said to bring. */
+  /** The declared number of bytes. */
   length: number | undefined;
 }
 
@@ -55,7 +55,7 @@ export function headersOf(source: Source): IncomingHttpHeaders {
   );
 }
 
-/** Some senders take a Content-Encoding for the place to name their charset. */
+/** Some clients mistakenly put their charset in the Content-Encoding header. */
 export function charsetIn(encoding: string | undefined): string | undefined {
   const isCompression = !encoding || /^(?:identity|gzip|deflate|br)$/.test(encoding);
   return isCompression ? undefined : findCharset(encoding);
@@ -71,7 +71,8 @@ export function openSource(source: SourceLike, headers: IncomingHttpHeaders): Op
   const length = declaredLength >= 0 ? declaredLength : undefined;
 
   if (isStream(source)) {
-    // Neither `complete` nor `body` proves a read: serverless-http sets both on an unread stream.
+    // `complete` and `body` do not prove that the stream was read: serverless-http sets both on an
+    // unread one.
     if (!wasRead(source)) return { transport: new StreamTransport(source), encoding, length };
     const kept = keptBytes(source);
     if (!kept) throw alreadyRead();

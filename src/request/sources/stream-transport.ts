@@ -29,7 +29,7 @@ export class StreamTransport implements Transport {
     };
     const onEnd = (): void => {
       this.ended = true;
-      // An HTTP/2 request that was reset ends as if it were whole.
+      // An HTTP/2 request that was reset emits `end` as if it were complete.
       if (stream.aborted || http2StreamOf(stream)?.rstCode) onAbort();
       else if (wasDumped(stream)) sink.fail(thrownAway());
       else sink.end();
@@ -51,7 +51,7 @@ export class StreamTransport implements Transport {
   }
 
   pause(): void {
-    // Reading nothing tells Node that the body has a reader, and is not to be thrown away.
+    // `read(0)` tells Node that the body has a reader, so that Node does not discard it.
     this.stream.pause().read(0);
   }
 
@@ -77,6 +77,6 @@ function notBytes(): MultipartError {
 function thrownAway(): MultipartError {
   return new MultipartError(
     'BODY_ALREADY_READ',
-    'The response ended before the body was read, so Node threw the body away. Answer later.',
+    'The response ended before the body was read, so Node threw the body away. Respond only after it has been read.',
   );
 }

@@ -5,11 +5,11 @@ export interface ByteSink {
   fail(error: unknown): void;
 }
 
-/** Brings the bytes of one body. */
+/** Delivers the bytes of one body. */
 export interface Transport {
   start(sink: ByteSink): void;
   pause(): void;
   resume(): void;
-  /** Lets go of the body, started or not. The sink hears nothing more. */
+  /** Releases the body, whether or not it was started. The sink gets no more calls. */
   close(discardTimeout: number): void;
 }

@@ -3,22 +3,26 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { IterableTransport } from './iterable-transport';
 import type { Transport } from './transport';
 
-/** A request's body is never cancelled, which would close the way for the answer. */
+/**
+ * A request's body is drained and never cancelled, because cancelling closes the connection before
+ * the response.
+ */
 export function webStreamTransport(stream: ReadableStream<unknown>, isRequest: boolean): Transport {
   const reader = stream.getReader();
   return new IterableTransport({ next: () => reader.read() }, async (discardTimeout) => {
-    // Node throws, uncatchably, if one of its own bodies is cancelled in the tick where it ends.
+    // Node throws an uncatchable error if one of its own bodies is cancelled in the tick in which
+    // it ends.
     await nextTurn();
     await (isRequest ? drainReader(reader, discardTimeout) : reader.cancel());
   });
 }
 
-/** Servers such as Deno and Hono's leave a half-read body stalled, and its client with it. */
+/** On servers such as Deno and Hono's, a half-read body stalls the client. */
 async function drainReader(
   reader: ReadableStreamDefaultReader<unknown>,
   timeout: number,
 ): Promise<void> {
-  // Releasing the lock fails the read that is under way.
+  // Releasing the lock makes the pending read fail.
   const giveUp = (): void => reader.releaseLock();
   const timer = timeout === Infinity ? undefined : setTimeout(giveUp, timeout).unref();
   try {

@@ -23,7 +23,10 @@ export class Converter {
   /** The positions of the fields that were parsed as JSON. */
   readonly jsonPositions: number[] = [];
   private readonly path: Issue['path'] = [];
-  /** Places whose wrapper is being built. A recursive schema would otherwise never end. */
+  /**
+   * The schemas for which a default object or a list of one is being built. This stops endless
+   * recursion.
+   */
   private readonly entered = new Set<Expectation>();
   /** Running counts, from which `fromGroups` tells whether the schema accepts a blank group. */
   private acceptedBlanks = 0;

@@ -5,8 +5,8 @@ import type { JsonSchema, Subschema } from './json-schema';
 type Lookup = (schema: Subschema, isAsSent: boolean) => Expectation;
 
 /**
- * What a schema accepts at one place in the form. The answers are worked out once, and those for
- * inner places on first use, since a schema may be recursive.
+ * What a schema accepts at one place in the form. It is computed once from the JSON Schema. Inner
+ * places are computed on first use, because a schema may be recursive.
  */
 export class Expectation {
   /** The value is passed on as it was sent, for `z.preprocess`, `z.any` and unknown keys. */

@@ -5,8 +5,8 @@ const MAX_JSON_DEPTH = 64;
 const VALUES_PER_PART = 20;
 
 /**
- * Reads the JSON text of one form. Megabytes of `[{},{},…]` would take a second and many times
- * their size, so the values are counted first.
+ * Parses the JSON text of one request. Megabytes of `[{},{},…]` would take a second and many times
+ * their size in memory, so the values are counted before parsing.
  */
 export class JsonReader {
   private readonly limit: number;

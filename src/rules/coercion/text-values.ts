@@ -3,7 +3,7 @@ import type { Expectation } from './expectation';
 
 /** HTML's "valid floating-point number". */
 const DECIMAL = /^-?(\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d+)?$/i;
-/** No number needs more characters, and longer text is not worth a look. */
+/** No number needs more characters than this, so longer text is not checked. */
 const MAX_NUMBER_LENGTH = 400;
 const EXACT_DIGITS = 15;
 

@@ -7,7 +7,7 @@ export type Groups = Map<string, SentValue[]>;
 
 const DISCRIMINATOR_MATCH = 1000;
 
-/** Picks the object branch of a union that fits what was sent. Of equals, the first wins. */
+/** Picks the object branch of a union that best fits what was sent. In a tie, the first wins. */
 export function chooseBranch(
   { objects }: Expectation,
   groups: Groups,

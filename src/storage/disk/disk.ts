@@ -12,22 +12,37 @@ import { randomEntry } from './random-entry';
 
 /** The options of {@link diskStorage}. */
 export interface DiskOptions<Req = IncomingMessage> {
-  /** Where files go. It is made if it is missing. */
+  /** The folder for the files. It is created if it is missing. */
   directory: string;
-  /** Names a file; may include folders. Default: random. Leaving `directory` is `STORAGE_FAILED`. */
+  /**
+   * Returns a file's name, which may include folders. A name outside `directory` is
+   * `STORAGE_FAILED`.
+   * @default 32 random hex digits
+   */
   filename?: FileCallback<string, Req>;
-  /** Replace a file of the same name. Default false, which makes that `STORAGE_FAILED`. */
+  /**
+   * Replace a file of the same name. Without this, a taken name is `STORAGE_FAILED`.
+   * @default false
+   */
   overwrite?: boolean;
-  /** Sync each file and its folder to the disk before the request goes on. Default false. */
+  /**
+   * Sync each file and its folder to the disk before the handler runs.
+   * @default false
+   */
   flush?: boolean;
 }
 
-/** Each holds up to a megabyte while it waits for the disk. */
+/** How many files of one request are written at once. Each buffers up to a megabyte. */
 const CONCURRENCY = 16;
 
 const newFoldersOf = perRequest(() => new NewFolders());
 
-/** Streams files into a directory. Each has a hidden name until the whole request is accepted. */
+/**
+ * Streams files into a directory. Each has a hidden name until the whole request is accepted.
+ *
+ * @example
+ * app.post('/upload', multipart({ limit: '1gb', storage: diskStorage({ directory: 'uploads' }) }));
+ */
 export function diskStorage<Req = IncomingMessage>(options: DiskOptions<Req>): Storage<DiskFile> {
   const table = {
     directory: aString,

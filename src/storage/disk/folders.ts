@@ -9,7 +9,9 @@ export function isWithin(directory: string, path: string): boolean {
   return route.split(sep)[0] !== '..' && !isAbsolute(route);
 }
 
-/** The folders that one request has made. Whichever of its files leaves one last removes it. */
+/**
+ * The folders that one request has created. When its last file in one is removed, so is the folder.
+ */
 export class NewFolders {
   private readonly made = new Set<string>();
   private readonly ready = new Map<string, Promise<void>>();
@@ -34,7 +36,9 @@ export class NewFolders {
     }
   }
 
-  /** One level at a time, so that what was made is known even if a later level fails. */
+  /**
+   * Creates one level at a time, so that the created folders are known even if a deeper one fails.
+   */
   private make(directory: string, folder: string): Promise<void> {
     if (folder === directory) return Promise.resolve();
     const ready = this.ready.get(folder) ?? this.makeLevel(directory, folder);
@@ -44,7 +48,7 @@ export class NewFolders {
 
   async removeIfEmpty(directory: string, deepest: string): Promise<void> {
     for (let folder = deepest; folder !== directory; folder = dirname(folder)) {
-      // If another request has a file there by now, the folder is its own.
+      // If another request has put a file there, the folder stays.
       if (!this.made.has(folder)) continue;
       await rmdir(folder).then(
         () => this.made.delete(folder),

@@ -4,7 +4,7 @@ import { writeNewFile } from '../../platform/file-system';
 
 /** What `diskStorage` adds to a file. */
 export interface DiskFile {
-  /** The absolute path. Inside `validateForm` it is still the hidden one. */
+  /** The absolute path. In `validateForm`, it is still the hidden path. */
   path: string;
 }
 

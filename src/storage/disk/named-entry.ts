@@ -15,7 +15,7 @@ import type { StorageEntry } from '../storage';
 import type { NewFolders } from './folders';
 import { type DiskFile, syncFolder, writeHidden } from './hidden-file';
 
-/** One upload's time under a name. */
+/** One upload that was published under a name. */
 interface Version {
   identity: FileIdentity;
   /** The file that it replaced, under a hidden name. `lost` once `commit` has deleted that. */

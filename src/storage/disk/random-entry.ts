@@ -5,7 +5,7 @@ import { hiddenPathIn, randomName, removeFile } from '../../platform/file-system
 import type { StorageEntry } from '../storage';
 import { type DiskFile, syncFolder, writeHidden } from './hidden-file';
 
-/** A random name is free and stays ours, so it needs none of the care that a chosen one does. */
+/** No other file can have a random name, so this needs no lock and no backup. */
 export function randomEntry(directory: string, flush: boolean): StorageEntry<DiskFile> {
   let path = hiddenPathIn(directory);
   return {

@@ -12,9 +12,9 @@ export type AccessToken = string | (() => string | Promise<string>);
 
 type Json = Record<string, unknown>;
 
-/** An answer other than success. */
+/** An error response from Dropbox. */
 export class DropboxError extends Error {
-  /** The `error` member of a JSON answer. */
+  /** The `error` member of a JSON response. */
   readonly detail: Json;
 
   constructor(
@@ -23,11 +23,11 @@ export class DropboxError extends Error {
     private readonly text: string,
     readonly retryAfter: number | undefined,
   ) {
-    super(`Dropbox answered ${route} with ${status}: ${excerpt(text, 300)}`);
+    super(`Dropbox responded to ${route} with ${status}: ${excerpt(text, 300)}`);
     this.detail = errorDetailIn(text);
   }
 
-  /** Whether this is a refusal by the route itself, for the given reason. */
+  /** Whether this is a route-specific error (status 409) with the given tag. */
   is(tag: string): boolean {
     return this.status === 409 && this.text.includes(tag);
   }
@@ -37,7 +37,7 @@ export interface Call {
   /** Sent to the content host, with the argument in a header. */
   content?: Buffer;
   signal?: AbortSignal;
-  /** Called for each attempt that Dropbox may have carried out without saying so. */
+  /** Called after each attempt that may have succeeded although its response was lost. */
   onDoubt?: () => void;
   /** For a commit or a delete, which needs the write lock of its namespace. */
   write?: TaskOptions;
@@ -57,7 +57,7 @@ export class DropboxApi {
     for (let attempt = 1; ; attempt++) {
       const token =
         typeof this.accessToken === 'string' ? this.accessToken : await this.accessToken();
-      // fetch would put a token that is no header value into its error message.
+      // fetch would quote an invalid header value, and so the token, in its error message.
       if (!/^[!-~]+$/.test(token)) throw new TypeError('The Dropbox access token is not valid.');
       const send = (): Promise<Json> =>
         withDeadline(call.signal, (signal) =>
@@ -121,7 +121,7 @@ async function withDeadline<Result>(
   const onAbort = (): void => controller.abort(outer?.reason);
   const timer = setTimeout(() => {
     controller.abort(
-      new DOMException(`Dropbox gave no answer in ${REQUEST_TIMEOUT / 1000} s.`, 'TimeoutError'),
+      new DOMException(`Dropbox did not respond in ${REQUEST_TIMEOUT / 1000} s.`, 'TimeoutError'),
     );
   }, REQUEST_TIMEOUT);
   outer?.addEventListener('abort', onAbort);

@@ -15,12 +15,18 @@ export interface DropboxFile {
   rev: string;
 }
 
-/** A multiple of the hash block, so that the hashes of the chunks add up to that of the file. */
+/**
+ * A multiple of the hash block size, so that the file's hash can be computed from the chunks'
+ * hashes.
+ */
 const CHUNK_SIZE = 2 * HASH_BLOCK_SIZE;
 
 type Metadata = Record<string, unknown>;
 
-/** A file waits in an upload session. There is no route to cancel one: it is just never finished. */
+/**
+ * A file waits in an upload session. Dropbox has no route to cancel one, so a rejected upload's
+ * session is left to expire.
+ */
 export function dropboxEntry(
   api: DropboxApi,
   path: string,
@@ -46,7 +52,7 @@ export function dropboxEntry(
           { content, signal },
         );
       } catch (error) {
-        // An earlier attempt arrived, and only its answer was lost.
+        // An earlier attempt succeeded, and only its response was lost.
         const offset = error instanceof DropboxError ? error.detail.correct_offset : undefined;
         if (offset !== cursor.offset + content.length) throw error;
       }
@@ -64,7 +70,10 @@ export function dropboxEntry(
     }
   }
 
-  /** After a lost answer: a file is ours if it has our content and was not there before. */
+  /**
+   * After a lost response, a file counts as ours if it has our content and the path was free
+   * before.
+   */
   async function findOurs(): Promise<Metadata | undefined> {
     const found = await lookUp();
     if (found?.content_hash !== contentHash(hashes)) return undefined;
@@ -97,7 +106,7 @@ export function dropboxEntry(
     },
 
     async publish() {
-      // A token without files.metadata.read cannot look, but can still upload.
+      // A token without files.metadata.read cannot check the path, but can still upload.
       wasPathFree ||= await lookUp().then(
         (found) => !found,
         () => false,

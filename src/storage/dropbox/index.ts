@@ -11,20 +11,35 @@ export type { DropboxFile };
 
 /** The options of {@link dropboxStorage}. */
 export interface DropboxOptions<Req = IncomingMessage> {
-  /** A token, or a function that gives a current one. It is called before every request. */
+  /**
+   * A token, or a function that returns a current one. The function is called before every call to
+   * Dropbox.
+   */
   accessToken: string | (() => string | Promise<string>);
-  /** Gives a file's path. Default: a random name in the root. A taken path is `STORAGE_FAILED`. */
+  /**
+   * Returns a file's path. A path that is taken is `STORAGE_FAILED`.
+   * @default a random name in the root folder
+   */
   path?: FileCallback<string, Req>;
-  /** A URL to use instead of Dropbox's two hosts, such as a proxy's. Default: none. */
+  /**
+   * A URL to use instead of Dropbox's two hosts, such as a proxy's.
+   * @default undefined
+   */
   endpoint?: string;
 }
 
-/** Each holds up to one chunk. */
+/** How many files of one request are sent at once. Each holds up to one chunk. */
 const CONCURRENCY = 3;
 /** A path starts at the root, at a namespace or at a folder's id. */
 const ROOTED = /^(?:ns:\d+|id:[\w-]+)?\//;
 
-/** Streams files to Dropbox. No file appears until the whole request is accepted. */
+/**
+ * Streams files to Dropbox. No file appears until the whole request is accepted.
+ *
+ * @example
+ * const storage = dropboxStorage({ accessToken: 'token', path: (file) => `/Inbox/${file.filename}` });
+ * app.post('/upload', multipart({ storage }));
+ */
 export function dropboxStorage<Req = IncomingMessage>(
   options: DropboxOptions<Req>,
 ): Storage<DropboxFile> {

@@ -1,14 +1,20 @@
 import { isRecord } from '../../checks/guards';
 import type { FileContext } from '../storage';
 
-/** What an engine sees on `req` as it would under multer: one `body` for all files, and `files`. */
+/**
+ * Gives an engine the `req.body` and `req.files` that it would see under multer. All files share
+ * one `body`.
+ */
 export class EngineRequest {
   readonly id = Symbol();
   private sent: unknown = undefined;
   private body: unknown = undefined;
   private readonly files: object[] = [];
 
-  /** Puts both on the request for one call to the engine. Returns the way to take them off. */
+  /**
+   * Sets both on the request for one call to the engine. Returns a function that restores the
+   * request.
+   */
   lend({ req, fields }: FileContext<unknown>, file: Record<string, unknown>): () => void {
     if (!isRecord(req)) return () => undefined;
     this.body ??= copyOf((this.sent = fields));
@@ -20,12 +26,15 @@ export class EngineRequest {
     };
   }
 
-  /** Makes the engine's changes to a handler's body. A schema keeps the last word on what was sent. */
+  /** Applies the engine's changes to the handler's body. With a schema, it only adds new names. */
   amendBody(target: unknown, isValidated: boolean): void {
     applyChanges(this.sent, this.body, target, isValidated);
   }
 
-  /** A list as under `array()` and `any()`, which also answers by field name as under `fields()`. */
+  /**
+   * `files` is an array as with multer's `array()`, and also has each field's files by name as with
+   * `fields()`.
+   */
   private addFile(file: Record<string, unknown>): void {
     const { files } = this;
     const name = String(file.fieldname);

@@ -1,3 +1,6 @@
+// Runs a multer engine as a storage entry. `write` stages the file in a temporary storage, and
+// `publish` gives it to the engine. An engine may overwrite files and report any `path`, so
+// `remove` first checks that the file is still this request's, and `read` checks its hash.
 import { resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import type { FileInfo } from '../../form/file-info';
@@ -19,7 +22,10 @@ export interface MulterEngine<Info> {
 
 /** What {@link multerStorage} adds to a file: all that the engine reports, and that again as `info`. */
 export type MulterFile<Info> = Omit<Info, keyof FileInfo | 'size' | 'stream'> & {
-  /** The engine's report, with the members whose names a file already has, such as `filename`. */
+  /**
+   * Everything that the engine reported, including members such as `filename` that a file already
+   * has.
+   */
   info: Info;
 };
 
@@ -111,7 +117,8 @@ export function multerEntry<Info extends object>(
 
     async remove() {
       await waiting.remove();
-      // multer's disk engine sets `path` before it writes, which tells of a partial file.
+      // multer's disk engine sets `path` before it writes, so a `path` means that a partial file
+      // may exist.
       if (!isStored && engineFile.path === undefined) return;
       if (await wasReplaced()) return;
       const members = { ...engineFile };

@@ -7,8 +7,13 @@ import { EngineRequest } from './engine-request';
 import { type MulterEngine, multerEntry, type MulterFile, type Ownership } from './entry';
 
 /**
- * Runs a multer storage engine. An engine publishes as it writes, so files wait in a
- * {@link tempStorage}, made from `options`, and reach it only once the request is accepted.
+ * Runs a multer storage engine. An engine publishes a file as it writes it. So files first wait in
+ * a {@link tempStorage}, created with `options`, and reach the engine after the request is
+ * accepted.
+ *
+ * @example
+ * declare const engine: MulterEngine<{ path: string }>; // such as multer.diskStorage({})
+ * app.post('/upload', multipart({ storage: multerStorage(engine) }));
  */
 export function multerStorage<Info extends object = Record<string, unknown>>(
   engine: MulterEngine<Info>,

@@ -1,3 +1,8 @@
+// Stores one file in S3 without making it visible until `publish`. A small file waits in memory for
+// one PutObject, and a larger one in a multipart upload that is not yet completed.
+//
+// Each object gets a random marker in its metadata. After a lost response, and before any delete,
+// the marker shows whether the object at the key is ours.
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   DeleteObjectCommand,
@@ -39,13 +44,13 @@ export interface S3File {
 export interface EntrySettings {
   client: S3Client;
   overwrite: boolean;
-  /** A random key cannot be taken, so nobody needs to look. */
+  /** A random key cannot be taken, so it needs no check. */
   isKeyRandom: boolean;
   /** Cleared once the store has shown that it lacks `If-None-Match`, as Backblaze B2 does. */
   hasConditions: boolean;
 }
 
-/** Metadata that tells our object from another's when the answer to a write was lost. */
+/** Metadata that identifies our object when the response to a write was lost. */
 const MARK = 'partwise-upload';
 
 /** Checking a key and then writing or deleting it takes two calls, so requests take turns. */
@@ -70,7 +75,7 @@ export function s3Entry(
   let waiting: Buffer | MultipartUpload | undefined;
   let publication: { mayHaveReplaced: boolean; stored?: StoredObject } | undefined;
 
-  /** S3 answers 403 instead of 404 to those who may not list the bucket. */
+  /** S3 responds with 403 instead of 404 if the caller may not list the bucket. */
   async function lookUp(enqueue: Enqueue): Promise<HeadObjectCommandOutput | 'absent' | 'hidden'> {
     try {
       const command = new HeadObjectCommand({ ...addressOf(input), ...customerKeyOf(input) });
@@ -106,7 +111,7 @@ export function s3Entry(
           );
     } catch (error) {
       const status = statusOf(error);
-      // When an answer is lost, the SDK's second try finds the key taken, or the upload gone.
+      // When a response is lost, the SDK's retry finds that the key is taken or the upload is gone.
       const ours =
         status === 412 || status === 404 ? await findOurs().catch(() => undefined) : undefined;
       if (ours) return ours;
@@ -171,7 +176,8 @@ export function s3Entry(
       await deleteCurrentVersion(version);
       removed.add(version);
     }
-    // Under a later upload, our version would reappear if that one were removed.
+    // If a later upload has replaced our version, it must still be deleted. It would reappear if
+    // that upload were removed.
     const version = versionOf(publication?.stored);
     if (version !== undefined && !removed.has(version)) await deleteObject(version);
   }
@@ -184,7 +190,7 @@ export function s3Entry(
     async write(content) {
       const sizeOf = (index: number): number => partSize(maxSize, index);
       let index = 0;
-      await unlessFailed(memory.roomFor(sizeOf(index)));
+      await unlessFailed(memory.waitForMemory(sizeOf(index)));
       for await (const { bytes, isLast } of blocksOf(content, sizeOf)) {
         if (isLast && !waiting && memory.tryToKeep(bytes.length)) {
           waiting = bytes;
@@ -193,7 +199,7 @@ export function s3Entry(
             waiting = new MultipartUpload(client, input, queues);
           }
           memory.countUntilSettled(bytes.length, waiting.add(bytes));
-          await unlessFailed(isLast ? waiting.allSent() : memory.roomFor(sizeOf(++index)));
+          await unlessFailed(isLast ? waiting.allSent() : memory.waitForMemory(sizeOf(++index)));
         }
       }
       return { bucket: input.Bucket, key: input.Key, etag: '' };

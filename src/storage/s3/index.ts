@@ -28,20 +28,35 @@ export interface S3Options<Req = IncomingMessage> {
   client: S3Client;
   /** The bucket, which must exist. */
   bucket: string;
-  /** Gives a file's key. Default: random. */
+  /**
+   * Returns a file's key.
+   * @default a random key
+   */
   key?: FileCallback<string, Req>;
-  /** Settings for each object. Default: only `ContentType`, from the file's type. */
+  /**
+   * Settings for each object, or a function that returns them.
+   * @default only `ContentType`, from the file's type
+   */
   params?: S3Params | FileCallback<S3Params, Req>;
-  /** Replace an object with the same key. Default false, which makes that `STORAGE_FAILED`. */
+  /**
+   * Replace an object with the same key. Without this, a taken key is `STORAGE_FAILED`.
+   * @default false
+   */
   overwrite?: boolean;
 }
 
-/** For one request. Sockets and memory have limits of their own. */
+/** How many files of one request are sent at once. Sockets and memory have their own limits. */
 const CONCURRENCY = 50;
 
 const memoryOf = perRequest(() => new RequestMemory());
 
-/** Streams files to S3. No object appears until the whole request is accepted. */
+/**
+ * Streams files to S3. No object appears until the whole request is accepted.
+ *
+ * @example
+ * const storage = s3Storage({ client: new S3Client(), bucket: 'uploads' });
+ * app.post('/upload', multipart({ limit: '5gb', storage }));
+ */
 export function s3Storage<Req = IncomingMessage>(options: S3Options<Req>): Storage<S3File> {
   const table = {
     client: expecting<S3Client>('an S3Client', (value) => hasMethods(value, 'send')),

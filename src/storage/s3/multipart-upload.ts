@@ -38,7 +38,10 @@ export function statusOf(error: unknown): number | undefined {
     ?.httpStatusCode;
 }
 
-/** One S3 multipart upload. The SDK's own `Upload` cannot hold back the completion. */
+/**
+ * One S3 multipart upload. The SDK's `Upload` class is not used, because it cannot delay the
+ * completion.
+ */
 export class MultipartUpload {
   private readonly parts: CompletedPart[] = [];
   private readonly inFlight = new Set<Promise<void>>();
@@ -90,7 +93,7 @@ export class MultipartUpload {
     this.failure.abort();
     await this.sendAbort(UploadId);
     if (!hadPartsInFlight) return;
-    // A part in flight can land after the abort, and would be kept and billed.
+    // A part that is still being sent can arrive after the abort. S3 would keep it and bill for it.
     await this.allSent();
     await this.sendAbort(UploadId);
   }

@@ -5,8 +5,9 @@ export const MIN_PART_SIZE = 5 * MIB;
 const MAX_PART_SIZE = 2047 * MIB;
 
 /**
- * Cloudflare R2 needs one size for all parts but the last, so it is chosen to fit the most that the
- * file can be. With no bound at all, it starts small and doubles every 1,000 parts.
+ * Cloudflare R2 needs the same size for all parts but the last, so the size is chosen to fit the
+ * largest possible file. If there is no limit at all, it starts small and doubles every 1,000
+ * parts.
  */
 export function partSize(maxFileSize: number, index: number): number {
   const size =

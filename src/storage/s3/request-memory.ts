@@ -2,17 +2,20 @@ import { MIN_PART_SIZE } from './part-size';
 
 const PARTS_IN_FLIGHT = 4;
 
-/** What the files of one request hold in memory on their way to S3. */
+/** Limits the memory that the files of one request take on their way to S3. */
 export class RequestMemory {
-  /** For small files, which then need one call each instead of three. */
-  private roomToWait = MIN_PART_SIZE;
+  /**
+   * The memory left for small files. A file that waits in memory needs one call to S3 instead of
+   * three.
+   */
+  private freeForSmallFiles = MIN_PART_SIZE;
   private inFlight = 0;
   private readonly wakers = new Set<() => void>();
 
   /** Whether a whole file may wait in memory until it is published. */
   tryToKeep(size: number): boolean {
-    if (size > this.roomToWait) return false;
-    this.roomToWait -= size;
+    if (size > this.freeForSmallFiles) return false;
+    this.freeForSmallFiles -= size;
     return true;
   }
 
@@ -26,8 +29,8 @@ export class RequestMemory {
     sending.then(onSettled, onSettled);
   }
 
-  /** Resolves when another part of this size may be gathered. */
-  async roomFor(size: number): Promise<void> {
+  /** Resolves when there is enough free memory to collect another part of this size. */
+  async waitForMemory(size: number): Promise<void> {
     while (this.inFlight > (PARTS_IN_FLIGHT - 1) * size) {
       await new Promise<void>((resolve) => this.wakers.add(resolve));
     }

@@ -1,3 +1,6 @@
+// Keeps a temporary file readable while its place changes. It starts in memory or on disk. `saveTo`
+// may move it, a disconnect unlinks it, and the end of the response removes it. These can overlap,
+// so they run in a queue, and an open descriptor keeps the content readable without a name.
 import type { BigIntStats } from 'node:fs';
 import { chmod, link, stat, unlink, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
@@ -10,14 +13,17 @@ import { type FileIdentity, identify, OpenFile, readOwnFile } from '../own-file'
 
 type Place = { is: 'nowhere' } | { is: 'listed'; path: string } | { is: 'open'; file: OpenFile };
 
-/** The content of one file in `tempStorage`, wherever it is at the moment. */
+/**
+ * The content of one file in `tempStorage`. It may be in memory, in a temporary file, or where
+ * `saveTo` put it.
+ */
 export class TempFile implements TemporaryContent, ScopedFile {
   data: Buffer | undefined = undefined;
   sizeInMemory = 0;
   private place: Place = { is: 'nowhere' };
   /** Where `saveTo` put it, to read it from once the temporary file is gone. */
   private saved: FileIdentity | undefined = undefined;
-  /** The response can end while the file is being moved, so changes take turns. */
+  /** The response can end while the file is being moved, so changes run one at a time. */
   private readonly changes = new TaskQueue();
 
   constructor(private readonly directory: string) {}
@@ -34,7 +40,7 @@ export class TempFile implements TemporaryContent, ScopedFile {
     if (this.data) return Readable.from([this.data], { objectMode: false });
     if (place.is === 'open') return place.file.stream();
     if (place.is === 'listed') {
-      // Opened at once, so that the stream outlives the file's name.
+      // Opened at once, so that the stream keeps working after the file is unlinked.
       const file = new OpenFile(place.path);
       const stream = file.stream();
       void file.release();
@@ -46,7 +52,7 @@ export class TempFile implements TemporaryContent, ScopedFile {
     );
   }
 
-  /** The content stays open, since anyone may put another file under the name that it gets. */
+  /** The file is kept open, because something else may later replace it at its new path. */
   moveTo(path: string): Promise<void> {
     return this.changes.run(async () => {
       const { place } = this;
@@ -86,11 +92,12 @@ export class TempFile implements TemporaryContent, ScopedFile {
 }
 
 /**
- * Moves without copying, and keeps the old name until the new one is safe. False where that cannot
- * be done, as across devices. The file gets the permissions of any new file in that folder.
+ * Moves a file without copying, and keeps the old name until the new one exists. Returns false if
+ * that is impossible, as across devices. The file gets the permissions of a new file in that
+ * folder.
  */
 async function tryLink(from: string, to: string): Promise<boolean> {
-  // There, a file that is open cannot be replaced.
+  // On Windows, an open file cannot be replaced.
   if (process.platform === 'win32') return false;
   await writeFile(to, '', { flag: 'wx' });
   const { mode } = await stat(to);

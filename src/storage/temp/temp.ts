@@ -8,17 +8,26 @@ import { TempFile } from './temp-file';
 
 /** The options of {@link tempStorage}. */
 export interface TempOptions {
-  /** Where temporary files go. It is made if it is missing. Default: the system's. */
+  /**
+   * The folder for temporary files. It is created if it is missing.
+   * @default os.tmpdir()
+   */
   directory?: string;
-  /** How much of one request's files stays in memory. Default `'1mb'`. */
+  /**
+   * How many bytes of one request's files stay in memory.
+   * @default '1mb'
+   */
   threshold?: number | string;
 }
 
 const CONCURRENCY = 16;
 
 /**
- * Keeps files in memory up to a threshold, and beyond it in private temporary files. These go when
- * the response is over, or on `form.dispose()`. To keep one, call `file.saveTo()`.
+ * Keeps files in memory up to a threshold, and the rest in private temporary files. These are
+ * removed when the response has ended, or on `form.dispose()`. To keep one, call `file.saveTo()`.
+ *
+ * @example
+ * app.post('/import', multipart({ limit: '2gb', storage: tempStorage() }));
  */
 export function tempStorage(options: TempOptions = {}): Storage {
   const given = checkOptions(options, { directory: aString, threshold: aSize }, 'tempStorage()');

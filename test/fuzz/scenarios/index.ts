@@ -50,8 +50,8 @@ function checkOutcome({ error, parts, faults }, plan) {
 }
 
 /**
- * Plays one seeded combination of features, neighbours and a fault over a real socket. Throws unless
- * each request has one outcome, is whole or refused, and leaves nothing. Names the outcome.
+ * Plays one seeded combination of features, neighbours and an error over a real socket. Throws unless
+ * each request has one outcome, is whole or rejected, and leaves nothing. Names the outcome.
  */
 export async function runScenario(seed: number) {
   const plan = drawPlan(seed);

@@ -53,7 +53,7 @@ export function drawPlan(seed: number) {
       maxMemory: oneOf(undefined, undefined, '100kb', '2mb'),
       isGzipped,
       fault,
-      /** How far into the body, or into the calls, the fault comes. */
+      /** How far into the body, or into the calls, the error comes. */
       moment: random(101) / 100,
     },
   };
