@@ -77,6 +77,7 @@ const BODIES: Record<string, Recipe> = {
     unit: `${'a'.repeat(9999)}\xe2\x82\xac`,
     setups: ['coerce'],
   },
+  'a JSON body': { place: 'JSON body', unit: `${'a'.repeat(9999)}\xe2\x82\xac` },
   'issues under a long key': {
     place: 'JSON key',
     unit: 'k',

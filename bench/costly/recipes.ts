@@ -1,5 +1,5 @@
 import { gzipSync } from 'node:zlib';
-import { diskStorage, type Options, tempStorage, urlencoded } from 'partwise/core';
+import { diskStorage, json, type Options, tempStorage, urlencoded } from 'partwise/core';
 import { z } from 'zod';
 
 /** A body just under the default limit: one unit of text, repeated in one place. */
@@ -98,6 +98,7 @@ export const PLACES = {
         (index) => field(`f${index}${'[a]'.repeat(9)}[${fill(3500)}]`) + file('v'),
       ),
     ),
+  'JSON body': (fill, scale) => `{"m":{"k":["${fill(SIZE * scale)}"]}}`,
   urlencoded: (fill, scale) => `f=${fill(SIZE * scale)}`,
   'urlencoded name': (fill, scale) => `f${fill(SIZE * scale)}`,
 } satisfies Record<string, Place>;
@@ -123,12 +124,14 @@ export const SETUPS = {
   }),
 };
 
-export function optionsFor({ setups = [], scale = 1 }: Recipe, directory: string): Options {
+export function optionsFor({ place, setups = [], scale = 1 }: Recipe, directory: string): Options {
   const limit = 10 * 1024 * 1024 * scale;
   const limits = { limit, maxTotalFieldSize: limit, maxParts: 1000 * scale, maxFiles: 100 * scale };
   return setups.reduce<Options>((options, name) => ({ ...options, ...SETUPS[name](directory) }), {
     ...limits,
-    decoders: [urlencoded()],
+    ...(place === 'JSON body'
+      ? { decoders: [json()], schema: SCHEMA }
+      : { decoders: [urlencoded()] }),
   });
 }
 
@@ -144,7 +147,9 @@ export function cook(recipe: Recipe): { body: Buffer; headers: Record<string, st
   const plain = Buffer.from(PLACES[place](fill, scale).replaceAll('@', boundary), 'latin1');
   const type = place.startsWith('urlencoded')
     ? 'application/x-www-form-urlencoded'
-    : `multipart/form-data; boundary=${boundary}${requestCharset ? `; charset=${requestCharset}` : ''}`;
+    : place === 'JSON body'
+      ? 'application/json'
+      : `multipart/form-data; boundary=${boundary}${requestCharset ? `; charset=${requestCharset}` : ''}`;
   return isGzipped
     ? { body: gzipSync(plain), headers: { 'content-type': type, 'content-encoding': 'gzip' } }
     : { body: plain, headers: { 'content-type': type } };

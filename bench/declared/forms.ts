@@ -38,7 +38,7 @@ export const SUBJECTS = {
     const { schema, maxCount } = FORMS[name];
     const upload = multipart({
       files: { images: { maxCount, maxSize: MAX_SIZE, types: TYPES } },
-      schema: schema(z.number()) as z.ZodType,
+      schema: schema(z.number()),
       coerce: true,
       nested: true,
       verifyContent: true,

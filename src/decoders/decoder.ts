@@ -41,7 +41,7 @@ export interface JsonChannel {
   /** The body, if an earlier middleware has parsed it. */
   readonly parsedBody: unknown;
   /** The decoder sets this. The schema then gets it in place of the text fields. */
-  fields: object | undefined;
+  fields: Record<string, unknown> | undefined;
 }
 
 /** A text field from a decoder. */

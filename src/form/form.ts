@@ -147,7 +147,7 @@ export interface FormContent<FormFile = UploadedFile> {
   parts: readonly (Field | FormFile)[];
   warnings: readonly Warning[];
   /** For a JSON body: the fields with their types. */
-  json?: object | undefined;
+  json?: Record<string, unknown> | undefined;
   digest?: Buffer | undefined;
   rawBody?: Buffer | undefined;
   owner?: FileOwner | undefined;

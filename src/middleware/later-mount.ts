@@ -109,9 +109,9 @@ async function recheck(req: unknown, state: RequestState, given: GivenOptions): 
   const { fields, files } = latestForm(state);
   const startsNesting = nested && !anySets(state, 'nested');
   const hasNewFields = countFiles(parts) < countFiles(sentParts);
-  if (isEdited && !hasNewFields)
+  if (isEdited && !hasNewFields) {
     earlier.fields = startsNesting && !content.json ? nestKeys(fields) : fields;
-  else if (parts === sentParts && !startsNesting && !settings.coercion) earlier.fields = fields;
+  } else if (parts === sentParts && !startsNesting && !settings.coercion) earlier.fields = fields;
   const keepsFiles = anySets(state, 'files') || !(startsNesting || hasNewFields);
   if (!settings.files && keepsFiles) earlier.files = files;
   return assembleValidForm({ content, errors, earlier }, settings, req);

@@ -50,8 +50,9 @@ export function encodeField(name: string, schema: Subschema, context: FieldConte
   if (isFlatList) return { name: takesText ? name : `${name}[]`, encoding: repeated };
   const isFlatObject =
     containers.length > 0 && containers.every((one) => isObjectOfText(one, context));
-  if (context.nested && isFlatObject)
+  if (context.nested && isFlatObject) {
     return { name, encoding: { style: 'deepObject', explode: true } };
+  }
   throw cannotDescribe(
     `A form sends text, but the field ${quote(name)} expects something else. Set "coerce: true".`,
   );

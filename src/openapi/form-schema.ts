@@ -43,8 +43,9 @@ export function describeForm(context: FieldContext, files: FileField[]): MediaTy
   });
 
   const encodings = new Map([...fields.values()].map(({ name, encoding }) => [name, encoding]));
-  for (const { name, types } of files)
+  for (const { name, types } of files) {
     encodings.set(name, types && { contentType: types.join(', ') });
+  }
   const encoding = [...encodings].filter((entry): entry is [string, Encoding] => !!entry[1]);
   return {
     schema: toStandalone(schema, root),
@@ -74,8 +75,9 @@ function mapObjects(
   const resolved = dereference(schema, root);
   for (const keyword of ['anyOf', 'oneOf', 'allOf'] as const) {
     const branches = resolved[keyword]?.filter((one) => takesObject(one, root));
-    if (branches)
+    if (branches) {
       return { ...resolved, [keyword]: branches.map((one) => mapObjects(one, root, change)) };
+    }
   }
   return change({ ...resolved, type: 'object' });
 }

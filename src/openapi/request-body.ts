@@ -15,6 +15,7 @@ import { toStandalone } from './standalone';
 
 /** An OpenAPI 3.1 Request Body Object. */
 export interface RequestBody {
+  /** Always true, because `read` rejects a request without a body. */
   required: true;
   /** The description of each kind of body, by media type. */
   content: Record<string, MediaType>;

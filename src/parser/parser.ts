@@ -98,8 +98,9 @@ class PartInterpreter implements PartListener {
       case 'maybe blank':
         return this.context.debug?.skipped(mode.head.name, EMPTY_FILE_INPUT);
       case 'undecided':
-        if (mode.part.isEmpty)
+        if (mode.part.isEmpty) {
           return this.context.debug?.skipped(mode.part.head.name, EMPTY_FILE_INPUT);
+        }
         if (mode.part.isPlainlyField()) this.emitWhole(mode.part, 'field');
         // Otherwise the next part decides.
         else this.mode = mode;

@@ -75,7 +75,12 @@ function schemaInput(draft: Draft, settings: Settings): Coerced {
 
 function arrangeFields({ content: { parts, json }, earlier }: Draft, settings: Settings): Coerced {
   const { coercion, maxParts } = settings;
-  if (json) return { value: earlier && 'fields' in earlier ? earlier.fields : json, issues: [] };
+  if (json) {
+    for (const part of parts) {
+      if (part.kind === 'field' && typeof json[part.fieldName] === 'object') part.compact();
+    }
+    return { value: earlier && 'fields' in earlier ? earlier.fields : json, issues: [] };
+  }
   if (earlier && 'fields' in earlier) {
     return coercion?.fromObject(earlier.fields, maxParts) ?? { value: earlier.fields, issues: [] };
   }

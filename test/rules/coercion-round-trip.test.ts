@@ -40,7 +40,7 @@ const SENDERS = {
     const form = new FormData();
     for (const [name, item] of Object.entries(value)) {
       if (item !== undefined && item !== null) {
-        form.append(name, isGroup(item) ? JSON.stringify(item) : (item as string));
+        form.append(name, isGroup(item) ? JSON.stringify(item) : item);
       }
     }
     return form;

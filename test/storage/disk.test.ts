@@ -170,7 +170,7 @@ test.each([true, false])(
     for (let seed = 0; seed < 40; seed++) {
       const random = seededRandom(seed);
       writeFileSync(join(directory, 'a'), 'old');
-      const requests = [];
+      const requests: { verdict; done; content }[] = [];
       for (let index = 0; index < 4; index++) {
         // Each request publishes "a", and then waits to hear whether its second file fails.
         const [published, verdict, fails] = [deferred(), deferred(), random(3) > 0];
@@ -183,7 +183,10 @@ test.each([true, false])(
         const storage = {
           open: (info, context) => (info.filename === 'a' ? inner.open(info, context) : second),
         };
-        const done = failure(read([file('f', `by ${index}`, 'a'), file('f')], { storage }));
+        const done = read([file('f', `by ${index}`, 'a'), file('f')], { storage }).then(
+          () => undefined,
+          (error: unknown) => (error as { cleanupErrors? }).cleanupErrors,
+        );
         await published.promise;
         requests.push({ verdict, done, content: fails ? undefined : `by ${index}` });
       }
@@ -191,7 +194,7 @@ test.each([true, false])(
       while (requests.length > 0) {
         const [{ verdict, done }] = requests.splice(random(requests.length), 1);
         verdict.resolve();
-        expect((await done).cleanupErrors).toBeUndefined();
+        expect(await done).toBeUndefined();
       }
       expect([seed, await viewOf(directory, () => true).published()]).toEqual([
         seed,
