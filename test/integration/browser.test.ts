@@ -91,7 +91,7 @@ describe.each([
     await page.selectOption('#topics', 'storage');
     await page.click('button');
     const fields = JSON.parse(await page.textContent('#result pre'));
-    expect(fields).toEqual({ age: 36, topics: ['storage'], news: false });
+    expect(fields).toEqual({ name: '', age: 36, topics: ['storage'], news: false });
   });
 
   test('shows every error beside its field, and keeps what was typed', async () => {

@@ -38,8 +38,9 @@ describe('the size of issues', () => {
 });
 
 test("so many issues that they overflow the validator's stack are a 400", async () => {
-  const options = { schema: z.object({ a: z.array(z.number()) }), coerce: true, maxParts: 10_000 };
-  const sent = [field('a', wrongItems(199_000))];
+  const schema = z.object({ a: z.record(z.string(), z.array(z.number())) });
+  const options = { schema, coerce: true, nested: true, maxParts: 10_000 };
+  const sent = [field('a[x]', wrongItems(199_000))];
   for (const error of [
     await failure(read(sent, options)),
     await failure(() => readNow(sent, options)),
