@@ -148,6 +148,8 @@ export interface FormContent<FormFile = UploadedFile> {
   warnings: readonly Warning[];
   /** For a JSON body: the fields with their types. */
   json?: Record<string, unknown> | undefined;
+  /** Whether an earlier body parser has grouped the fields by name, which loses their order. */
+  isRegrouped?: boolean;
   digest?: Buffer | undefined;
   rawBody?: Buffer | undefined;
   owner?: FileOwner | undefined;

@@ -73,7 +73,8 @@ function schemaInput(draft: Draft, settings: Settings): Coerced {
   }
 }
 
-function arrangeFields({ content: { parts, json }, earlier }: Draft, settings: Settings): Coerced {
+function arrangeFields({ content, earlier }: Draft, settings: Settings): Coerced {
+  const { parts, json, isRegrouped } = content;
   const { coercion, maxParts } = settings;
   if (json) {
     for (const part of parts) {
@@ -88,6 +89,7 @@ function arrangeFields({ content: { parts, json }, earlier }: Draft, settings: S
   return coercion.fromFields(
     parts.filter((part) => part.kind === 'field'),
     maxParts,
+    isRegrouped,
   );
 }
 

@@ -69,7 +69,15 @@ export async function readForm(
     body.flow?.settle();
 
     const json = decoding?.json.fields;
-    const content = { parts, json, warnings: context.log.list, owner, ...watch?.finish() };
+    const isRegrouped = parsed !== undefined;
+    const content = {
+      parts,
+      json,
+      isRegrouped,
+      warnings: context.log.list,
+      owner,
+      ...watch?.finish(),
+    };
     const draft = { content, errors: collector.limits.errors };
     const form = await lifetime.unlessFailed(assembleValidForm(draft, settings, lifetime.req));
     lifetime.accept();

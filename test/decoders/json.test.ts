@@ -170,6 +170,21 @@ describe.each(setups)('%s', (_name, express, before) => {
     expect((await send('a[]=1&b=1&b=2', FORM_TYPE)).fields).toEqual({ a: ['1'], b: ['1', '2'] });
   });
 
+  test.each(['item=pen&qty=&item=ink&qty=5', 'item[0]=pen&qty[0]=&item[1]=ink&qty[1]=5'])(
+    'keeps a blank in its place in %s',
+    async (query) => {
+      const sendTo = async (qty, mounts = before) => {
+        const rows = z.object({ item: z.array(z.string()), qty: z.array(qty) });
+        return (await serve(express, mounts, { schema: rows, coerce: true }))(query, FORM_TYPE);
+      };
+      const expected = { item: ['pen', 'ink'], qty: [null, 5] };
+      expect((await sendTo(z.number().optional())).fields).toEqual(expected);
+      expect((await sendTo(z.number())).issues).toMatchObject([{ path: ['qty', 0] }]);
+      const first = multipart({ decoders: [urlencoded()] });
+      expect((await sendTo(z.number().optional(), [...before, first])).fields).toEqual(expected);
+    },
+  );
+
   test('does not coerce JSON in a later mount', async () => {
     const first = multipart({ schema: anything, decoders: [json()] });
     const send = await serve(express, [...before, first], { schema, coerce: true, nested: true });

@@ -32,10 +32,15 @@ export class Coercion {
     expectations.set(jsonSchema, this.root);
   }
 
-  /** Converts the fields as they were sent. */
-  fromFields(fields: readonly Field[], maxParts: number): Coerced {
+  /**
+   * Converts the fields as they were sent. If they were regrouped, their positions are unknown, so
+   * a leading blank cannot be recognised as a hidden input and stays in its list.
+   */
+  fromFields(fields: readonly Field[], maxParts: number, isRegrouped = false): Coerced {
     const converter = new Converter(new JsonReader(maxParts), this.nested);
-    const values = fields.map((field, index) => new SentValue(field.fieldName, field.value, index));
+    const values = fields.map(
+      (field, index) => new SentValue(field.fieldName, field.value, isRegrouped ? NaN : index),
+    );
     const value = converter.convertRoot(values, this.root);
     for (const position of converter.jsonPositions) fields[position]?.compact();
     return { value, issues: converter.issues };
