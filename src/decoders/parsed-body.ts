@@ -5,6 +5,7 @@ import { isPlainObject } from '../checks/guards';
 import { malformed, quote } from '../errors';
 import { bareName } from '../form/grouping';
 import { MAX_NESTING, nestedTooDeep } from '../form/nesting';
+import { leadingValue } from '../media-types/media-type';
 import { isConsumed, type Source } from '../request/sources/source';
 import { jsonTooDeep } from '../rules/coercion/json-reader';
 import { BUILT_IN, type Decoder } from './decoder';
@@ -32,8 +33,8 @@ export function findParsedBody(
 
   // express.json() turns an empty body into `{}`.
   const text = length === 0 ? '' : format === 'json' ? toJson(value) : toQuery(value as object);
-  const [type] = (headers['content-type'] ?? '').split(';');
-  const own = { 'content-type': `${type ?? ''}; charset=utf-8`, 'content-encoding': undefined };
+  const type = leadingValue(headers['content-type'] ?? '');
+  const own = { 'content-type': `${type}; charset=utf-8`, 'content-encoding': undefined };
   return { headers: { ...headers, ...own }, body: Buffer.from(text), value };
 }
 

@@ -7,7 +7,7 @@ const DECIMAL = /^-?(\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d+)?$/i;
 const MAX_NUMBER_LENGTH = 400;
 const EXACT_DIGITS = 15;
 
-export function toNumber(text: string): number | undefined {
+function toNumber(text: string): number | undefined {
   const digits = text.length <= MAX_NUMBER_LENGTH ? DECIMAL.exec(text.trim())?.[1] : undefined;
   const number = digits === undefined ? NaN : Number(text);
   if (digits === undefined || !Number.isFinite(number)) return undefined;
@@ -21,7 +21,7 @@ const BOOLEANS = new Map([
   ...['off', 'false', 'no', '0'].map((text) => [text, false] as const),
 ]);
 
-export function toBoolean(text: string): boolean | undefined {
+function toBoolean(text: string): boolean | undefined {
   return text.length <= 'false'.length ? BOOLEANS.get(text.toLowerCase()) : undefined;
 }
 
