@@ -1,10 +1,17 @@
-import { pipeline } from 'node:stream';
+import { pipeline, Readable } from 'node:stream';
+import { finished } from 'node:stream/promises';
 import { createGunzip, createGzip, gunzipSync } from 'node:zlib';
 import { failure, file, read } from './bodies';
 import { seededRandom } from './random';
 
 const through = (input, step) => pipeline(input, step, () => undefined);
 const CALLS = ['write', 'publish', 'commit', 'remove', 'read'];
+
+/** Gunzip can end before `stored` has closed its file, which would then count as a leftover. */
+async function* decompress(stored) {
+  yield* through(stored, createGunzip());
+  await finished(stored);
+}
 
 const WRAPPERS = {
   'as it is': (storage) => storage,
@@ -23,7 +30,7 @@ const WRAPPERS = {
       return {
         ...entry,
         write: (content) => entry.write(through(content, createGzip())),
-        read: entry.read && (() => through(entry.read(), createGunzip())),
+        read: entry.read && (() => Readable.from(decompress(entry.read()))),
       };
     },
   }),
