@@ -118,6 +118,27 @@ test.each([`a/b/${'x'.repeat(300)}/c`, `a/b/${'x'.repeat(300)}`])(
   },
 );
 
+test('a folder that a failing request had to create twice is removed twice', async () => {
+  const { link, rmdir } = fsPromises;
+  const [removed, linkedAgain] = [deferred(), deferred()];
+  // The cleanup of "first" removes the folder while "late" is still being published.
+  jest.spyOn(fsPromises, 'rmdir').mockImplementation(async (folder) => {
+    await rmdir(folder);
+    removed.resolve();
+    await linkedAgain.promise;
+  });
+  jest.spyOn(fsPromises, 'link').mockImplementation(async (from, to) => {
+    if (basename(String(to)) !== 'late') return link(from, to);
+    await removed.promise;
+    await link(from, to);
+    linkedAgain.resolve();
+  });
+  const parts = ['a/first', 'a/late', 'x'.repeat(300)].map((name) => file('f', 'x', name));
+  const error = await failure(read(parts, subjectOptions()));
+  expect(error).toMatchObject({ code: 'STORAGE_FAILED', cause: { code: 'ENAMETOOLONG' } });
+  expect([error.cleanupErrors, readdirSync(directory)]).toEqual([undefined, []]);
+});
+
 describe.each([{}, { filename: undefined }])('many files, with %j', (options) => {
   const names = Array.from({ length: 60 }, (_, index) => `${index % 3}/${index % 7}/${index}`);
   const parts = names.map((name) => file('f', name, name));

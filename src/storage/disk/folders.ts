@@ -13,6 +13,7 @@ export function isWithin(directory: string, path: string): boolean {
  * The folders that one request has created. When its last file in one is removed, so is the folder.
  */
 export class NewFolders {
+  /** A removed folder stays listed, as a file that is still being published may create it again. */
   private readonly made = new Set<string>();
   private readonly ready = new Map<string, Promise<void>>();
 
@@ -49,11 +50,7 @@ export class NewFolders {
   async removeIfEmpty(directory: string, deepest: string): Promise<void> {
     for (let folder = deepest; folder !== directory; folder = dirname(folder)) {
       // If another request has put a file there, the folder stays.
-      if (!this.made.has(folder)) continue;
-      await rmdir(folder).then(
-        () => this.made.delete(folder),
-        () => undefined,
-      );
+      if (this.made.has(folder)) await rmdir(folder).catch(() => undefined);
     }
   }
 
