@@ -15,7 +15,7 @@ app.post('/upload', multipart({ limit: '1gb', storage: tempStorage() }), async (
     if (part.kind === 'field') writer.addField(part.fieldName, part.value);
     else writer.addFile(part.fieldName, part);
   }
-  const answer = await fetch(upstream, {
+  const response = await fetch(upstream, {
     method: 'POST',
     headers: { 'content-type': writer.contentType, 'content-length': String(writer.contentLength) },
     body: writer.stream(),
@@ -23,7 +23,7 @@ app.post('/upload', multipart({ limit: '1gb', storage: tempStorage() }), async (
     // Otherwise fetch keeps a copy of the body, in case it has to send it again.
     redirect: 'error',
   });
-  res.status(answer.status).json(await answer.json());
+  res.status(response.status).json(await response.json());
 });
 app.use(sendError);
 

@@ -15,8 +15,8 @@ async function countLines(req: IncomingMessage): Promise<object[]> {
 }
 
 listen((req, res) => {
-  const send = (status: number, answer: unknown): void => {
-    res.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify(answer));
+  const send = (status: number, body: unknown): void => {
+    res.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify(body));
   };
   countLines(req).then(
     (counts) => send(200, counts),

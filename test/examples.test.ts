@@ -17,7 +17,7 @@ async function start(name, env?) {
   return { ...example, send: (content) => post(`${example.url}/upload`, content) };
 }
 
-test('the upload page answers the curl line that it prints, and a JSON 413', async () => {
+test('the upload page accepts the curl line that it prints, and gives a JSON 413', async () => {
   const { output, send } = await start('upload-page/server.ts');
   const cwd = join(__dirname, '..');
   const words = /curl (.*)/.exec(output())[1].split(' ');

@@ -94,9 +94,9 @@ async function send(
 ): Promise<string> {
   const { 'content-type': type = '', ...others } = headers;
   const socket = await connectTo(server.port);
-  const answer = await exchange(socket, [requestHead(path, type, body.length, others), body]);
+  const response = await exchange(socket, [requestHead(path, type, body.length, others), body]);
   socket.destroy();
-  return answer;
+  return response;
 }
 
 /** In a new process: the median CPU time in ms, the bytes that the request holds, and its outcome. */

@@ -14,20 +14,20 @@ async function liveBytes(): Promise<number> {
 }
 
 /** Under /held, responds with the bytes that are alive while the request is. */
-async function answer(req: Request, res: Response, outcome: string): Promise<void> {
+async function respond(req: Request, res: Response, outcome: string): Promise<void> {
   res.end(req.path === '/held' ? String(await liveBytes()) : outcome);
 }
 
 const onError: ErrorRequestHandler = (error: MultipartError, req, res, _next) => {
   res.locals.error = error;
   // The rest of a rejected body still has to be thrown away, and that counts.
-  if (req.readableEnded) void answer(req, res, error.code);
-  else req.once('end', () => void answer(req, res, error.code));
+  if (req.readableEnded) void respond(req, res, error.code);
+  else req.once('end', () => void respond(req, res, error.code));
 };
 
 serveForParent(
   express()
     .use(multipart(optionsFor(JSON.parse(recipe) as Recipe, directory)))
-    .use((req, res) => answer(req, res, 'read'))
+    .use((req, res) => respond(req, res, 'read'))
     .use(onError),
 );

@@ -54,11 +54,11 @@ export async function benchFlood(): Promise<void> {
     const sockets = await Promise.all(Array.from({ length: 200 }, () => connectTo(server.port)));
     const idle = await server.usage();
     const start = performance.now();
-    const answers = await Promise.all(sockets.map((socket) => exchange(socket, request)));
+    const responses = await Promise.all(sockets.map((socket) => exchange(socket, request)));
     const seconds = (performance.now() - start) / 1000;
     const growth = (await server.usage()).peak - idle.peak;
     await server.stop();
-    const intact = answers.filter((answer) => answer === expected).length;
+    const intact = responses.filter((response) => response === expected).length;
     rows.push([
       name,
       verdict(intact === 200, String(intact)),

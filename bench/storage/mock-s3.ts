@@ -15,7 +15,7 @@ interface StoredObject {
   metadata: Record<string, string>;
 }
 
-interface Answer {
+interface S3Response {
   status: number;
   headers?: Record<string, string>;
   body?: string;
@@ -23,7 +23,7 @@ interface Answer {
 
 const MIN_PART_SIZE = 5 * 1024 * 1024;
 
-export function refusal(status: number, code: string): Answer {
+export function errorResponse(status: number, code: string): S3Response {
   return { status, body: `<Error><Code>${code}</Code><Message>${code}</Message></Error>` };
 }
 
@@ -35,13 +35,15 @@ export class MockS3 {
   /** Milliseconds that each call takes. */
   delay = 0;
   /** Gives a response in place of the call, or has the call made and its response lost. */
-  interfere: (call: Call) => Answer | 'lose the answer' | undefined | Promise<undefined> = () =>
-    undefined;
+  interfere: (call: Call) => S3Response | 'lose the response' | undefined | Promise<undefined> =
+    () => undefined;
 
   private readonly server: Server = createServer({ keepAliveTimeout: 0 }, (req, res) => {
     this.serve(req).then(
-      (answer) =>
-        answer ? res.writeHead(answer.status, answer.headers).end(answer.body) : res.destroy(),
+      (response) =>
+        response
+          ? res.writeHead(response.status, response.headers).end(response.body)
+          : res.destroy(),
       () => res.destroy(),
     );
   });
@@ -55,7 +57,7 @@ export class MockS3 {
     this.server.close().closeAllConnections();
   }
 
-  private async serve(req: IncomingMessage): Promise<Answer | undefined> {
+  private async serve(req: IncomingMessage): Promise<S3Response | undefined> {
     const { pathname, searchParams } = new URL(req.url ?? '', 'http://127.0.0.1');
     const key = decodeURIComponent(pathname.replace(/^\/[^/]*\//, ''));
     const call = {
@@ -70,18 +72,18 @@ export class MockS3 {
     if (typeof interference === 'object') return interference;
     const entries = Object.entries(req.headers).filter(([name]) => name.startsWith('x-amz-meta-'));
     const metadata = Object.fromEntries(entries) as Record<string, string>;
-    const answer = this.carryOut(call, searchParams, { pieces: [content], metadata });
-    return interference ? undefined : answer;
+    const response = this.carryOut(call, searchParams, { pieces: [content], metadata });
+    return interference ? undefined : response;
   }
 
-  private carryOut(call: Call, query: URLSearchParams, sent: StoredObject): Answer {
+  private carryOut(call: Call, query: URLSearchParams, sent: StoredObject): S3Response {
     const { objects, uploads } = this;
     const id = query.get('uploadId') ?? crypto.randomUUID();
     const upload = uploads.get(id);
     const found = objects.get(call.key);
     const headers = { etag: '"etag"' };
-    if (query.has('uploadId') && !upload) return refusal(404, 'NoSuchUpload');
-    if (call.isConditional && found) return refusal(412, 'PreconditionFailed');
+    if (query.has('uploadId') && !upload) return errorResponse(404, 'NoSuchUpload');
+    if (call.isConditional && found) return errorResponse(412, 'PreconditionFailed');
     switch (call.operation) {
       case 'Put':
         objects.set(call.key, sent);
@@ -99,7 +101,7 @@ export class MockS3 {
         });
         return { status: 200, headers };
       case 'Complete':
-        if (!upload || !hasEvenParts(upload.pieces)) return refusal(400, 'InvalidPart');
+        if (!upload || !hasEvenParts(upload.pieces)) return errorResponse(400, 'InvalidPart');
         objects.set(call.key, upload);
         uploads.delete(id);
         return { status: 200, body: '<Result><ETag>"etag"</ETag></Result>' };

@@ -21,9 +21,9 @@ export async function connectTo(port: number): Promise<Socket> {
 
 /** Sends a request and gives the body of its response, which must be a 200 in one packet. */
 export async function exchange(socket: Socket, pieces: Iterable<Buffer>): Promise<string> {
-  const answer = once(socket, 'data');
+  const response = once(socket, 'data');
   for (const piece of pieces) if (!socket.write(piece)) await once(socket, 'drain');
-  const text = String(await answer);
-  if (!text.startsWith('HTTP/1.1 200')) throw new Error(`The server answered:\n${text}`);
+  const text = String(await response);
+  if (!text.startsWith('HTTP/1.1 200')) throw new Error(`The server responded:\n${text}`);
   return text.slice(text.indexOf('\r\n\r\n') + 4);
 }

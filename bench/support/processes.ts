@@ -16,7 +16,7 @@ export interface Usage {
   descriptors: number;
 }
 
-/** In a child: serves on loopback, and answers each message with what it has used. Needs Linux. */
+/** In a child: serves on loopback, and replies to each message with what it has used. Needs Linux. */
 export function serveForParent(listener: RequestListener): void {
   const server = createServer({ keepAliveTimeout: 0 }, listener).listen(0, '127.0.0.1', () => {
     process.send?.((server.address() as AddressInfo).port);

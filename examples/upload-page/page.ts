@@ -16,13 +16,13 @@ function escape(text: string): string {
 }
 
 /** Shows each issue beside its field, and any other error beside the button. */
-function renderRefusal(place: string, error: MultipartError | undefined): string {
+function renderError(place: string, error: MultipartError | undefined): string {
   const issues = error?.issues ?? (error ? [{ path: [], message: error.message }] : []);
   const messages = issues
     .filter(({ path }) => place === (FIELDS.find((name) => name === path[0]) ?? 'form'))
     .map(({ message }) => escape(message));
   if (error && place === 'form') messages.unshift(`<b>${error.status} ${error.code}</b>`);
-  return `<p class="refusal" id="${place}-refusal" role="alert" data-from-server>${messages.join(' ')}</p>`;
+  return `<p class="error" id="${place}-error" role="alert" data-from-server>${messages.join(' ')}</p>`;
 }
 
 /** What was typed into a form that was rejected. */
@@ -31,14 +31,14 @@ function sent(name: string, { error }: Outcome): string[] {
 }
 
 function attributesOf(name: string): string {
-  return `id="${name}" name="${name}" aria-describedby="${name}-refusal"`;
+  return `id="${name}" name="${name}" aria-describedby="${name}-error"`;
 }
 
 function renderInput(name: string, label: string, type: string, outcome: Outcome): string {
   return `<div class="field">
         <label for="${name}">${label}</label>
         <input ${attributesOf(name)} type="${type}" value="${escape(sent(name, outcome)[0] ?? '')}" autocomplete="off">
-        ${renderRefusal(name, outcome.error)}
+        ${renderError(name, outcome.error)}
       </div>`;
 }
 
@@ -50,11 +50,11 @@ function renderChoices(outcome: Outcome): string {
   return `<div class="field">
         <label for="topics">Topics <span>choose up to two</span></label>
         <select ${attributesOf('topics')} multiple size="${TOPICS.length}">${options.join('')}</select>
-        ${renderRefusal('topics', outcome.error)}
+        ${renderError('topics', outcome.error)}
       </div>
       <div class="field">
         <label><input ${attributesOf('news')} type="checkbox"${sent('news', outcome).length > 0 ? ' checked' : ''}> Send me news</label>
-        ${renderRefusal('news', outcome.error)}
+        ${renderError('news', outcome.error)}
       </div>`;
 }
 
@@ -66,7 +66,7 @@ function renderFileField(name: string, label: string, hint: string, { error }: O
           <input ${attributesOf(name)} type="file"${multiple}>
           <ul class="previews"></ul>
         </div>
-        ${renderRefusal(name, error)}
+        ${renderError(name, error)}
       </div>`;
 }
 
@@ -79,7 +79,7 @@ function renderRow(part: Field | UploadedFile): string {
 
 function renderResult({ form, error }: Outcome): string {
   if (!form) {
-    return `<p class="quiet">${error ? 'The upload was refused, and nothing was kept.' : 'Send the form to see its parts.'}</p>`;
+    return `<p class="quiet">${error ? 'The upload was rejected, and nothing was kept.' : 'Send the form to see its parts.'}</p>`;
   }
   return `<table>
         <thead><tr><th>Field</th><th>Value or filename</th><th>Type</th><th>Bytes</th></tr></thead>
@@ -118,7 +118,7 @@ export function renderPage(outcome: Outcome): string {
         <button>Upload</button>
         <progress aria-label="Upload progress" value="0" hidden></progress>
       </div>
-      ${renderRefusal('form', outcome.error)}
+      ${renderError('form', outcome.error)}
     </form>
     <section>
       <h2>What the server parsed</h2>

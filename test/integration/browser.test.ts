@@ -51,8 +51,8 @@ async function rowsOf(page) {
   return Promise.all(rows.map((row) => row.locator('td').allTextContents()));
 }
 
-async function refusalBeside(page, place) {
-  return (await page.waitForSelector(`#${place}-refusal:not(:empty)`)).textContent();
+async function errorBeside(page, place) {
+  return (await page.waitForSelector(`#${place}-error:not(:empty)`)).textContent();
 }
 
 describe.each([
@@ -105,7 +105,7 @@ describe.each([
     await page.setInputFiles('#attachments', Array(9).fill(PICTURE));
     await page.click('button');
     const places = ['name', 'age', 'topics', 'avatar', 'attachments', 'form'];
-    expect(await Promise.all(places.map((place) => refusalBeside(page, place)))).toEqual([
+    expect(await Promise.all(places.map((place) => errorBeside(page, place)))).toEqual([
       'Use up to 60 characters.',
       'Give up to 130.',
       'Choose up to two.',
@@ -132,7 +132,7 @@ describe.each([
       topics: [],
       news: true,
     });
-    expect(await page.locator('.refusal:not(:empty)').count()).toBe(0);
+    expect(await page.locator('.error:not(:empty)').count()).toBe(0);
   });
 
   test('shows the 413 for a file far over the limit', async () => {
@@ -142,7 +142,7 @@ describe.each([
     const page = await open({ javaScriptEnabled });
     await page.setInputFiles('#attachments', path);
     await page.click('button');
-    expect(await refusalBeside(page, 'form')).toContain('413 BODY_TOO_LARGE');
+    expect(await errorBeside(page, 'form')).toContain('413 BODY_TOO_LARGE');
   });
 });
 

@@ -133,13 +133,13 @@ test('a Content-Length over the limit is rejected at once, and a client that goe
 test('a keep-alive connection serves its next request after a rejected one', async () => {
   const { port } = await listen(appOf(multipart({ maxFileSize: 5, discardTimeout: 100 })));
   const socket = await openSocket(port);
-  let answers = '';
-  socket.on('data', (chunk) => (answers += String(chunk)));
+  let responses = '';
+  socket.on('data', (chunk) => (responses += String(chunk)));
   for (const sent of [body(file('f', 'x'.repeat(200_000))), body(field('a', 'second'))]) {
     socket.write(requestHead(sent.length) + String(sent));
     await sleep(200);
   }
-  await eventually(() => expect(answers).toMatch(/ 413 [^]* 200 [^]*second/));
+  await eventually(() => expect(responses).toMatch(/ 413 [^]* 200 [^]*second/));
 });
 
 describe('over HTTP/2', () => {
@@ -167,7 +167,7 @@ describe('over HTTP/2', () => {
     expect(JSON.parse((await stream.toArray()).join(''))).toMatchObject({ fields: { a: 'x' } });
   });
 
-  test('answers 413, and closes a stream that goes on', async () => {
+  test('responds with 413, and closes a stream that goes on', async () => {
     const { stream } = await open({ limit: 1000, discardTimeout: 50 });
     stream.resume().write(file('f', Buffer.alloc(500_000)));
     expect((await once(stream, 'response'))[0][':status']).toBe(413);

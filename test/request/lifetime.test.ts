@@ -20,7 +20,7 @@ const expectNothingLeft = () =>
   eventually(() => expect([readdirSync(directory), openFilesIn(directory)]).toEqual([[], []]));
 const requestOf = (sent) => Buffer.concat([Buffer.from(requestHead(sent.length)), sent]);
 
-describe('after a timeout middleware has answered', () => {
+describe('after a timeout middleware has responded', () => {
   test.each([
     ['in memory', () => undefined],
     ['on disk', onDisk],

@@ -18,7 +18,7 @@ import {
 const MB = 1024 * 1024;
 const uploadOf = (size) => body(file('f', randomBytes(size)));
 
-/** Answers at once, except under /hold, where each handler waits to be let go. */
+/** Responds at once, except under /hold, where each handler waits to be let go. */
 async function serve(options) {
   const held: (() => void)[] = [];
   const hold = (req, _res, next) => (req.url === '/hold' ? held.push(next) : next());
@@ -34,9 +34,9 @@ async function serve(options) {
   }
   async function occupy(sent, headers = {}) {
     const count = held.length;
-    const answer = post(`${server.url}/hold`, sent, headers).catch(() => undefined);
+    const response = post(`${server.url}/hold`, sent, headers).catch(() => undefined);
     await eventually(() => expect(held).toHaveLength(count + 1));
-    return async () => (held[count]?.(), answer);
+    return async () => (held[count]?.(), response);
   }
   return { ...server, held, occupy, sendUntilPaused };
 }
@@ -66,8 +66,10 @@ test.each([
   };
   const { url } = await listen(appOf(multipart({ maxMemory: '500kb' }), count));
   const sent = body(file('f', Buffer.alloc(MB)));
-  const answers = await Promise.all(Array.from({ length: 12 }, () => post(url, ...wrap(sent))));
-  expect(answers).toEqual(Array(12).fill({ status: 200, fields: {}, files: [['f', 'a.txt', MB]] }));
+  const responses = await Promise.all(Array.from({ length: 12 }, () => post(url, ...wrap(sent))));
+  expect(responses).toEqual(
+    Array(12).fill({ status: 200, fields: {}, files: [['f', 'a.txt', MB]] }),
+  );
   expect(most).toBe(1);
 });
 
@@ -191,12 +193,12 @@ test('a pipelined request cannot take the room that the one before it waits for'
   const sent = gzipSync(body(file('f', Buffer.alloc(2 * MB))));
   const head = Buffer.from(requestHead(sent.length, 'Content-Encoding: gzip\r\n'));
   const socket = await openSocket(port);
-  let answers = '';
+  let responses = '';
   socket
-    .on('data', (chunk) => (answers += String(chunk)))
+    .on('data', (chunk) => (responses += String(chunk)))
     .write(Buffer.concat([head, sent, head, sent]));
   await once(server, 'request');
-  await eventually(() => expect(answers.match(/ 200 /g)).toHaveLength(2));
+  await eventually(() => expect(responses.match(/ 200 /g)).toHaveLength(2));
 });
 
 test.each([

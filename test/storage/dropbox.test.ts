@@ -46,7 +46,7 @@ describe.each(['start', 'append_v2', 'finish'])('in %s', (route) => {
     [{ status: 429 }],
     [{ status: 503 }],
     [{ status: 409, text: '{"error_summary":"too_many_write_operations/"}' }],
-    ['lose the answer'],
+    ['lose the response'],
     ['corrupt'],
   ])('gets over %j', async (fault) => {
     dropbox.faultFor = (one, count) => (one === route && count === 1 ? fault : undefined);
@@ -110,7 +110,7 @@ test.each([
   expect((await upload('abc', { path: () => given })).file('f').path).toBe(sent);
 });
 
-test('tries again when no answer has come in two minutes', async () => {
+test('tries again when no response has come in two minutes', async () => {
   const timers = jest.spyOn(globalThis, 'setTimeout');
   dropbox.faultFor = (route, count) => (route === 'start' && count === 1 ? 'stall' : undefined);
   const reading = upload();

@@ -3,7 +3,7 @@ import { Agent } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parse } from 'partwise';
 import { s3Storage } from 'partwise/s3';
-import { refusal, MockS3 } from '../../bench/storage/mock-s3';
+import { errorResponse, MockS3 } from '../../bench/storage/mock-s3';
 import { partSize } from '../../src/storage/s3/part-size';
 import { body, chunked, deferred, failure, file, source, TYPE } from '../support/bodies';
 import { afterTest } from '../support/clean-up';
@@ -49,9 +49,9 @@ describe.each([
   ['Complete', LARGE],
 ])('%s', (operation, content) => {
   const parts = [file('f', content)];
-  const atFirst = (times, answer) => {
+  const atFirst = (times, response) => {
     s3.interfere = (call) =>
-      call.operation === operation && countOf(operation) <= times ? answer : undefined;
+      call.operation === operation && countOf(operation) <= times ? response : undefined;
   };
   const expectStored = () => {
     expect(Object.values(stored()).map((bytes) => bytes.equals(content))).toEqual([true]);
@@ -67,7 +67,8 @@ describe.each([
   test.each([501, 400])(
     'goes on without If-None-Match where that is a %d, and still keeps a taken key',
     async (status) => {
-      s3.interfere = (call) => (call.isConditional ? refusal(status, 'NotImplemented') : undefined);
+      s3.interfere = (call) =>
+        call.isConditional ? errorResponse(status, 'NotImplemented') : undefined;
       const storage = storageWith();
       await upload(parts, storage);
       expect(await failure(upload([file('f', 'other')], storage))).toMatchObject({
@@ -80,9 +81,9 @@ describe.each([
   );
 
   test.each([{}, { key: undefined }, { overwrite: true }])(
-    'whose answer is lost is a success, with %j',
+    'whose response is lost is a success, with %j',
     async (options) => {
-      atFirst(1, 'lose the answer');
+      atFirst(1, 'lose the response');
       expect((await upload(parts, storageWith(options))).file('f').etag).toBe('"etag"');
       expectStored();
     },
@@ -98,13 +99,13 @@ describe.each([
   });
 
   test('is tried again after a conflict', async () => {
-    atFirst(2, refusal(409, 'ConditionalRequestConflict'));
+    atFirst(2, errorResponse(409, 'ConditionalRequestConflict'));
     await upload(parts);
     expectStored();
   });
 
   test('gives up on a conflict that lasts, and leaves nothing', async () => {
-    atFirst(Infinity, refusal(409, 'ConditionalRequestConflict'));
+    atFirst(Infinity, errorResponse(409, 'ConditionalRequestConflict'));
     expect(await failure(upload(parts))).toMatchObject({ code: 'STORAGE_FAILED' });
     expect([countOf(operation), s3.objects.size, s3.uploads.size]).toEqual([4, 0, 0]);
   });
@@ -162,7 +163,8 @@ describe('the files of one request', () => {
 
   test('all go when one is rejected while others are still on their way', async () => {
     s3.interfere = ({ operation, key }) => {
-      if (operation === 'Put') return key === 'n3' ? refusal(403, 'AccessDenied') : sleep(100);
+      if (operation === 'Put')
+        return key === 'n3' ? errorResponse(403, 'AccessDenied') : sleep(100);
     };
     expect(await failure(upload(many(10, 'x')))).toMatchObject({ filename: 'n3' });
     await sleep(150);

@@ -13,7 +13,7 @@ function hashOf(bytes: Buffer) {
   return sha256(Buffer.concat(blocks)).toString('hex');
 }
 
-class Refusal extends Error {
+class ApiError extends Error {
   constructor(
     readonly status: number,
     summary: string,
@@ -26,7 +26,7 @@ class Refusal extends Error {
 /** What to do with one request instead of serving it plainly. */
 type Fault =
   | { status: number; text?: string; retryAfter?: string }
-  | 'lose the answer'
+  | 'lose the response'
   | 'corrupt'
   | 'stall'
   | undefined;
@@ -48,16 +48,16 @@ export async function startDropbox() {
 
   function describe(path) {
     const found = files.get(path.toLowerCase());
-    if (!found) throw new Refusal(409, 'path/not_found/');
+    if (!found) throw new ApiError(409, 'path/not_found/');
     const { content, ...metadata } = found;
     return { ...metadata, size: content.length, content_hash: hashOf(content) };
   }
 
   function extend({ session_id, offset }, content) {
     const before = sessions.get(session_id);
-    if (!before) throw new Refusal(409, 'lookup_failed/not_found/');
+    if (!before) throw new ApiError(409, 'lookup_failed/not_found/');
     if (offset !== before.length) {
-      throw new Refusal(409, 'incorrect_offset/', { correct_offset: before.length });
+      throw new ApiError(409, 'incorrect_offset/', { correct_offset: before.length });
     }
     return Buffer.concat([before, content]);
   }
@@ -75,11 +75,11 @@ export async function startDropbox() {
     finish({ cursor, commit }, last) {
       const content = extend(cursor, last);
       if (!/^(?:ns:\d+|id:[\w-]+)?\/.*[^/ ]$/.test(commit.path)) {
-        throw new Refusal(409, 'path/malformed_path/');
+        throw new ApiError(409, 'path/malformed_path/');
       }
       const before = files.get(commit.path.toLowerCase());
       if (before && (commit.strict_conflict || !before.content.equals(content))) {
-        throw new Refusal(409, 'path/conflict/file/');
+        throw new ApiError(409, 'path/conflict/file/');
       }
       sessions.delete(cursor.session_id);
       const created = {
@@ -95,7 +95,7 @@ export async function startDropbox() {
     delete_v2({ path, parent_rev }) {
       const metadata = describe(path);
       if (parent_rev && parent_rev !== metadata.rev) {
-        throw new Refusal(409, 'path_write/conflict/file/');
+        throw new ApiError(409, 'path_write/conflict/file/');
       }
       files.delete(path.toLowerCase());
       return { metadata };
@@ -104,18 +104,18 @@ export async function startDropbox() {
 
   function serve({ url, headers }, route, content) {
     if (headers.authorization !== `Bearer ${control.token}`) {
-      throw new Refusal(401, 'expired_access_token/');
+      throw new ApiError(401, 'expired_access_token/');
     }
     const isUpload = url.startsWith('/2/files/upload_session/');
     const text = isUpload ? headers['dropbox-api-arg'] : String(content);
     if (headers['content-type'] !== (isUpload ? 'application/octet-stream' : 'application/json')) {
-      throw new Refusal(400, 'type');
+      throw new ApiError(400, 'type');
     }
-    if (isUpload && /[^ -~]/.test(text)) throw new Refusal(400, 'Dropbox-API-Arg is not ASCII');
-    if (content.length > 150 * 1024 * 1024) throw new Refusal(409, 'payload_too_large/');
+    if (isUpload && /[^ -~]/.test(text)) throw new ApiError(400, 'Dropbox-API-Arg is not ASCII');
+    if (content.length > 150 * 1024 * 1024) throw new ApiError(409, 'payload_too_large/');
     const argument = JSON.parse(text);
     if (argument.content_hash && argument.content_hash !== hashOf(content)) {
-      throw new Refusal(409, 'content_hash_mismatch/');
+      throw new ApiError(409, 'content_hash_mismatch/');
     }
     return routes[route](argument, content);
   }
@@ -149,7 +149,7 @@ export async function startDropbox() {
     if (fault === 'corrupt') content[0] ^= 1;
     try {
       const result = JSON.stringify(serve(req, route, content));
-      if (fault === 'lose the answer') res.destroy();
+      if (fault === 'lose the response') res.destroy();
       else res.end(result);
     } catch (error) {
       const detail = { '.tag': error.message.split('/')[0], ...error.detail };

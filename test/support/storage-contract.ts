@@ -84,7 +84,7 @@ export function describeStorage(
       await form.discard();
     });
 
-    const refuse = () => Promise.reject(Object.assign(new Error('no'), { code: 'MINE' }));
+    const reject = () => Promise.reject(Object.assign(new Error('no'), { code: 'MINE' }));
     test.each([
       ['FILE_TOO_LARGE', body(...THREE), { maxFileSize: LARGE.length - 1 }],
       ['BODY_TOO_LARGE', body(...THREE), { limit: LARGE.length }],
@@ -92,8 +92,8 @@ export function describeStorage(
       ['FIELD_TOO_LARGE', body(...THREE, field('late')), { maxFieldSize: 0 }],
       ['UNEXPECTED_END', body(...THREE).subarray(0, -1000), {}],
       ['MISSING_FILE', body(...THREE), { files: { f: { maxCount: 3 }, g: { required: true } } }],
-      ['MINE', body(...THREE), { validateForm: refuse }],
-      ['MINE', body(...THREE), { filterFile: ({ filename }) => filename !== 'last' || refuse() }],
+      ['MINE', body(...THREE), { validateForm: reject }],
+      ['MINE', body(...THREE), { filterFile: ({ filename }) => filename !== 'last' || reject() }],
     ])('leaves nothing after %s (%#)', async (code, bytes, options) => {
       expect(await failure(upload(bytes, options))).toMatchObject({ code });
       await expectNothing();
@@ -155,7 +155,7 @@ export function describeStorage(
 
     test('reports a failed clean-up on the original error, and removes the rest', async () => {
       const storage = withFault(subject.storage, 'remove', failAfter);
-      const error = await failure(upload(body(...THREE), { storage, validateForm: refuse }));
+      const error = await failure(upload(body(...THREE), { storage, validateForm: reject }));
       expect(error).toMatchObject({ code: 'MINE', cleanupErrors: [cause] });
       await expectNothing();
     });
@@ -174,7 +174,7 @@ export function describeStorage(
 
     test('a rejected request leaves what was there under its names', async () => {
       await upload(body(named('large', 'old'), named('last')));
-      await failure(upload(body(...THREE), { validateForm: refuse }));
+      await failure(upload(body(...THREE), { validateForm: reject }));
       await expectOnlyTheOld();
     });
 

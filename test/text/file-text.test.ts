@@ -41,7 +41,7 @@ const WESTERN = [
 const fileOf = (bytes, options?) => readNow([file('f', bytes)], options).file('f');
 const utf32 = (text) =>
   Buffer.from(Uint32Array.from(Array.from(text as string), (one) => one.codePointAt(0)).buffer);
-const REFUSED = {
+const REJECTED = {
   code: 'MALFORMED_BODY',
   fieldName: 'f',
   message: expect.stringContaining('text({ charset })'),
@@ -62,8 +62,8 @@ test.each([
     Buffer.from('名前,都市\r\n山田太郎,東京', 'utf16le').swap16(),
   ],
 ])('%s %j is rejected until its charset is named', async (charset, text, bytes) => {
-  expect(await failure(fileOf(bytes).text())).toMatchObject(REFUSED);
-  expect(await failure(streamedText(bytes))).toMatchObject(REFUSED);
+  expect(await failure(fileOf(bytes).text())).toMatchObject(REJECTED);
+  expect(await failure(streamedText(bytes))).toMatchObject(REJECTED);
   expect(await fileOf(bytes).text({ charset })).toBe(text);
   expect(await streamedText(bytes, { charset })).toBe(text);
   expect(await fileOf(bytes, { fallbackCharset: charset }).text()).toBe(text);
@@ -89,7 +89,7 @@ test('UTF-32 is read by its mark, and rejected without one', async () => {
   const text = 'a,é\r\n表,😀';
   expect(await fileOf(utf32(`\ufeff${text}`)).text()).toBe(text);
   expect(await fileOf(utf32(`\ufeff${text}`).swap32()).text()).toBe(text);
-  expect(await failure(fileOf(utf32(text)).text())).toMatchObject(REFUSED);
+  expect(await failure(fileOf(utf32(text)).text())).toMatchObject(REJECTED);
   expect(await fileOf(utf32(text)).text({ charset: 'UTF-32LE' })).toBe(text);
 });
 

@@ -47,7 +47,7 @@ function showOutcome(page: Document | null): void {
     slot.replaceChildren(...(page?.getElementById(slot.id)?.childNodes ?? []));
   }
   if (!page?.getElementById('result')) {
-    document.getElementById('form-refusal')?.append('The upload did not get through. Try again.');
+    document.getElementById('form-error')?.append('The upload did not get through. Try again.');
   }
 }
 

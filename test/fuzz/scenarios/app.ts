@@ -89,7 +89,7 @@ export function createApp(plan, directory, records, onHandler) {
     traits.entry === 'parts' ? [] : [multipart({ ...options, maxMemory: traits.maxMemory })];
   if (traits.entry === 'two mounts') {
     mounts.push(
-      multipart(traits.fault === 'later mount refuses' ? { maxParts: 0 } : { nested: true }),
+      multipart(traits.fault === 'later mount rejects' ? { maxParts: 0 } : { nested: true }),
     );
   }
 
@@ -108,7 +108,7 @@ export function createApp(plan, directory, records, onHandler) {
       await new Promise((resolve, reject) => {
         let calls = 0;
         mount(req, res, (error) => {
-          if (++calls > 1) record.faults.push('next was called twice');
+          if (++calls > 1) record.violations.push('next was called twice');
           (error ? reject : resolve)(error);
         });
       });
@@ -151,11 +151,11 @@ export function createApp(plan, directory, records, onHandler) {
   }
 
   return (req, res) => {
-    const record = { faults: [] as unknown[], kept: [], isDone: false };
+    const record = { violations: [] as unknown[], kept: [], isDone: false };
     records.push(record);
     const next = () =>
       void serve(req, res, record)
-        .catch((error: unknown) => record.faults.push(error))
+        .catch((error: unknown) => record.violations.push(error))
         .finally(() => (record.isDone = true));
     NEIGHBOURS[traits.neighbour](req, res, next, random(12));
   };

@@ -27,9 +27,9 @@ async function soon(assertion) {
   assertion();
 }
 
-function checkOutcome({ error, parts, faults }, plan) {
+function checkOutcome({ error, parts, violations }, plan) {
   const { fault, neighbour } = plan.traits;
-  assert.deepEqual(faults, []);
+  assert.deepEqual(violations, []);
   if (error) {
     assert.ok(error instanceof MultipartError || error === PLANNED, error);
     assert.equal(error.cleanupErrors, undefined);

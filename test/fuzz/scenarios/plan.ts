@@ -25,7 +25,7 @@ export function drawPlan(seed: number) {
   );
   const fault = oneOf(
     ...['none', 'none', 'none', 'leaves', 'leaves', 'leaves in handler', 'cut short'],
-    ...['limit', 'hook throws', 'storage fails', 'later mount refuses', 'goes quiet'],
+    ...['limit', 'hook throws', 'storage fails', 'later mount rejects', 'goes quiet'],
   );
   const plain = fault === 'cut short' ? whole.subarray(0, 4 + random(whole.length - 7)) : whole;
   const isGzipped = random(6) === 0;
