@@ -163,8 +163,9 @@ describe('the files of one request', () => {
 
   test('all go when one is rejected while others are still on their way', async () => {
     s3.interfere = ({ operation, key }) => {
-      if (operation === 'Put')
+      if (operation === 'Put') {
         return key === 'n3' ? errorResponse(403, 'AccessDenied') : sleep(100);
+      }
     };
     expect(await failure(upload(many(10, 'x')))).toMatchObject({ filename: 'n3' });
     await sleep(150);
