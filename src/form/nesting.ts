@@ -110,15 +110,20 @@ export function pathOf(name: string, nested: boolean): (string | number)[] {
   return [first, ...keys.map((key) => (isIndex(key) ? Number(key) : key))];
 }
 
-/** A name whose brackets do not pair up is a plain name. */
 function splitName(name: string): [string, ...string[]] {
   const open = name.indexOf('[');
-  if (open < 1 || !name.endsWith(']')) return [name];
-  const keys = name.slice(open + 1, -1).split('][', MAX_NESTING + 1);
-  if (keys.some((key) => key.includes('[') || key.includes(']'))) return [name];
+  const keys = bracketKeys(name, open);
+  if (!keys) return [name];
   if (keys.length > MAX_NESTING) throw nestedTooDeep(name);
 
   return [name.slice(0, open), ...keys];
+}
+
+/** The keys in brackets from index `open` on. Undefined if the brackets do not pair up. */
+export function bracketKeys(name: string, open: number): string[] | undefined {
+  if (open < 1 || !name.endsWith(']')) return undefined;
+  const keys = name.slice(open + 1, -1).split('][', MAX_NESTING + 1);
+  return keys.some((key) => key.includes('[') || key.includes(']')) ? undefined : keys;
 }
 
 export function isIndex(key: string): boolean {

@@ -18,7 +18,7 @@ export function groupFields(parts: readonly FormPart[], { nested }: { nested: bo
   return fields.result();
 }
 
-export function groupFiles(parts: readonly FormPart[], settings: Settings): object {
+function groupFiles(parts: readonly FormPart[], settings: Settings): object {
   const files = settings.files?.createGrouping() ?? createGrouping(settings.nested);
   for (const part of parts) if (part.kind === 'file') files.add(part.fieldName, part);
   return files.result();

@@ -2,7 +2,7 @@
 // `a.b` is one key if the schema lists it, and two if the schema expects an object at `a`.
 
 import { type MultipartError, quote } from '../../errors';
-import { invalidField, MAX_NESTING, nestedTooDeep } from '../../form/nesting';
+import { bracketKeys, invalidField, MAX_NESTING, nestedTooDeep } from '../../form/nesting';
 import type { Expectation } from './expectation';
 
 const OPENING_BRACKET = 0x5b;
@@ -81,7 +81,7 @@ export class SentValue {
     while (end < name.length && !isSeparator(name, end)) end++;
     if (end === name.length || startsPath(expected, name.slice(start, end), name, end)) return end;
     const open = name.indexOf('[', end);
-    if (open > start && (start > 0 || nested) && isBracketPath(name, open)) return open;
+    if (open > start && (start > 0 || nested) && bracketKeys(name, open)) return open;
     return name.endsWith('[]') ? name.length - 2 : name.length;
   }
 
@@ -90,12 +90,6 @@ export class SentValue {
     if (this.depth++ > MAX_NESTING) throw nestedTooDeep(this.name);
     this.at = at;
   }
-}
-
-/** A name whose brackets do not pair up is a plain name. */
-function isBracketPath(name: string, open: number): boolean {
-  const keys = name.slice(open + 1, -1).split('][', MAX_NESTING + 1);
-  return name.endsWith(']') && !keys.some((key) => key.includes('[') || key.includes(']'));
 }
 
 function isSeparator(name: string, at: number): boolean {
