@@ -30,6 +30,14 @@ export default defineConfig([
       esModule: true,
       exports: 'named',
       sourcemap: true,
+      // Not minified. V8 keeps a file's text in memory, at two bytes a character unless all of it is
+      // ASCII. The comments are in the source maps and the type declarations.
+      comments: false,
+      minify: {
+        compress: false,
+        mangle: false,
+        codegen: { removeWhitespace: false, asciiOnly: true },
+      },
       chunkFileNames: '[name].js',
       // Each file that Node must find and read slows the start, so the shared code is one file.
       codeSplitting: { groups: [{ name: 'partwise', test: isShared }] },

@@ -1,4 +1,6 @@
+import { isAscii } from 'node:buffer';
 import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { pages, ROOT } from '../docs/snippets';
@@ -38,6 +40,10 @@ test('errors keep their class after jest.resetModules()', async () => {
   jest.resetModules();
   const headers = { 'content-type': 'multipart/form-data; boundary=b' };
   await expect(parse({ headers, body: Buffer.alloc(2) }, 1)).rejects.toBeInstanceOf(MultipartError);
+});
+
+test('the bundle is ASCII, so that V8 keeps it at one byte a character', () => {
+  expect(isAscii(readFileSync(join(ROOT, 'dist/partwise.js')))).toBe(true);
 });
 
 test('a stack trace leads back to the source', () => {
