@@ -10,7 +10,6 @@ import { findDecoder, readForm } from '../reading/read-form';
 import { RequestLifetime } from '../request/lifetime';
 import { type NodeResponse, watchableResponse } from '../request/response-watch';
 import type { NodeRequest } from '../request/sources/connection';
-import { describeSchema } from '../rules/coercion/json-schema';
 import type { FileRules } from '../rules/file-rules';
 import { notMultipart } from '../rules/rule-errors';
 import { mountAgain } from './later-mount';
@@ -61,8 +60,6 @@ export function multipart<
   }
   const given = checkGivenOptions(options, 'multipart()');
   const settings = withDefaults(given);
-  // This warns if the schema expects a file. Do it now, so that the warning appears at start-up.
-  if (settings.schema) describeSchema(settings.schema);
 
   function middleware(req: FormRequest, res: NodeResponse, next: (error?: unknown) => void): void {
     const state = req[STATE];

@@ -1,10 +1,11 @@
 import {
-  expectsFile,
+  isPreprocess,
   type JsonSchema,
   markZod,
   toJsonSchema,
   type ZodNode,
 } from '../rules/coercion/json-schema';
+import { isFileSchema } from '../rules/file-in-schema';
 import type { StandardSchema } from '../rules/schema';
 
 /** A JSON Schema with any keywords. */
@@ -30,6 +31,11 @@ export function inputSchemaOf(schema: StandardSchema<unknown>): JsonSchema {
   return jsonSchema;
 }
 
+function expectsFile(node: unknown): boolean {
+  if (typeof node !== 'object' || node === null) return false;
+  return (node as JsonSchema).format === 'binary' || Object.values(node).some(expectsFile);
+}
+
 export function cannotDescribe(reason: string, cause?: unknown): TypeError {
   const message = `requestBody() cannot describe this schema. ${reason}`;
   return new TypeError(message, cause === undefined ? undefined : { cause });
@@ -50,12 +56,13 @@ const ZOD_OPTIONS = {
   unrepresentable: 'any',
   override(node: ZodNode): void {
     markZod(node);
-    const { type, coerce, in: input } = node.zodSchema._zod.def;
+    const { type, coerce } = node.zodSchema._zod.def;
     const jsonSchema = node.jsonSchema as Schema;
+    if (isFileSchema(node.zodSchema)) jsonSchema.format = 'binary';
     // A `z.preprocess` around such a type makes it valid, so the error must wait until the end.
     if (NOT_IN_JSON.includes(type)) {
       Object.assign(jsonSchema, AS_TEXT[type], coerce ? {} : { 'x-not-in-json': type });
-    } else if (input?._zod.def.type === 'transform') jsonSchema['x-preprocessed'] = true;
+    } else if (isPreprocess(node.zodSchema)) jsonSchema['x-preprocessed'] = true;
   },
 };
 

@@ -21,6 +21,7 @@ import { loadTypeTables } from '../media-types/type-tables';
 import { MemoryBudget } from '../request/memory-budget';
 import { Coercion } from '../rules/coercion/coercion';
 import type { Detector } from '../rules/content-check';
+import { warnIfExpectsFile } from '../rules/file-in-schema';
 import { DeclaredFiles } from '../rules/file-rules';
 import { isStandardSchema, type StandardSchema } from '../rules/schema';
 import type { FileContext, Storage } from '../storage/storage';
@@ -152,6 +153,7 @@ export function withDefaults(given: GivenOptions): Settings {
   const settings: GivenOptions & typeof DEFAULTS & Derived = { ...DEFAULTS, ...given };
   settings.isLimitSet = given.limit !== undefined;
   settings.limit = given.limit ?? defaultLimit(settings);
+  if (given.schema) warnIfExpectsFile(given.schema);
   if (given.coerce) {
     settings.coercion = new Coercion(
       required(given.schema, 'schema', 'The option "coerce"'),

@@ -104,10 +104,12 @@ test.each([
   ['a zod set', z.object({ a: z.set(z.string()) }), 'type set'],
   ['an arktype date', type({ a: 'Date' }), 'type date'],
   ['a valibot date', toStandardJsonSchema(v.object({ a: v.date() })), '"date"'],
+  ['a file', z.object({ a: z.instanceof(File) }), 'expects a file'],
   ['a string', z.string(), 'an object of fields'],
   ['a number without coerce', z.object({ a: z.number() }), '"a" expects something else'],
   ['an object without coerce', z.object({ a: z.object({}) }), 'Set "coerce: true"'],
 ])('says why it cannot describe %s', (_name, schema, reason) => {
+  jest.spyOn(process, 'emitWarning').mockImplementation(() => undefined);
   expect(() => contentOf({ schema })).toThrow(TypeError);
   expect(() => contentOf({ schema })).toThrow(reason);
 });

@@ -74,13 +74,29 @@ test('one wrong constant does not pick the other branch of a union', async () =>
   expect(error.issues.map(({ path }) => path.join('.'))).toEqual(['exact.level']);
 });
 
-test.each([z.file(), z.instanceof(File), z.array(z.file()).optional()])(
-  'a schema that expects a file gives a warning at start-up: %#',
-  (avatar) => {
-    const warn = jest.spyOn(process, 'emitWarning').mockImplementation(() => undefined);
-    multipart({ schema: z.object({ name: z.string() }) });
-    multipart({ schema: z.object({ avatar }) });
-    expect(warn.mock.calls).toEqual([[expect.stringContaining('"files"'), 'PartwiseWarning']]);
-    warn.mockRestore();
-  },
-);
+test.each([
+  z.file(),
+  z.instanceof(File),
+  z.array(z.file()).optional(),
+  z.union([z.string(), z.instanceof(Blob)]),
+  z.record(z.string(), z.tuple([z.file()])),
+  z.object({ inner: z.file().transform((one) => one.name) }),
+  z.preprocess((value) => value, z.file()),
+])('a schema that expects a file gives a warning at start-up: %#', (avatar) => {
+  const warn = jest.spyOn(process, 'emitWarning').mockImplementation(() => undefined);
+  multipart({ schema: z.object({ name: z.string() }) });
+  multipart({ schema: z.object({ avatar }) });
+  expect(warn.mock.calls).toEqual([[expect.stringContaining('"files"'), 'PartwiseWarning']]);
+  warn.mockRestore();
+});
+
+test("creating the middleware runs none of the schema's callbacks", async () => {
+  let lastId = 0;
+  const schema = z.object({
+    name: z.lazy(() => definedLater),
+    id: z.int().default(() => ++lastId),
+  });
+  multipart({ schema });
+  const definedLater = z.string();
+  expect((await read([field('name', 'Ada')], { schema })).fields).toEqual({ name: 'Ada', id: 1 });
+});

@@ -6,7 +6,7 @@ import type { StandardSchema } from '../schema';
 import { Converter, sentValuesIn } from './converter';
 import { Expectation } from './expectation';
 import { JsonReader } from './json-reader';
-import { describeSchema, type JsonSchema } from './json-schema';
+import { type JsonSchema, toMarkedJsonSchema } from './json-schema';
 import { SentValue } from './sent-value';
 
 /** The input for a schema, and the problems that were found on the way. */
@@ -15,7 +15,8 @@ export interface Coerced {
   issues: Issue[];
 }
 
-const expectations = new WeakMap<JsonSchema, Expectation>();
+/** `parse` and a later mount make a `Coercion` for each request, so the work on a schema is cached. */
+const expectations = new WeakMap<object, Expectation>();
 
 /** The `coerce` option: turns what a form sends into what a schema expects. */
 export class Coercion {
@@ -25,11 +26,8 @@ export class Coercion {
     schema: StandardSchema<unknown>,
     private readonly nested: boolean,
   ) {
-    const description = describeSchema(schema);
-    const { jsonSchema } = description;
-    if (!jsonSchema) throw noJsonSchema(description.cause);
-    this.root = expectations.get(jsonSchema) ?? Expectation.of(jsonSchema);
-    expectations.set(jsonSchema, this.root);
+    this.root = expectations.get(schema) ?? Expectation.of(jsonSchemaOf(schema));
+    expectations.set(schema, this.root);
   }
 
   /**
@@ -84,7 +82,18 @@ export class Coercion {
   }
 }
 
-function noJsonSchema(cause: unknown): TypeError {
+function jsonSchemaOf(schema: StandardSchema<unknown>): JsonSchema {
+  let jsonSchema: JsonSchema | undefined;
+  try {
+    jsonSchema = toMarkedJsonSchema(schema);
+  } catch (cause) {
+    throw noJsonSchema(cause);
+  }
+  if (!jsonSchema) throw noJsonSchema();
+  return jsonSchema;
+}
+
+function noJsonSchema(cause?: unknown): TypeError {
   return new TypeError(
     'The option "coerce" needs a schema that gives a Standard JSON Schema. Use a current zod (not ' +
       'zod/mini) or arktype, or wrap a valibot schema in toStandardJsonSchema() from ' +

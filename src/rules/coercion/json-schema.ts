@@ -1,4 +1,5 @@
 import { isRecord } from '../../checks/guards';
+import type { ZodSchema } from '../file-in-schema';
 import type { StandardSchema } from '../schema';
 
 /** The keywords of JSON Schema that say what a value should be. */
@@ -34,24 +35,24 @@ interface Converter {
   input?(options: { target: string; libraryOptions: object }): JsonSchema;
 }
 
-interface ZodInternals {
-  _zod: { def: { type: string; coerce?: boolean; in?: ZodInternals }; bag?: { Class?: unknown } };
-}
-
 /** What zod passes to its `override` option. */
 export interface ZodNode {
-  zodSchema: ZodInternals;
+  zodSchema: ZodSchema;
   jsonSchema: JsonSchema;
 }
 
 /** zod describes `z.preprocess(f, inner)` as `inner`, and `z.any()` like a date, so those get marks. */
 export function markZod({ zodSchema, jsonSchema }: ZodNode): void {
-  const { def, bag } = zodSchema._zod;
-  const isPreprocess = def.type === 'pipe' && def.in?._zod.def.type === 'transform';
-  if (isPreprocess || def.type === 'any' || def.type === 'unknown') jsonSchema['x-as-sent'] = true;
+  const { def } = zodSchema._zod;
+  if (isPreprocess(zodSchema) || def.type === 'any' || def.type === 'unknown') {
+    jsonSchema['x-as-sent'] = true;
+  }
   if (def.type === 'optional') jsonSchema['x-optional'] = true;
   if (def.coerce) jsonSchema['x-reads-text'] = true;
-  if (bag?.Class === File || bag?.Class === Blob) jsonSchema.format = 'binary';
+}
+
+export function isPreprocess({ _zod: { def } }: ZodSchema): boolean {
+  return def.type === 'pipe' && def.in?._zod.def.type === 'transform';
 }
 
 /** What zod, valibot and arktype each need in order to skip a date instead of throwing. */
@@ -70,38 +71,10 @@ export function toJsonSchema(
   return jsonSchema?.input?.({ target: 'draft-2020-12', libraryOptions });
 }
 
-type Description = { jsonSchema: JsonSchema } | { jsonSchema?: undefined; cause?: unknown };
-
-const descriptions = new WeakMap<object, Description>();
-
-/** Reads a schema's JSON Schema, once. Warns if it expects a file, which it would never be given. */
-export function describeSchema(schema: StandardSchema<unknown>): Description {
-  let description = descriptions.get(schema);
-  if (description) return description;
-  try {
-    const isZod = '_zod' in schema;
-    const jsonSchema = toJsonSchema(
-      schema,
-      isZod ? { ...LENIENT_OPTIONS, override: markZod } : LENIENT_OPTIONS,
-    );
-    description = jsonSchema ? { jsonSchema } : {};
-  } catch (cause) {
-    description = { cause };
-  }
-  descriptions.set(schema, description);
-  if (expectsFile(description.jsonSchema)) {
-    process.emitWarning(
-      'The schema expects a file, but a schema only gets the text fields, so that file is never ' +
-        'checked. Declare it in the option "files" instead.',
-      'PartwiseWarning',
-    );
-  }
-  return description;
-}
-
-export function expectsFile(node: unknown): boolean {
-  if (typeof node !== 'object' || node === null) return false;
-  return (node as JsonSchema).format === 'binary' || Object.values(node).some(expectsFile);
+/** The JSON Schema for `coerce`, with our own marks. Undefined if the schema has none. May throw. */
+export function toMarkedJsonSchema(schema: StandardSchema<unknown>): JsonSchema | undefined {
+  const marks = '_zod' in schema && { override: markZod };
+  return toJsonSchema(schema, { ...LENIENT_OPTIONS, ...marks });
 }
 
 /** Finds the target of a `$ref` within the same document. */
