@@ -70,13 +70,7 @@ export function mountAgain(
     (form) => {
       const previous = latestForm(state);
       state.mounts.push({ settings: identity, form });
-      // What this mount has not changed stays as it is, with any edits by the application.
-      const hasNewFields = given.schema !== undefined || form.fields !== previous.fields;
-      const hasNewFiles = form.files !== previous.files;
-      if (hasNewFields) req.fields = form.fields;
-      if (hasNewFiles) req.files = form.files;
-      if (hasNewFields || hasNewFiles) req.form = form;
-      if (given.setBody === true || (hasNewFields && anySets(state, 'setBody'))) setBody(req);
+      updateRequest(req, state, given, previous);
     },
     async (error: unknown) => {
       await state.lifetime.reject(error);
@@ -84,6 +78,27 @@ export function mountAgain(
       throw error;
     },
   );
+}
+
+/** Sets what the latest mount has changed. The rest stays, with any edits by the application. */
+function updateRequest(
+  req: FormRequest,
+  state: RequestState,
+  given: GivenOptions,
+  previous: AnyForm,
+): void {
+  const form = latestForm(state);
+  const hasNewFields = given.schema !== undefined || form.fields !== previous.fields;
+  const hasNewFiles = form.files !== previous.files;
+  // Only these options replace an object that the application has put there, never a client's part.
+  const reshapesFields = given.schema !== undefined || given.nested === true;
+  const mayReplace = (current: unknown): boolean =>
+    hasNewFields && (reshapesFields || current === previous.fields);
+
+  if (mayReplace(req.fields)) req.fields = form.fields;
+  if (hasNewFiles) req.files = form.files;
+  if (hasNewFields || hasNewFiles) req.form = form;
+  if (given.setBody === true || (mayReplace(req.body) && anySets(state, 'setBody'))) setBody(req);
 }
 
 async function recheck(req: unknown, state: RequestState, given: GivenOptions): Promise<AnyForm> {
@@ -102,17 +117,17 @@ async function recheck(req: unknown, state: RequestState, given: GivenOptions): 
   checkBody(reading, settings);
   const sentParts = reading.content.parts;
   const isEdited = areFieldsEdited(state);
-  const parts = await reclassifyParts(state, settings);
+  const parts = await reclassifyParts(state, settings, isEdited);
   const content = (reading.content = { ...reading.content, parts });
   const errors = checkParts(content, settings);
   const earlier: Draft['earlier'] = {};
   const { fields, files } = latestForm(state);
   const startsNesting = nested && !anySets(state, 'nested');
-  const hasNewFields = countFiles(parts) < countFiles(sentParts);
-  if (isEdited && !hasNewFields) {
+  const hasFewerFiles = countFiles(parts) < countFiles(sentParts);
+  if (isEdited) {
     earlier.fields = startsNesting && !content.json ? nestKeys(fields) : fields;
   } else if (parts === sentParts && !startsNesting && !settings.coercion) earlier.fields = fields;
-  const keepsFiles = anySets(state, 'files') || !(startsNesting || hasNewFields);
+  const keepsFiles = anySets(state, 'files') || !(startsNesting || hasFewerFiles);
   if (!settings.files && keepsFiles) earlier.files = files;
   return assembleValidForm({ content, errors, earlier }, settings, req);
 }

@@ -16,6 +16,7 @@ import { anySets, type RequestState } from './request-state';
 export async function reclassifyParts(
   state: RequestState,
   settings: Settings,
+  areFieldsEdited: boolean,
 ): Promise<readonly FormPart[]> {
   const { parts } = state.reading.content;
   const { files, coercion } = settings;
@@ -29,11 +30,11 @@ export async function reclassifyParts(
       if (!(await staysField(part, parts[index + 1], state))) throw needsFilename(part);
     }
     const mayBeJson = part.kind === 'file' && !isDeclared && !anySets(state, 'files');
-    result.push(
-      mayBeJson && coercion?.takesJson(part.fieldName, part.type)
-        ? await toField(part, state)
-        : part,
-    );
+    if (mayBeJson && coercion?.takesJson(part.fieldName, part.type)) {
+      // A new field means grouping all fields again, which would undo the edits.
+      if (areFieldsEdited || anySets(state, 'storage')) throw needsTextField(part);
+      result.push(await toField(part));
+    } else result.push(part);
   }
   return parts.every((part, index) => part === result[index]) ? parts : result;
 }
@@ -51,15 +52,16 @@ async function staysField(
   return isFieldText(await field.bytes(), reading.context.charsets.formCharset, precedesFile);
 }
 
-async function toField(file: UploadedFile, state: RequestState): Promise<Field> {
+async function toField(file: UploadedFile): Promise<Field> {
   const { fieldName: name, type, headers } = file;
-  if (anySets(state, 'storage') || anySets(state, 'schema')) {
-    throw invalidField(
-      name,
-      `The JSON in ${quote(name)} was sent as a file. Send it as a text field.`,
-    );
-  }
   return new Field({ name, type, headers }, await file.text(), await file.bytes());
+}
+
+function needsTextField({ fieldName }: UploadedFile): MultipartError {
+  return invalidField(
+    fieldName,
+    `The JSON in ${quote(fieldName)} was sent as a file. Send it as a text field.`,
+  );
 }
 
 function needsFilename({ fieldName }: Field): MultipartError {

@@ -72,6 +72,28 @@ test("a later limit keeps the application's edit of req.body", async () => {
   expect(result).toEqual({ name: 'edited' });
 });
 
+describe("nothing that a client sends undoes the application's edit", () => {
+  async function sendBehind(edit, options, other) {
+    const editing = (req, _res, next) => (edit(req), next());
+    const app = appOf(multipart({ setBody: true }), editing, multipart(options));
+    return post((await listen(app)).url, body(field('role', 'admin'), other));
+  }
+
+  test.each(['fields', 'body'])('an empty file field leaves a new req.%s', async (member) => {
+    const edit = (req) => (req[member] = { role: 'guest' });
+    const result = await sendBehind(edit, { files: { f: {} } }, field('f', ''));
+    expect([result.status, result[member]]).toEqual([200, { role: 'guest' }]);
+  });
+
+  test('a JSON Blob does not bring back a deleted field', async () => {
+    const schema = z.object({ role: z.string().optional(), meta: z.object({}) });
+    const blob = file('meta', '{}', 'blob', 'application/json');
+    expect(
+      await sendBehind((req) => delete req.fields.role, { schema, coerce: true }, blob),
+    ).toMatchObject({ status: 400, message: expect.stringContaining('Send it as a text field') });
+  });
+});
+
 describe('behind a plain mount', () => {
   const schema = z.looseObject({
     n: z.coerce.number().optional(),
