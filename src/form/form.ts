@@ -1,7 +1,7 @@
 import { File } from 'node:buffer';
 import type { Warning } from '../parser/warnings';
 import type { Field } from './field';
-import { bareName } from './grouping';
+import { bareName, groupBy } from './grouping';
 import type { Fields, Files } from './shapes';
 import type { UploadedFile } from './uploaded-file';
 
@@ -124,15 +124,7 @@ export class Form<
   }
 
   #named(name: string): (Field | FormFile)[] {
-    if (!this.#partsByName) {
-      this.#partsByName = new Map();
-      for (const part of this.parts) {
-        const key = bareName(part.fieldName);
-        const group = this.#partsByName.get(key);
-        if (group) group.push(part);
-        else this.#partsByName.set(key, [part]);
-      }
-    }
+    this.#partsByName ??= groupBy(this.parts, (part) => bareName(part.fieldName));
     return this.#partsByName.get(bareName(name)) ?? [];
   }
 }

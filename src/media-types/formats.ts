@@ -1,4 +1,5 @@
 import { findMark } from '../text/file-text';
+import { BINARY_CONTROL } from '../text/wide-text';
 import { namesOf, OOXML } from './aliases';
 
 /** A family of types that share one signature. */
@@ -112,8 +113,5 @@ export function formatOf(type: string | undefined = ''): Format | undefined {
 /** Whether a sample has no control characters beyond those of text, in any common charset. */
 export function readsAsText(sample: Buffer): boolean {
   if (findMark(sample)?.[0].match(/^utf-(?:16|32)/)) return true;
-  return !BINARY_BYTE.test(sample.toString('latin1'));
+  return !BINARY_CONTROL.test(sample.toString('latin1'));
 }
-
-// eslint-disable-next-line no-control-regex -- all but white space, Ctrl-Z and escape
-const BINARY_BYTE = /[\0-\x08\x0e-\x19\x1c-\x1f]/;

@@ -12,8 +12,9 @@ export function latinUtf16Order(bytes: Buffer): string | undefined {
 }
 
 const SAMPLE_SIZE = 4096;
+/** The control characters that text does not have: all but white space, Ctrl-Z and escape. */
 // eslint-disable-next-line no-control-regex -- they tell text from binary data
-const CONTROL = /[\0-\x08\x0e-\x19\x1c-\x1f]/;
+export const BINARY_CONTROL = /[\0-\x08\x0e-\x19\x1c-\x1f]/;
 /** Not at the end, since a sample may stop in the middle of a pair. */
 const LONE_SURROGATE =
   /[\ud800-\udbff](?![\udc00-\udfff]|$)|(?<![\ud800-\udbff])[\udc00-\udfff](?!$)/;
@@ -24,17 +25,17 @@ export function looksLikeUtf32(bytes: Buffer): boolean {
   const sample = bytes.subarray(0, Math.min(bytes.length & ~3, SAMPLE_SIZE));
   if (sample.length < 8) return false;
   return ['utf-32le', 'utf-32be'].some(
-    (charset) => !CONTROL.test(decodeUtf32(sample, charset) ?? '\0'),
+    (charset) => !BINARY_CONTROL.test(decodeUtf32(sample, charset) ?? '\0'),
   );
 }
 
 /** Whether they look like UTF-16 without a mark, in any script. */
 export function looksLikeUtf16(bytes: Buffer): boolean {
   const sample = bytes.subarray(0, SAMPLE_SIZE);
-  if (sample.length % 2 === 1 || !CONTROL.test(sample.toString('latin1'))) return false;
+  if (sample.length % 2 === 1 || !BINARY_CONTROL.test(sample.toString('latin1'))) return false;
   return [sample, Buffer.from(sample).swap16()].some((units) => {
     const text = units.toString('utf16le');
-    if (CONTROL.test(text) || LONE_SURROGATE.test(text)) return false;
+    if (BINARY_CONTROL.test(text) || LONE_SURROGATE.test(text)) return false;
     return TWO_SEPARATORS.test(text) || countScriptBytes(sample) >= Math.max(sample.length / 4, 3);
   });
 }

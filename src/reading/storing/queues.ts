@@ -1,17 +1,11 @@
+import { groupBy } from '../../form/grouping';
 import { hintsOf } from '../../storage/internals';
 import type { StoredFile } from './stored-file';
 
 /** Groups the files that must be handled in order. A custom storage has one queue for all files. */
 function queuesOf(files: readonly StoredFile[], concurrency: number): StoredFile[][] {
   if (concurrency === 1) return [[...files]];
-  const queues = new Map<unknown, StoredFile[]>();
-  for (const file of files) {
-    const key = hintsOf(file.entry).queueKey ?? file;
-    const queue = queues.get(key);
-    if (queue) queue.push(file);
-    else queues.set(key, [file]);
-  }
-  return [...queues.values()];
+  return [...groupBy(files, (file) => hintsOf(file.entry).queueKey ?? file).values()];
 }
 
 /** Does `step` for each file, on up to `concurrency` queues at once. None starts after one has failed. */

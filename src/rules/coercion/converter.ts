@@ -7,7 +7,7 @@
 
 import { isPlainObject } from '../../checks/guards';
 import type { Issue } from '../../errors';
-import { createRecord } from '../../form/grouping';
+import { createRecord, groupBy } from '../../form/grouping';
 import { nameConflict } from '../../form/nesting';
 import { ownIssue } from '../issues';
 import { type Expectation, type ObjectExpectation, UNKNOWN } from './expectation';
@@ -204,14 +204,7 @@ export class Converter {
   }
 
   private groupByKey(values: SentValue[], expected: Expectation): Groups {
-    const groups: Groups = new Map();
-    for (const sent of values) {
-      const key = sent.takeKey(expected, this.nested);
-      const group = groups.get(key);
-      if (group) group.push(sent);
-      else groups.set(key, [sent]);
-    }
-    return groups;
+    return groupBy(values, (sent) => sent.takeKey(expected, this.nested));
   }
 
   private unlessEntered(expected: Expectation, build: () => unknown): unknown {
