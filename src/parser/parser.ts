@@ -71,7 +71,7 @@ class PartInterpreter implements PartListener {
     this.context.counters.countPart();
     if (head.transferEncoding !== undefined) this.startDecoding(head);
     if (mode.is === 'undecided') {
-      this.emitWhole(mode.part, mode.part.describes(head) ? 'field' : 'file');
+      this.emitWhole(mode.part, mode.part.precedesFile(head) ? 'field' : 'file');
     }
     this.mode = this.chooseMode(head);
     if (this.mode === PLAIN || this.mode.is === 'charset label') this.listener.onHead(head);

@@ -34,7 +34,6 @@ export function isFieldText(
 /**
  * Buffers such a part until its content, or the next part, shows whether it is a field or a file.
  */
-
 export class TextOrFile {
   private readonly content = new ByteCollector();
   private bytes: Buffer | undefined = undefined;
@@ -59,7 +58,7 @@ export class TextOrFile {
   }
 
   /** Whether `next` is a file under the same name. */
-  describes(next: PartHead): boolean {
+  precedesFile(next: PartHead): boolean {
     return next.name === this.head.name && next.isFile && next.filename !== '';
   }
 

@@ -1,5 +1,4 @@
 import type { Hash } from 'node:crypto';
-import * as ruleErrors from './rule-errors';
 import { drain, type NextChunk } from '../bytes/chunks';
 import type { MultipartError } from '../errors';
 import type { FileInfo } from '../form/file-info';
@@ -8,6 +7,7 @@ import { matchesType } from '../media-types/media-type';
 import type { DebugLog } from '../platform/debug-log';
 import type { CheckedRule, DeclaredFiles } from './file-rules';
 import type { RuleErrors } from './issues';
+import * as ruleErrors from './rule-errors';
 
 export interface FormLimits {
   readonly maxFiles: number;

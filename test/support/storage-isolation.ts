@@ -20,7 +20,7 @@ const WRAPPERS = {
       const entry = await inner.open(info, { req, fields, signal: AbortSignal.any([signal]) });
       const calls = CALLS.filter((call) => entry[call]);
       const forwarded = calls.map((call) => [call, (...given) => entry[call](...given)]);
-      // These names once had a meaning to partwise.
+      // A user's own members must mean nothing to partwise, whatever their names.
       return { ...Object.fromEntries(forwarded), temporary: true, lane: 1, forgetReplaced: 1 };
     },
   }),

@@ -57,28 +57,30 @@ export class Coercion {
   /** Whether a part with this name and type is an object or a list for the schema, and so no file. */
   takesJson(name: string, type: string | undefined): boolean {
     if (!isJsonType(type)) return false;
-    const sent = new SentValue(name, undefined);
-    let places = [this.root];
     try {
-      for (
-        let [place] = places;
-        place && (sent.step === 'key' || sent.step === 'append');
-        [place] = places
-      ) {
-        const key = sent.step === 'key' ? sent.takeKey(place, this.nested) : undefined;
-        if (key === undefined) sent.skipAppend();
-        // A final `[]` does not change where the value goes.
-        if (key === undefined && sent.rest === '') break;
-        const inner = places.flatMap((one) =>
-          key === undefined ? (one.takesList ? one.item(0) : []) : one.under(key),
-        );
-        places = [...new Set(inner)];
-      }
+      return this.expectationsFor(name).some((one) => one.isContainer);
     } catch {
       // The name is not a path, which is no error for a file.
       return false;
     }
-    return places.some((place) => place.isContainer);
+  }
+
+  /** What the schema expects under a name. In a union, each branch may expect something else. */
+  private expectationsFor(name: string): Expectation[] {
+    const sent = new SentValue(name, undefined);
+    let places = [this.root];
+    while (places[0] && (sent.step === 'key' || sent.step === 'append')) {
+      if (sent.step === 'key') {
+        const key = sent.takeKey(places[0], this.nested);
+        places = [...new Set(places.flatMap((one) => one.under(key)))];
+      } else {
+        sent.skipAppend();
+        // A final `[]` does not change where the value goes.
+        if (sent.rest === '') break;
+        places = [...new Set(places.flatMap((one) => (one.takesList ? one.item(0) : [])))];
+      }
+    }
+    return places;
   }
 }
 
