@@ -45,5 +45,7 @@ export function notValid(charset: string, fieldName: string | undefined): Multip
 }
 
 export function describeText(fieldName: string | undefined): string {
-  return fieldName === undefined ? 'A name or header' : `The text in ${quote(fieldName)}`;
+  return fieldName === undefined
+    ? 'A name, a header or the body'
+    : `The text in ${quote(fieldName)}`;
 }
