@@ -1,4 +1,5 @@
 import type { ByteCollector } from '../bytes/byte-collector';
+import { joinToOwnBuffer, type PlainBuffer } from '../bytes/own-bytes';
 import { describeSize, MultipartError } from '../errors';
 import type { ParseContext } from '../parser/context';
 import type { PartHead, PartHeaders } from '../parser/headers/part-head';
@@ -41,9 +42,10 @@ export class Field {
   }
 
   /** Returns the bytes as sent. Use it if only you know their charset. */
-  bytes(): Promise<Buffer> {
+  bytes(): Promise<PlainBuffer> {
     const origin = this.#origin;
-    return Promise.resolve(typeof origin === 'string' ? encodeAs(this.value, origin) : origin);
+    const bytes = typeof origin === 'string' ? encodeAs(this.value, origin) : origin;
+    return Promise.resolve(joinToOwnBuffer([bytes]));
   }
 
   /** Parses the value as JSON. Throws `MALFORMED_BODY` if it is not valid. */

@@ -1,5 +1,7 @@
 import { File } from 'node:buffer';
-import { Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
+import { MemoryContent } from '../bytes/memory-content';
+import { joinToOwnBuffer, type PlainBuffer } from '../bytes/own-bytes';
 import type { PartHeaders } from '../parser/headers/part-head';
 import { replaceFile, writeNewFile } from '../platform/file-system';
 import type { Fallback } from '../text/fallback';
@@ -31,11 +33,7 @@ export class UploadedFile implements FileInfo {
   /** With the `hash` option: the digest of the content, in hex. */
   declare readonly hash?: string;
 
-  /**
-   * For a file in memory, the chunks as they arrived. They are joined only when one buffer is
-   * needed.
-   */
-  #content: Buffer[] | StoredContent;
+  readonly #content: MemoryContent | StoredContent;
   readonly #charset: string | undefined;
   readonly #fallback: Fallback;
   #text: FileText | undefined;
@@ -56,9 +54,12 @@ export class UploadedFile implements FileInfo {
     this.#fallback = received.fallback;
   }
 
-  /** The content. Throws if it is not in memory; `bytes()` works on disk too. */
-  get data(): Buffer {
-    const data = this.#inMemory();
+  /**
+   * The content, in an ArrayBuffer of its own. Throws if it is not in memory; `bytes()` works on
+   * disk too.
+   */
+  get data(): PlainBuffer {
+    const data = this.#inMemory()?.whole();
     if (data) return data;
     throw new Error(
       'This file is not in memory, so it has no data. Use await file.bytes(), file.stream() or ' +
@@ -74,7 +75,7 @@ export class UploadedFile implements FileInfo {
    */
   stream(): Readable {
     const content = this.#content;
-    if (Array.isArray(content)) return Readable.from(content, { objectMode: false });
+    if (content instanceof MemoryContent) return content.stream();
     if (content.read) return content.read();
     throw new Error(
       "This file's storage cannot read it back. Fetch it with the service's own client, by the " +
@@ -88,8 +89,10 @@ export class UploadedFile implements FileInfo {
    * @example
    * const bytes = await req.form.file('photo')?.bytes();
    */
-  async bytes(): Promise<Buffer> {
-    return this.#inMemory() ?? Buffer.concat((await this.stream().toArray()) as Buffer[]);
+  async bytes(): Promise<PlainBuffer> {
+    return (
+      this.#inMemory()?.whole() ?? joinToOwnBuffer((await this.stream().toArray()) as Buffer[])
+    );
   }
 
   /**
@@ -134,14 +137,13 @@ export class UploadedFile implements FileInfo {
    */
   async saveTo(path: string): Promise<void> {
     const content = this.#content;
-    if (!Array.isArray(content) && content.temporary) await content.temporary.moveTo(path);
+    if ('temporary' in content && content.temporary) await content.temporary.moveTo(path);
     else await replaceFile(path, (partialPath) => writeNewFile(partialPath, this.stream()));
   }
 
-  #inMemory(): Buffer | undefined {
-    if (!Array.isArray(this.#content)) return this.#content.temporary?.data;
-    if (this.#content.length !== 1) this.#content = [Buffer.concat(this.#content, this.size)];
-    return this.#content[0];
+  #inMemory(): MemoryContent | undefined {
+    const content = this.#content;
+    return content instanceof MemoryContent ? content : content.temporary?.inMemory;
   }
 }
 
@@ -154,13 +156,13 @@ export interface StoredContent {
 /** @internal */
 export interface TemporaryContent {
   /** The content, if it stayed in memory. */
-  readonly data: Buffer | undefined;
+  readonly inMemory: MemoryContent | undefined;
   moveTo(path: string): Promise<void>;
 }
 
 /** @internal */
 export interface ReceivedContent {
-  content: Buffer[] | StoredContent;
+  content: MemoryContent | StoredContent;
   size: number;
   hash: string | undefined;
   charset: string | undefined;

@@ -87,6 +87,8 @@ export class Framer {
   private matched = 1;
   private implied = 1;
 
+  /** The size of the chunks before the current one. */
+  private offset = 0;
   private padding: ByteCollector | undefined = undefined;
   private headReader: HeadReader | undefined = undefined;
   /** The fast path, which is for forms only. */
@@ -110,6 +112,12 @@ export class Framer {
 
   /** Reads up to the next change of state, and returns where it stopped. */
   step(chunk: Buffer, at: number): number {
+    const end = this.readInState(chunk, at);
+    if (end === chunk.length) this.offset += end;
+    return end;
+  }
+
+  private readInState(chunk: Buffer, at: number): number {
     switch (this.state) {
       case State.Start:
         return this.readStart(chunk);
@@ -244,7 +252,7 @@ export class Framer {
     if (end < 0) return chunk.length;
     this.headReader = undefined;
     context.counters.countHead(headReader.size);
-    this.emitHead(parseHead(headReader.takeLines(), this.isForm, context));
+    this.emitHead(parseHead(headReader.takeLines(), this.isForm, context), end);
     return end;
   }
 
@@ -275,7 +283,7 @@ export class Framer {
     const { headEnd, contentEnd } = usual;
     if (!head || headEnd - start > context.settings.maxHeaderSize) return -1;
     context.counters.countHead(headEnd - start);
-    this.emitHead(head);
+    this.emitHead(head, headEnd);
     if (head.text === undefined) return headEnd;
 
     if (contentEnd > headEnd) this.listener.onData(chunk, headEnd, contentEnd);
@@ -283,7 +291,9 @@ export class Framer {
     return chunk[after] === CR ? this.openPart(after + 2, true) : this.closeBody(after + 2);
   }
 
-  private emitHead(head: PartHead): void {
+  private emitHead(head: PartHead, headEnd: number): void {
+    const closingSize = this.delimiter.length + '--'.length + this.lineEndSize;
+    head.otherBytes = this.offset + headEnd + closingSize;
     this.matched = this.implied = this.lineEndSize;
     this.state = State.Delimiter;
     this.listener.onHead(head);

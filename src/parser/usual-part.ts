@@ -142,6 +142,7 @@ function createHead(disposition: string, name: string, nameSize: number): PartHe
     transferEncoding: undefined,
     headers,
     text: undefined,
+    otherBytes: 0,
   };
 }
 

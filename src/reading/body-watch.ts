@@ -1,5 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { ByteCollector } from '../bytes/byte-collector';
+import { joinToOwnBuffer } from '../bytes/own-bytes';
 import { hasMethods } from '../checks/guards';
 import { warnOfLateError } from '../errors';
 import type { Settings } from '../options/settings';
@@ -49,6 +50,9 @@ export async function watchBody(
       // An async callback is not awaited, but its failure must not go unhandled.
       if (result) Promise.resolve(result).catch(onRejection);
     },
-    finish: () => ({ digest: digester?.digest(), rawBody: raw?.take() }),
+    finish: () => ({
+      digest: digester?.digest(),
+      rawBody: raw && joinToOwnBuffer(raw.takePieces()),
+    }),
   };
 }

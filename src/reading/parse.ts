@@ -71,7 +71,7 @@ export function parseBuffer<
   if (body.length > settings.limit) throw bodyTooLarge(settings.limit);
 
   const context = createContext(settings, header, openDebugLog(body));
-  const collector = new PartCollector(settings, context);
+  const collector = new PartCollector(settings, context, { bytes: body });
   try {
     const parser = createParser(header, 'form', context, collector);
     parser.write(toBuffer(body));

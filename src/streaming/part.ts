@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import { streamOf } from '../bytes/chunk-stream';
 import { collect, iterate, type NextChunk } from '../bytes/chunks';
+import { joinToOwnBuffer, type PlainBuffer } from '../bytes/own-bytes';
 import { MultipartError, quote } from '../errors';
 import { takeField } from '../form/field';
 import type { FileInfo } from '../form/file-info';
@@ -62,9 +63,9 @@ export class StreamedPart<Nested> implements FileInfo, AsyncIterable<Buffer> {
   }
 
   /** The whole content. */
-  async bytes(): Promise<Buffer> {
+  async bytes(): Promise<PlainBuffer> {
     const { content } = this.#origin;
-    return (await content.holdFor(collect(content.claim()))).take();
+    return joinToOwnBuffer((await content.holdFor(collect(content.claim()))).takePieces());
   }
 
   /** The whole content as text, decoded as a field's value or as `file.text()` would be. */

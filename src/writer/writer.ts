@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream';
+import { joinToOwnBuffer, type PlainBuffer } from '../bytes/own-bytes';
 import { isRecord } from '../checks/guards';
 import { checkOptions, expecting, isCount } from '../checks/option-checks';
 import { quote } from '../errors';
@@ -9,9 +10,6 @@ import { isBoundary, randomBoundary, rejectBoundary } from './boundary';
 import { checkedChunks, type Content, toContent } from './content';
 import { encodeContent } from './encoders';
 import { findHeader, formatHeaders, formatParameter, quoteName } from './headers';
-
-/** `Buffer<ArrayBuffer>`, which `fetch` takes, spelled so that older @types/node can read it. */
-type PlainBuffer = ReturnType<typeof Buffer.alloc>;
 
 /** What a part can hold. Strings are written as UTF-8. */
 export type WriterContent =
@@ -198,7 +196,7 @@ export class MultipartWriter {
 
   /** The whole body. */
   async bytes(): Promise<PlainBuffer> {
-    return Buffer.concat((await this.stream().toArray()) as Buffer[]);
+    return joinToOwnBuffer((await this.stream().toArray()) as Buffer[]);
   }
 
   #add(content: Content, headers: Record<string, string>, label: string): this {

@@ -33,6 +33,8 @@ export interface PartHead {
    * emitted as data.
    */
   text: string | undefined;
+  /** How many bytes of the body are not this part's content, if it is the last part. */
+  otherBytes: number;
 }
 
 /**
@@ -162,6 +164,7 @@ export function interpretHeaders(
     transferEncoding: headers['content-transfer-encoding']?.toLowerCase(),
     headers,
     text: undefined,
+    otherBytes: 0,
   };
 }
 

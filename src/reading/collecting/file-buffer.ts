@@ -1,13 +1,16 @@
 import { ByteCollector } from '../../bytes/byte-collector';
+import { MemoryContent } from '../../bytes/memory-content';
+import { joinToOwnBuffer } from '../../bytes/own-bytes';
 
-/** How much of a body has arrived. */
-export interface BodyProgress {
-  readonly size: number;
-  /** Its whole size after decompression, if that is known. */
-  readonly expectedSize: number | undefined;
+/** What is known of the body that the files come from. */
+export interface FileOrigin {
+  /** Its size after decompression, if that is known. */
+  readonly expectedSize?: number | undefined;
+  /** For `parseBuffer`, whose files are views on the body. */
+  readonly bytes?: Uint8Array;
 }
 
-/** Trust the Content-Length once an eighth of the body has arrived. */
+/** Trust a guessed size once an eighth of it has arrived. */
 const TRUST_DIVISOR = 8;
 /** Below this size, joining the chunks at the end takes less CPU: up to half as much at 8 MB. */
 const MIN_SIZE = 16 * 1024 * 1024;
@@ -15,50 +18,56 @@ const MIN_SIZE = 16 * 1024 * 1024;
 const MAX_SIZE = 2 ** 31;
 
 /**
- * Collects the files of one body in memory. Joining a large file's chunks at the end would hold it
- * twice. So once enough has arrived to trust the Content-Length, one buffer is allocated for the
- * rest of the body, and each chunk is copied into it and released.
+ * Collects one file at a time in memory. Joining a large file's chunks at the end would hold it
+ * twice. So this guesses that the file ends the body, allocates a buffer of that size, and copies
+ * each chunk into it. After a wrong guess, the file is copied again like any other.
  */
 export class FileBuffer {
   private readonly pieces = new ByteCollector();
+  private guess = Infinity;
   private whole: Buffer | undefined = undefined;
-  /** The current file's place in `whole`. */
-  private start = 0;
-  private end = 0;
-  private earlierSize = 0;
+  private filled = 0;
 
-  constructor(private readonly body: BodyProgress | undefined) {}
+  constructor(private readonly origin: FileOrigin) {}
+
+  /** `otherBytes` is how much of the body is not this file, if no part follows it. */
+  begin(otherBytes: number, maxSize: number): void {
+    const guess = (this.origin.expectedSize ?? Infinity) - otherBytes;
+    this.guess = guess >= MIN_SIZE && guess <= Math.min(maxSize, MAX_SIZE) ? guess : Infinity;
+  }
 
   add(chunk: Buffer, start: number, end: number): void {
-    // A file that lies within one chunk is never copied.
-    if (!this.whole && this.pieces.size > 0) this.allocateIfTrusted();
-    const { whole } = this;
-    if (whole && this.pieces.size === 0 && this.end + end - start <= whole.length) {
-      this.end += chunk.copy(whole, this.end, start, end);
+    const { pieces, guess } = this;
+    if (!this.whole && pieces.size * TRUST_DIVISOR >= guess && pieces.size <= guess) {
+      // Zero-filled, since a stream's chunk could show the unused end through its `buffer`.
+      this.whole = Buffer.alloc(guess);
+      for (const piece of pieces.takePieces()) this.filled += piece.copy(this.whole, this.filled);
+    }
+    if (this.whole && pieces.size === 0 && this.filled + end - start <= guess) {
+      this.filled += chunk.copy(this.whole, this.filled, start, end);
     } else {
-      this.pieces.add(chunk, start, end);
+      pieces.add(chunk, start, end);
     }
   }
 
-  /** The current file's content, in one piece or several. */
-  take(): Buffer[] {
-    this.earlierSize += this.pieces.size;
-    const content = this.pieces.takePieces();
-    if (this.whole && this.end > this.start) {
-      content.unshift(this.whole.subarray(this.start, this.end));
-      this.start = this.end;
-    }
-    return content;
+  take(): MemoryContent {
+    const { whole, filled, guess } = this;
+    const size = filled + this.pieces.size;
+    const pieces = this.pieces.takePieces();
+    this.whole = undefined;
+    this.filled = 0;
+    if (!whole) return new MemoryContent(this.viewOnBody(pieces) ?? pieces, size);
+    if (filled === guess && pieces.length === 0) return new MemoryContent(whole, size);
+    pieces.unshift(whole.subarray(0, filled));
+    // A buffer that is far too large must be freed now, before the next file allocates its own.
+    const isWasteful = (guess - filled) * TRUST_DIVISOR > guess;
+    return new MemoryContent(isWasteful ? joinToOwnBuffer(pieces) : pieces, size);
   }
 
-  private allocateIfTrusted(): void {
-    const { size = 0, expectedSize = Infinity } = this.body ?? {};
-    if (expectedSize < MIN_SIZE || expectedSize > MAX_SIZE) return;
-    if (size * TRUST_DIVISOR < expectedSize || size > expectedSize) return;
-    const capacity = expectedSize - this.earlierSize;
-    // A decoder can yield more bytes than the body has.
-    if (this.pieces.size > capacity) return;
-    this.whole = Buffer.allocUnsafe(capacity);
-    for (const piece of this.pieces.takePieces()) this.end += piece.copy(this.whole, this.end);
+  private viewOnBody(pieces: Buffer[]): Buffer | undefined {
+    const { bytes } = this.origin;
+    return bytes && pieces.length === 1 && pieces[0]?.buffer === bytes.buffer
+      ? pieces[0]
+      : undefined;
   }
 }

@@ -1,5 +1,6 @@
 import { createHash, type Hash } from 'node:crypto';
 import { ByteCollector } from '../../bytes/byte-collector';
+import type { MemoryContent } from '../../bytes/memory-content';
 import { type Field, takeField } from '../../form/field';
 import { describeFile, type FileInfo } from '../../form/file-info';
 import { UploadedFile } from '../../form/uploaded-file';
@@ -9,7 +10,7 @@ import type { PartHead } from '../../parser/headers/part-head';
 import type { PartListener } from '../../parser/part-listener';
 import { LimitChecker } from '../../rules/limit-checker';
 import type { FormPart } from '../assemble';
-import { type BodyProgress, FileBuffer } from './file-buffer';
+import { FileBuffer, type FileOrigin } from './file-buffer';
 
 /** The default path: gathers parts as the parser finds them, with no stream and no promise. */
 export class PartCollector implements PartListener {
@@ -24,7 +25,7 @@ export class PartCollector implements PartListener {
   constructor(
     private readonly settings: Settings,
     readonly context: ParseContext,
-    private readonly body?: BodyProgress,
+    private readonly origin: FileOrigin,
   ) {
     this.limits = new LimitChecker(settings, context.debug);
   }
@@ -42,7 +43,8 @@ export class PartCollector implements PartListener {
   keepFile(head: PartHead, file: FileInfo): void {
     this.head = head;
     this.file = file;
-    this.files ??= new FileBuffer(this.body);
+    this.files ??= new FileBuffer(this.origin);
+    this.files.begin(head.otherBytes, this.limits.maxSize);
     if (this.settings.hash !== undefined) this.hash = createHash(this.settings.hash);
   }
 
@@ -81,7 +83,7 @@ export class PartCollector implements PartListener {
     this.file = this.hash = undefined;
   }
 
-  private takeFile(head: PartHead, file: FileInfo, content: Buffer[]): UploadedFile {
+  private takeFile(head: PartHead, file: FileInfo, content: MemoryContent): UploadedFile {
     const hash = this.hash?.digest('hex');
     this.file = this.hash = undefined;
     return new UploadedFile(file, {

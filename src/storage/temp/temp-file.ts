@@ -4,7 +4,8 @@
 import type { BigIntStats } from 'node:fs';
 import { chmod, link, stat, unlink, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
+import type { MemoryContent } from '../../bytes/memory-content';
 import type { TemporaryContent } from '../../form/uploaded-file';
 import { randomName, removeFile, replaceFile, writeNewFile } from '../../platform/file-system';
 import { TaskQueue } from '../../platform/task-queue';
@@ -18,7 +19,7 @@ type Place = { is: 'nowhere' } | { is: 'listed'; path: string } | { is: 'open'; 
  * `saveTo` put it.
  */
 export class TempFile implements TemporaryContent, ScopedFile {
-  data: Buffer | undefined = undefined;
+  inMemory: MemoryContent | undefined = undefined;
   sizeInMemory = 0;
   private place: Place = { is: 'nowhere' };
   /** Where `saveTo` put it, to read it from once the temporary file is gone. */
@@ -37,7 +38,7 @@ export class TempFile implements TemporaryContent, ScopedFile {
 
   read(): Readable {
     const { place, saved } = this;
-    if (this.data) return Readable.from([this.data], { objectMode: false });
+    if (this.inMemory) return this.inMemory.stream();
     if (place.is === 'open') return place.file.stream();
     if (place.is === 'listed') {
       // Opened at once, so that the stream keeps working after the file is unlinked.

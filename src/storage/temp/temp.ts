@@ -1,6 +1,7 @@
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import { ByteCollector } from '../../bytes/byte-collector';
+import { MemoryContent } from '../../bytes/memory-content';
 import { aSize, aString, checkOptions } from '../../checks/option-checks';
 import { concurrentStorage, perRequest, scopeOf, withHints } from '../internals';
 import type { Storage, StorageEntry } from '../storage';
@@ -52,7 +53,7 @@ export function tempStorage(options: TempOptions = {}): Storage {
           memory.free += collector.size;
           await file.spill(collector.take(), content);
         } else {
-          file.data = collector.take();
+          file.inMemory = new MemoryContent(collector.takePieces(), file.sizeInMemory);
         }
         return {};
       },
