@@ -128,3 +128,14 @@ test.each([false, true])(
     expect([seen.length, objects.size < 500]).toEqual([1500, true]);
   },
 );
+
+test('every falsy result of filterFile skips the file, except undefined', async () => {
+  const results = [false, null, 0, '', NaN, undefined, true, ['match']];
+  for (const wrap of [(value) => value, (value) => Promise.resolve(value)]) {
+    const form = await read(
+      results.map((_result, index) => file(String(index))),
+      { filterFile: ({ fieldName }) => wrap(results[fieldName]) },
+    );
+    expect(Object.keys(form.files)).toEqual(['5', '6', '7']);
+  }
+});

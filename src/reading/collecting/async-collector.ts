@@ -80,7 +80,9 @@ class AsyncCollector {
       info = withDetectedType(info, sample.length > 0 && (await verifyContent(sample, info)));
     }
 
-    if (filterFile && (await filterFile(info, this.fileContext)) === false) {
+    // A filter that only ever throws returns undefined.
+    const verdict = filterFile && (await filterFile(info, this.fileContext));
+    if (!verdict && verdict !== undefined) {
       this.lifetime.debug?.skipped(info.fieldName, 'filterFile returned false');
       await drain(nextChunk);
       return;
