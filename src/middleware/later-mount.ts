@@ -2,8 +2,7 @@
 // the parts that were kept are checked against the new limits and rules, and a new form is built.
 // Its fields start from the previous mount's result, so a schema's output and the application's
 // edits are kept.
-import { isDeepStrictEqual } from 'node:util';
-import { isRecord } from '../checks/guards';
+import { haveSameContents, isRecord } from '../checks/guards';
 import { MultipartError } from '../errors';
 import type { FormContent } from '../form/form';
 import { NestedGrouping } from '../form/nesting';
@@ -66,11 +65,20 @@ export function mountAgain(
   identity: Settings,
 ): Promise<void> | undefined {
   if (acceptedForm(req, identity)) return undefined;
-  return recheck(req, state, given).then(
+  const previous = latestForm(state);
+  const replaced = {
+    fields: !haveSameContents(req.fields, previous.fields),
+    body: anySets(state, 'setBody') && !haveSameContents(req.body, previous.fields),
+  };
+  return recheck(req, state, given, replaced).then(
     (form) => {
-      const previous = latestForm(state);
       state.mounts.push({ settings: identity, form });
-      updateRequest(req, state, given, previous);
+      const hasNewFields = given.schema !== undefined || form.fields !== previous.fields;
+      if (hasNewFields && !replaced.fields) req.fields = form.fields;
+      if (form.files !== previous.files) req.files = form.files;
+      if (hasNewFields || form.files !== previous.files) req.form = form;
+      const followsFields = hasNewFields && !replaced.fields && anySets(state, 'setBody');
+      if (!replaced.body && (given.setBody === true || followsFields)) setBody(req);
     },
     async (error: unknown) => {
       await state.lifetime.reject(error);
@@ -80,28 +88,16 @@ export function mountAgain(
   );
 }
 
-/** Sets what the latest mount has changed. The rest stays, with any edits by the application. */
-function updateRequest(
-  req: FormRequest,
+/** `replaced` says where the application has put other contents than the previous mount's fields. */
+async function recheck(
+  req: unknown,
   state: RequestState,
   given: GivenOptions,
-  previous: AnyForm,
-): void {
-  const form = latestForm(state);
-  const hasNewFields = given.schema !== undefined || form.fields !== previous.fields;
-  const hasNewFiles = form.files !== previous.files;
-  // Only these options replace an object that the application has put there, never a client's part.
-  const reshapesFields = given.schema !== undefined || given.nested === true;
-  const mayReplace = (current: unknown): boolean =>
-    hasNewFields && (reshapesFields || current === previous.fields);
-
-  if (mayReplace(req.fields)) req.fields = form.fields;
-  if (hasNewFiles) req.files = form.files;
-  if (hasNewFields || hasNewFiles) req.form = form;
-  if (given.setBody === true || (mayReplace(req.body) && anySets(state, 'setBody'))) setBody(req);
-}
-
-async function recheck(req: unknown, state: RequestState, given: GivenOptions): Promise<AnyForm> {
+  replaced: { fields: boolean; body: boolean },
+): Promise<AnyForm> {
+  if ((given.schema !== undefined || given.nested === true) && (replaced.fields || replaced.body)) {
+    throw wouldUndoChange(replaced.fields ? 'req.fields' : 'req.body');
+  }
   const { reading, mounts } = state;
   for (const name of STREAMING_OPTIONS) {
     const isWanted = name === 'fallbackCharset' ? name in given : Boolean(given[name]);
@@ -144,7 +140,7 @@ function latestForm({ mounts }: RequestState): AnyForm {
 function areFieldsEdited(state: RequestState): boolean {
   if (anySets(state, 'schema')) return true;
   const sent = groupFields(state.reading.content.parts, { nested: anySets(state, 'nested') });
-  return !isDeepStrictEqual(latestForm(state).fields, sent);
+  return !haveSameContents(latestForm(state).fields, sent);
 }
 
 function nestKeys(output: unknown): unknown {
@@ -179,6 +175,14 @@ function checkParts(content: FormContent, settings: Settings): RuleErrors | unde
   }
   limits.endForm();
   return limits.errors;
+}
+
+function wouldUndoChange(member: string): MultipartError {
+  return new MultipartError(
+    'BODY_ALREADY_READ',
+    `Other middleware has replaced ${member}, and the "schema" or "nested" of this later multipart() ` +
+      `would undo that. Change the members of ${member} in place, or replace it after this mount.`,
+  );
 }
 
 function tooLate(what: string): MultipartError {

@@ -82,15 +82,13 @@ function arrangeFields({ content, earlier }: Draft, settings: Settings): Coerced
     }
     return { value: earlier && 'fields' in earlier ? earlier.fields : json, issues: [] };
   }
-  if (earlier && 'fields' in earlier) {
-    return coercion?.fromObject(earlier.fields, maxParts) ?? { value: earlier.fields, issues: [] };
-  }
-  if (!coercion) return { value: groupFields(parts, settings), issues: [] };
-  return coercion.fromFields(
-    parts.filter((part) => part.kind === 'field'),
-    maxParts,
-    isRegrouped,
-  );
+  const isBuiltOn = earlier && 'fields' in earlier;
+  if (!coercion)
+    return { value: isBuiltOn ? earlier.fields : groupFields(parts, settings), issues: [] };
+  const sent = parts.filter((part) => part.kind === 'field');
+  return isBuiltOn
+    ? coercion.fromObject(earlier.fields, sent, maxParts)
+    : coercion.fromFields(sent, maxParts, isRegrouped);
 }
 
 function toForm(

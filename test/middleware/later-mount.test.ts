@@ -161,3 +161,57 @@ describe('behind a plain mount', () => {
     expect(accepted).toBeGreaterThan(75);
   });
 });
+
+describe('after the application has replaced the fields', () => {
+  const schema = z.object({ owner: z.string(), tags: z.array(z.string()) });
+  async function sendBehind(member, change, later) {
+    const replace = (req, _res, next) => {
+      req[member] = { ...structuredClone(req[member]), ...change };
+      next();
+    };
+    const { url } = await listen(appOf(multipart({ setBody: true }), replace, multipart(later)));
+    return post(url, body(field('owner', 'client'), field('tags[]'), field('f', '')));
+  }
+
+  describe.each(['fields', 'body'])('in req.%s', (member) => {
+    test.each([{ schema }, { schema, coerce: true }, { nested: true }])(
+      'a later mount that would undo it is a 500 (%#)',
+      async (later) => {
+        expect(await sendBehind(member, { owner: 'app' }, later)).toMatchObject({
+          status: 500,
+          message: expect.stringContaining(`replaced req.${member}`),
+        });
+        const afterCopy = await sendBehind(member, {}, later);
+        expect(afterCopy).toMatchObject({ status: 200, fields: { owner: 'client' } });
+        expect(afterCopy.body).toEqual(afterCopy.fields);
+      },
+    );
+
+    test.each([{ setBody: true }, { files: { f: {} } }, { maxFiles: 1 }])(
+      '%j keeps it',
+      async (later) => {
+        expect((await sendBehind(member, { owner: 'app' }, later))[member].owner).toBe('app');
+      },
+    );
+  });
+});
+
+test.each([
+  ['on', z.boolean(), field('on', 'on'), false],
+  ['on', z.number().nullable(), field('on', '4'), null],
+  ['on', z.array(z.string()), field('on', 'a'), []],
+  ['on', z.object({ a: z.boolean() }), field('on[a]', 'on'), { a: false }],
+])(
+  'coerce makes up nothing for what an earlier schema removed (%#)',
+  async (key, inner, sent, unsent) => {
+    const mounts = [stripping, { schema: z.object({ [key]: inner }), coerce: true }];
+    expect(await through(mounts, field('name'), sent)).toMatchObject({ code: 'INVALID_FORM' });
+    expect((await through(mounts, field('name'))).fields).toEqual({ [key]: unsent });
+  },
+);
+
+test('req.files loses a JSON Blob that a later coerce reads as a field', async () => {
+  const later = { schema: z.object({ meta: z.object({ k: z.number() }) }), coerce: true };
+  const result = await through([{}, later], file('meta', '{"k":4}', 'blob', 'application/json'));
+  expect([result.fields, result.files, result.readFiles]).toEqual([{ meta: { k: 4 } }, {}, {}]);
+});

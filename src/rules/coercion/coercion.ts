@@ -1,4 +1,4 @@
-import { isPlainObject } from '../../checks/guards';
+import { haveSameContents, isPlainObject } from '../../checks/guards';
 import type { Issue } from '../../errors';
 import type { Field } from '../../form/field';
 import { isJsonType } from '../../media-types/media-type';
@@ -44,10 +44,19 @@ export class Coercion {
     return { value, issues: converter.issues };
   }
 
-  /** Converts fields that an earlier schema or the application has changed. */
-  fromObject(fields: unknown, maxParts: number): Coerced {
+  /**
+   * Converts fields that an earlier schema or the application has changed. A missing field gets a
+   * default only if `sent` agrees, because it may have been sent and then removed.
+   */
+  fromObject(fields: unknown, sent: readonly Field[], maxParts: number): Coerced {
     if (!isPlainObject(fields)) return { value: fields, issues: [] };
-    const converter = new Converter(new JsonReader(maxParts), this.nested);
+    let original: Coerced | undefined;
+    const allowsDefault = (path: Issue['path'], value: unknown): boolean => {
+      original ??= this.fromFields(sent, maxParts);
+      const found = path.reduce(memberOf, original.value);
+      return found === undefined || haveSameContents(found, value);
+    };
+    const converter = new Converter(new JsonReader(maxParts), this.nested, allowsDefault);
     return {
       value: converter.convertRoot(sentValuesIn(fields), this.root),
       issues: converter.issues,
@@ -82,6 +91,11 @@ export class Coercion {
     }
     return places;
   }
+}
+
+function memberOf(value: unknown, key: string | number): unknown {
+  const isThere = typeof value === 'object' && value !== null && Object.hasOwn(value, key);
+  return isThere ? Reflect.get(value, key) : undefined;
 }
 
 function jsonSchemaOf(schema: StandardSchema<unknown>): JsonSchema {

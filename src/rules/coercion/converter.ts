@@ -35,6 +35,7 @@ export class Converter {
   constructor(
     private readonly json: JsonReader,
     private readonly nested: boolean,
+    private readonly allowsDefault?: (path: Issue['path'], value: unknown) => boolean,
   ) {}
 
   convertRoot(values: SentValue[], expected: Expectation): Record<string, unknown> {
@@ -183,9 +184,12 @@ export class Converter {
     }
     for (const key of object?.required ?? []) {
       if (groups.has(key)) continue;
+      this.path.push(key);
       const value = this.whenNotSent(object?.property(key) ?? UNKNOWN);
-      if (value === undefined) this.missingValues++;
+      if (value === undefined || this.allowsDefault?.(this.path, value) === false)
+        this.missingValues++;
       else result[key] = value;
+      this.path.pop();
     }
     return result;
   }
