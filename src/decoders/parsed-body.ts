@@ -1,8 +1,9 @@
 // Handles a request that `express.json()` or `express.urlencoded()` has already read. Their
 // `req.body` is encoded again and read like any other body, so the same limits and rules apply.
 import type { IncomingHttpHeaders } from 'node:http';
+import type { Readable } from 'node:stream';
 import { isPlainObject } from '../checks/guards';
-import { malformed, quote } from '../errors';
+import { malformed, type MultipartError, quote } from '../errors';
 import { bareName } from '../form/grouping';
 import { MAX_NESTING, nestedTooDeep } from '../form/nesting';
 import { leadingValue } from '../media-types/media-type';
@@ -28,7 +29,12 @@ export function findParsedBody(
   if ((format !== 'json' && format !== 'urlencoded') || !isConsumed(req)) return undefined;
   const length = Number(headers['content-length']);
   const { body: value } = req as { body?: unknown };
-  if (value === undefined || isPlaceholder(req, value, length)) return undefined;
+  if (value === undefined) return undefined;
+  const isSurelyEmpty = length < (format === 'json' ? SHORTEST_JSON : 1);
+  if (!isSurelyEmpty && mayBePlaceholder(req, value)) {
+    if (hasOtherReader(req as Readable)) return undefined;
+    throw mayNotBeEmpty();
+  }
   if (format === 'urlencoded' && !isPlainObject(value)) return undefined;
 
   // express.json() turns an empty body into `{}`.
@@ -38,13 +44,28 @@ export function findParsedBody(
   return { headers: { ...headers, ...own }, body: Buffer.from(text), value };
 }
 
+/** No JSON object with a member is shorter than this. */
+const SHORTEST_JSON = '{"":0}'.length;
+
 /**
  * The body parsers of Express 4 set `req.body = {}` even on a request that they skip, and mark one
- * that they read with `_body`. Express 5 does neither, and has no `req.param`.
+ * that they read with `_body`. body-parser 2 does neither, and Express 5 has no `req.param`.
  */
-function isPlaceholder(req: object, value: unknown, length: number): boolean {
+function mayBePlaceholder(req: object, value: unknown): boolean {
   const isEmpty = isPlainObject(value) && Object.keys(value).length === 0;
-  return isEmpty && 'param' in req && !('_body' in req) && !(length <= '{}'.length);
+  return isEmpty && 'param' in req && !('_body' in req);
+}
+
+/** body-parser removes its listeners when it is done. */
+function hasOtherReader(req: Readable): boolean {
+  return ['data', 'readable', 'end'].some((event) => req.listenerCount(event) > 0);
+}
+
+function mayNotBeEmpty(): MultipartError {
+  return malformed(
+    'An earlier middleware read the body and left an empty object, which may not be what was sent. ' +
+      'Send an empty object as {} with a Content-Length, or mount partwise before that middleware.',
+  );
 }
 
 function toJson(value: unknown): string {

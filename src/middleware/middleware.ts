@@ -1,4 +1,5 @@
 import type { Size } from '../checks/option-checks';
+import { BUILT_IN } from '../decoders/decoder';
 import type { Form } from '../form/form';
 import { FORM_DATA } from '../media-types/media-type';
 import type { FormOf, NoInfer } from '../options/inference';
@@ -9,7 +10,7 @@ import { openDebugLog } from '../platform/debug-log';
 import { findDecoder, readForm } from '../reading/read-form';
 import { RequestLifetime } from '../request/lifetime';
 import { type NodeResponse, watchableResponse } from '../request/response-watch';
-import type { NodeRequest } from '../request/sources/connection';
+import { http2StreamOf, type NodeRequest } from '../request/sources/connection';
 import type { FileRules } from '../rules/file-rules';
 import { notMultipart } from '../rules/rule-errors';
 import { mountAgain } from './later-mount';
@@ -117,7 +118,8 @@ async function fillRequest(
 ): Promise<void> {
   try {
     const decoder = findDecoder(type, req.headers, settings.decoders);
-    if (type !== FORM_DATA && !decoder) {
+    const hasNoJson = decoder?.[BUILT_IN]?.is === 'json' && isWithoutBody(req);
+    if (hasNoJson || (type !== FORM_DATA && !decoder)) {
       openDebugLog(req)?.notRead(type);
       return;
     }
@@ -132,6 +134,14 @@ async function fillRequest(
   } finally {
     if (!req[STATE]) setEmptyForm(req);
   }
+}
+
+/** Many API clients put their Content-Type on every request, even on a GET. */
+function isWithoutBody(req: NodeRequest): boolean {
+  const { method = '', headers } = req;
+  if (!['GET', 'HEAD', 'DELETE', 'OPTIONS'].includes(method)) return false;
+  if (headers['content-length'] !== undefined) return Number(headers['content-length']) === 0;
+  return http2StreamOf(req)?.endAfterHeaders ?? headers['transfer-encoding'] === undefined;
 }
 
 /** `next` treats a falsy value as success, which would let a rejected request through. */

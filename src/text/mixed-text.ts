@@ -52,3 +52,9 @@ function sequenceLength(bytes: Buffer, at: number): number {
   }
   return length;
 }
+
+/** Whether the bytes hold a UTF-8 character other than ASCII. */
+export function hasUtf8Sequence(bytes: Buffer): boolean {
+  for (let at = 0; at < bytes.length; at++) if (sequenceLength(bytes, at) > 1) return true;
+  return false;
+}

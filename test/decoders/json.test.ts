@@ -1,12 +1,13 @@
 import { createHash } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
+import bodyParser from 'body-parser';
 import express5 from 'express';
 import express4 from 'express4';
 import { json, multipart, parse, urlencoded } from 'partwise';
 import { z } from 'zod';
 import { body, failure, field, source, TYPE } from '../support/bodies';
 import { seededRandom } from '../support/random';
-import { listen, post, reportError } from '../support/servers';
+import { appOf, listen, post, reportError, reportForm } from '../support/servers';
 
 const JSON_TYPE = 'application/json';
 const FORM_TYPE = 'application/x-www-form-urlencoded';
@@ -210,4 +211,40 @@ describe.each([
       expect(await send('{ "a": 1 }', JSON_TYPE)).toMatchObject({ code: 'BODY_ALREADY_READ' });
     },
   );
+});
+
+test('a body is UTF-8 or Latin-1, and a mix of the two is a 400', async () => {
+  const textOf = (...pieces) =>
+    Buffer.concat(['{"a":"', ...pieces, '"}'].map((one) => Buffer.from(one)));
+  const stray = Buffer.from('é', 'latin1');
+  expect((await readJson(textOf('Caf', stray))).fields).toEqual({ a: 'Café' });
+  for (const text of ['Zoë', '東京', '😀']) {
+    for (const mixed of [textOf(text, stray), textOf(stray, stray, stray, ' ', text)]) {
+      expect((await failure(readJson(mixed))).message).toContain('mixes UTF-8');
+    }
+  }
+});
+
+test.each([
+  ['GET', undefined, 200],
+  ['DELETE', undefined, 200],
+  ['DELETE', '{}', 400],
+  ['POST', undefined, 400],
+])('%s with a JSON type and the body %s gets %d', async (method, content, status) => {
+  for (const before of [[], [express5.json()]]) {
+    const { url } = await listen(appOf(...before, multipart({ schema, decoders: [json()] })));
+    expect(await post(url, content, { 'content-type': JSON_TYPE }, method)).toMatchObject({
+      status,
+    });
+  }
+});
+
+test('an empty object behind Express 4 with body-parser 2 is never a 500', async () => {
+  const upload = multipart({ schema: anything, decoders: [json()] });
+  const { url } = await listen(express4().use(bodyParser.json(), upload, reportForm, reportError));
+  const statusOf = async (content, headers = {}) =>
+    (await post(url, content, { 'content-type': JSON_TYPE, ...headers })).status;
+  for (const text of ['{}', '{ }', '{}\r\n', '{"a":1}']) expect(await statusOf(text)).toBe(200);
+  expect(await statusOf(new Blob(['{}']).stream())).toBe(400);
+  expect(await statusOf(gzipSync('{}'), { 'content-encoding': 'gzip' })).toBe(400);
 });

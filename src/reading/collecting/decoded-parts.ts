@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { isUint8Array } from 'node:util/types';
 import { collect, drain, iterate, type NextChunk, peek, toBuffer } from '../../bytes/chunks';
 import type { DecodedPart, Decoder, DecoderInput, JsonChannel } from '../../decoders/decoder';
-import { warnOfLateError } from '../../errors';
+import { malformed, warnOfLateError } from '../../errors';
 import { Field, fieldOf } from '../../form/field';
 import { isMediaType, leadingValue } from '../../media-types/media-type';
 import type { Settings } from '../../options/settings';
@@ -14,7 +14,8 @@ import { EMPTY_FILE_INPUT } from '../../platform/debug-log';
 import { settlesWithin } from '../../platform/waiting';
 import type { RequestResource } from '../../request/lifetime';
 import { fieldsTooLarge } from '../../rules/rule-errors';
-import type { DecodedText } from '../../text/fallback';
+import { type DecodedText, DEFAULT_FALLBACK } from '../../text/fallback';
+import { hasUtf8Sequence } from '../../text/mixed-text';
 import type { PartCollector } from './part-collector';
 import type { PartSupplier } from './part-queue';
 
@@ -123,15 +124,17 @@ function createInput(
 ): Omit<DecoderInput, 'json'> {
   const label = parseParameters(headers['content-type'] ?? '', context.log.warn).get('charset');
   const charset = resolveCharset(label, context.log.warn);
-  const decodeText = (bytes: Uint8Array, fieldName?: string): string => {
+  const decode = (bytes: Uint8Array, fieldName?: string): DecodedText => {
     const decoded = context.charsets.decodeText(
       toBuffer(bytes),
       charset ?? context.charsets.formCharset,
       fieldName,
     );
     onText(toBuffer(bytes), decoded);
-    return decoded.text;
+    return decoded;
   };
+  const decodeText = (bytes: Uint8Array, fieldName?: string): string =>
+    decode(bytes, fieldName).text;
   return {
     headers,
     content: iterate(nextInput),
@@ -147,7 +150,16 @@ function createInput(
         if (size > maxTotalFieldSize) throw fieldsTooLarge(maxTotalFieldSize);
         return chunk;
       });
-      return decodeText(content.take());
+      const bytes = content.take();
+      const decoded = decode(bytes);
+      // One stray byte would garble every other character of the body that is not ASCII.
+      const isGuess = decoded.charset === DEFAULT_FALLBACK && charset !== DEFAULT_FALLBACK;
+      if (isGuess && hasUtf8Sequence(bytes)) {
+        throw malformed(
+          'The body mixes UTF-8 with bytes that are not UTF-8. Send all of it as UTF-8.',
+        );
+      }
+      return decoded.text;
     },
   };
 }
