@@ -15,17 +15,17 @@ export interface Limits {
   /**
    * The largest size of the whole body, as it arrives and after decompression. Error:
    * `BODY_TOO_LARGE`.
-   * @default '10mb', or 1mb more than the largest `maxFileSize` or rule's `maxSize` if that is more
+   * @default '10mb', or 1mb more than the largest limit that you set on a file or on text
    */
   limit?: Size;
   /**
    * The most parts, including skipped and nested ones. Error: `TOO_MANY_PARTS`.
-   * @default 1000
+   * @default 1000, or 100 more than `maxFiles` and `maxFields` together
    */
   maxParts?: number;
   /**
    * The most files. Error: `TOO_MANY_FILES`.
-   * @default 100
+   * @default 100, or the sum of the rules' `maxCount`
    */
   maxFiles?: number;
   /**
@@ -50,7 +50,7 @@ export interface Limits {
   maxFieldSize?: Size;
   /**
    * The largest total size of the names and values of all text fields. Error: `FIELD_TOO_LARGE`.
-   * @default '10mb'
+   * @default '10mb', or 1mb more than `maxFieldSize`
    */
   maxTotalFieldSize?: Size;
   /**
@@ -198,8 +198,8 @@ export interface ParseOptions<
    */
   verifyContent?: boolean | Detector;
   /**
-   * Runs before a file is checked and stored. Return `false` to skip the file, or throw to reject
-   * the request.
+   * Runs before a file is checked and stored. Any falsy result except `undefined` skips the file.
+   * Throw to reject the request.
    * @default undefined
    */
   filterFile?(file: FileInfo, context: FileContext<Req>): unknown;

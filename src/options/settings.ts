@@ -2,10 +2,8 @@ import { createHash } from 'node:crypto';
 import { hasMethods } from '../checks/guards';
 import {
   aBoolean,
-  aCount,
   aFunction,
   aSize,
-  aTypeList,
   type Checked,
   checkOptions,
   expecting,
@@ -26,20 +24,8 @@ import { DeclaredFiles } from '../rules/file-rules';
 import { isStandardSchema, type StandardSchema } from '../rules/schema';
 import type { FileContext, Storage } from '../storage/storage';
 import { findCharset } from '../text/charset';
+import { DEFAULT_LIMITS, type GivenLimits, LIMITS, outerLimits } from './limits';
 import type { Digester, Progress } from './options';
-
-const LIMITS = {
-  limit: aSize,
-  maxParts: aCount,
-  maxFiles: aCount,
-  maxFields: aCount,
-  maxFileSize: aSize,
-  minFileSize: aSize,
-  maxFieldSize: aSize,
-  maxTotalFieldSize: aSize,
-  maxHeaderSize: aSize,
-  allowedMimeTypes: aTypeList,
-};
 
 const COMMON = {
   ...LIMITS,
@@ -113,18 +99,8 @@ const OPTIONS_OF = {
 /** The options that were given, checked and converted. */
 export type GivenOptions = Checked<(typeof OPTIONS_OF)['multipart()']>;
 
-const MEGABYTE = 1024 * 1024;
-
 const DEFAULTS = {
-  limit: 10 * MEGABYTE,
-  maxParts: 1000,
-  maxFiles: 100,
-  maxFields: Infinity,
-  maxFileSize: Infinity,
-  minFileSize: 0,
-  maxFieldSize: Infinity,
-  maxTotalFieldSize: 10 * MEGABYTE,
-  maxHeaderSize: 16 * 1024,
+  ...DEFAULT_LIMITS,
   strict: false,
   decodeFilenames: false,
   nested: false,
@@ -140,7 +116,7 @@ export type Settings = Readonly<GivenOptions & typeof DEFAULTS & Derived>;
 
 interface Derived {
   coercion?: Coercion;
-  isLimitSet?: boolean;
+  given?: GivenLimits;
 }
 
 export function checkGivenOptions(options: unknown, owner: keyof typeof OPTIONS_OF): GivenOptions {
@@ -150,9 +126,12 @@ export function checkGivenOptions(options: unknown, owner: keyof typeof OPTIONS_
 }
 
 export function withDefaults(given: GivenOptions): Settings {
-  const settings: GivenOptions & typeof DEFAULTS & Derived = { ...DEFAULTS, ...given };
-  settings.isLimitSet = given.limit !== undefined;
-  settings.limit = given.limit ?? defaultLimit(settings);
+  const settings: GivenOptions & typeof DEFAULTS & Derived = {
+    ...DEFAULTS,
+    ...given,
+    ...outerLimits(given, given.files),
+    given,
+  };
   if (given.schema) warnIfExpectsFile(given.schema);
   if (given.coerce) {
     settings.coercion = new Coercion(
@@ -179,17 +158,8 @@ export function resolveSettings(options: unknown, owner: keyof typeof OPTIONS_OF
 export async function settingsFor(req: unknown, settings: Settings): Promise<Settings> {
   const limits = await settings.limitsFor?.(req);
   if (limits === undefined) return settings;
-  const given = checkOptions(limits, LIMITS, 'The result of limitsFor()');
-  const own = { ...settings, ...given };
-  return settings.isLimitSet || 'limit' in given ? own : { ...own, limit: defaultLimit(own) };
-}
-
-/**
- * Large enough for the largest file that `maxFileSize` or a rule allows, plus the rest of the form.
- */
-function defaultLimit({ maxFileSize, files }: Settings): number {
-  const sizes = [maxFileSize, ...Array.from(files?.rules.values() ?? [], ({ maxSize }) => maxSize)];
-  return Math.max(DEFAULTS.limit, ...sizes.filter(Number.isFinite).map((size) => size + MEGABYTE));
+  const own = checkOptions(limits, LIMITS, 'The result of limitsFor()');
+  return { ...settings, ...own, ...outerLimits({ ...settings.given, ...own }, settings.files) };
 }
 
 function aMemoryBudget(value: unknown, name: string): MemoryBudget | undefined {

@@ -27,7 +27,7 @@ export function openBody(
 
   const prepare = (own: Settings, watch?: BodyWatch): OpenBody => {
     lifetime.throwIfFailed();
-    body.prepare(own.limit, watch?.observe);
+    body.prepare(own, watch?.observe);
     const context = createContext(own, headers['content-type'] ?? '', lifetime.debug, warnings);
     context.charsets.encodingCharset = charsetIn(headers['content-encoding']);
     if (context.charsets.encodingCharset !== undefined) {

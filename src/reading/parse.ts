@@ -68,19 +68,22 @@ export function parseBuffer<
   const header = contentType ?? '';
   const type = mediaTypeOf(header);
   if (type !== FORM_DATA) throw notMultipart(type, FORM_DATA);
-  if (body.length > settings.limit) throw bodyTooLarge(settings.limit);
+  const isTooLarge = body.length > settings.limit;
+  if (isTooLarge && !settings.readsUpToLimit) throw bodyTooLarge(settings.limit);
 
   const context = createContext(settings, header, openDebugLog(body));
   const collector = new PartCollector(settings, context, { bytes: body });
   try {
     const parser = createParser(header, 'form', context, collector);
-    parser.write(toBuffer(body));
+    parser.write(isTooLarge ? toBuffer(body).subarray(0, settings.limit) : toBuffer(body));
+    if (isTooLarge) throw bodyTooLarge(settings.limit);
     parser.end();
     const content = { parts: collector.finish(), warnings: context.log.list };
     const form = assembleForm({ content, errors: collector.limits.errors }, settings);
     context.debug?.accepted();
     return form as FormOf<Rules, Output, Nested, object>;
-  } catch (error) {
+  } catch (thrown) {
+    const error = collector.errorToReport(thrown);
     context.debug?.rejected(error);
     attachFields(error, collector.parts);
     throw error;

@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import type { Decoder } from '../decoders/decoder';
+import { BUILT_IN, type Decoder } from '../decoders/decoder';
 import { findParsedBody } from '../decoders/parsed-body';
 import type { FormContent } from '../form/form';
 import { FORM_DATA } from '../media-types/media-type';
@@ -52,6 +52,7 @@ export async function readForm(
     const opened = opening instanceof Promise ? await opening : opening;
     const { body, settings, context, watch } = opened;
     lifetime.throwIfFailed();
+    body.hasEndMark = !decoder || decoder[BUILT_IN]?.is === 'json';
 
     const { storage, filterFile, verifyContent } = settings;
     const owner = storage && lifetime.addResource(new StoredFiles(storage, lifetime));
@@ -83,7 +84,8 @@ export async function readForm(
     lifetime.accept();
     if (owner) await owner.publish();
     return { form, content, context, bodySize: body.size, stored: owner };
-  } catch (error) {
+  } catch (thrown) {
+    const error = collector ? collector.errorToReport(thrown) : thrown;
     await lifetime.reject(error);
     attachFields(error, collector?.parts ?? []);
     throw error;

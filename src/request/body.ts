@@ -9,6 +9,12 @@ import type { ByteSink, Transport } from './sources/transport';
 /** Sees the bytes as they were received, before any decompression. May throw. */
 export type Observer = (chunk: Buffer) => void;
 
+interface BodyLimit {
+  readonly limit: number;
+  /** Whether to read a body although its Content-Length is over the limit. */
+  readonly readsUpToLimit: boolean;
+}
+
 export interface BodyOwner {
   /** The source has failed, so the bytes that are still queued need not be read. */
   fail(error: unknown): void;
@@ -21,6 +27,8 @@ export interface BodyOwner {
 export class Body implements ByteSink, ControlledBody {
   /** Set with `idleTimeout` or `maxMemory`. */
   flow: FlowControl | undefined = undefined;
+  /** False for a format that cannot show whether it was cut short, such as urlencoded. */
+  hasEndMark = true;
   private transport: Transport;
   private decompression: DecompressingTransport | undefined = undefined;
   private consumer: ByteSink | undefined = undefined;
@@ -43,9 +51,10 @@ export class Body implements ByteSink, ControlledBody {
     return this.source.length;
   }
 
-  /** The size after decompression, if the headers give it. */
+  /** The size after decompression, if the headers give it and it is within `limit`. */
   get expectedSize(): number | undefined {
-    return this.source.encoding === undefined ? this.source.length : undefined;
+    const { encoding, length = Infinity } = this.source;
+    return encoding === undefined && length <= this.limit ? this.source.length : undefined;
   }
 
   /** The size that counts toward `limit`: the larger of the compressed and decompressed sizes. */
@@ -74,9 +83,9 @@ export class Body implements ByteSink, ControlledBody {
   }
 
   /** Rejects a body whose headers already break a rule. Call this before `start`. */
-  prepare(limit: number, observer?: Observer): void {
+  prepare({ limit, readsUpToLimit }: BodyLimit, observer?: Observer): void {
     const { length = 0, encoding } = this.source;
-    if (length > limit) throw bodyTooLarge(limit);
+    if (length > limit && !readsUpToLimit) throw bodyTooLarge(limit);
     this.limit = limit;
     if (encoding === undefined) this.observer = observer;
     else {
@@ -134,9 +143,15 @@ export class Body implements ByteSink, ControlledBody {
 
   end(): void {
     if (this.isClosed) return;
-    const { consumer } = this;
+    const { consumer, declaredLength = 0, delivered } = this;
+    const arrived = this.decompression ? this.received : delivered;
     this.close();
     try {
+      if (declaredLength > this.limit) throw bodyTooLarge(this.limit);
+      // A web stream can end cleanly although its client has disconnected.
+      if (arrived < declaredLength && (delivered === 0 || !this.hasEndMark)) {
+        throw cutShort(arrived, declaredLength);
+      }
       consumer?.end();
     } catch (error) {
       consumer?.fail(error);
@@ -163,12 +178,17 @@ export class Body implements ByteSink, ControlledBody {
   private metered(observer: Observer | undefined): Body {
     const source = { ...this.source, transport: this.transport, encoding: undefined };
     const compressed = new Body(source, this.discardTimeout);
-    compressed.prepare(this.limit, (chunk) => {
+    compressed.prepare({ limit: this.limit, readsUpToLimit: true }, (chunk) => {
       this.received += chunk.length;
       observer?.(chunk);
     });
     return compressed;
   }
+}
+
+function cutShort(size: number, length: number): MultipartError {
+  const message = `The body ended after ${size} of its ${length} bytes. It was cut short, or its Content-Length is wrong.`;
+  return new MultipartError('UNEXPECTED_END', message);
 }
 
 export function bodyTooLarge(limit: number): MultipartError {

@@ -49,7 +49,7 @@ test('the allowance ends at the same part for every chunking', async () => {
   const countAt = async (size) => {
     let count = 0;
     const error = await failure(async () => {
-      const all = parts(source(chunked(sent, size)), { maxFiles: 1000 });
+      const all = parts(source(chunked(sent, size)), { maxFiles: 1000, maxParts: 1000 });
       for await (const { index } of all) count = index;
     });
     expect(error).toMatchObject(TOO_COSTLY);

@@ -100,3 +100,16 @@ test("creating the middleware runs none of the schema's callbacks", async () => 
   const definedLater = z.string();
   expect((await read([field('name', 'Ada')], { schema })).fields).toEqual({ name: 'Ada', id: 1 });
 });
+
+test('a number that is too small to hold does not become 0', async () => {
+  expect((await failure(coerce({ n: z.number() }, 'n=1e-400'))).code).toBe('INVALID_FORM');
+  expect((await coerce({ n: z.number() }, 'n=0e-400')).fields).toEqual({ n: 0 });
+});
+
+test.each(['rows[][tags]=x&rows[][tags]=y', 'rows[][tags][]=x&rows[][tags][]=y'])(
+  '%s may be one row or two, so it is a 400',
+  async (query) => {
+    const shape = { rows: z.array(z.object({ tags: z.array(z.string()) })) };
+    expect((await failure(coerce(shape, query))).message).toContain('not clear which values');
+  },
+);

@@ -1,6 +1,7 @@
 import { createHash, type Hash } from 'node:crypto';
 import { ByteCollector } from '../../bytes/byte-collector';
 import type { MemoryContent } from '../../bytes/memory-content';
+import { codeOf } from '../../errors';
 import { type Field, takeField } from '../../form/field';
 import { describeFile, type FileInfo } from '../../form/file-info';
 import { UploadedFile } from '../../form/uploaded-file';
@@ -8,6 +9,7 @@ import type { Settings } from '../../options/settings';
 import type { ParseContext } from '../../parser/context';
 import type { PartHead } from '../../parser/headers/part-head';
 import type { PartListener } from '../../parser/part-listener';
+import { formError } from '../../rules/issues';
 import { LimitChecker } from '../../rules/limit-checker';
 import type { FormPart } from '../assemble';
 import { FileBuffer, type FileOrigin } from './file-buffer';
@@ -75,6 +77,20 @@ export class PartCollector implements PartListener {
   finish(): FormPart[] {
     this.limits.endForm();
     return this.parts;
+  }
+
+  /**
+   * With `allErrors`, a part that is too large is read on until the body is too large as well. If
+   * that second limit is only a default, the part's error is the one to report.
+   */
+  errorToReport(error: unknown): unknown {
+    const { errors } = this.limits;
+    const { readsUpToLimit, nested } = this.settings;
+    const isDefaultLimit = readsUpToLimit && codeOf(error) === 'BODY_TOO_LARGE';
+    const isExplained = errors?.some(
+      ({ code }) => code === 'FILE_TOO_LARGE' || code === 'FIELD_TOO_LARGE',
+    );
+    return isDefaultLimit && isExplained ? formError(errors, [], [], nested) : error;
   }
 
   private dropPart(): void {

@@ -83,8 +83,13 @@ export class DecompressingTransport implements Transport {
     const { compressed, decompressor } = this;
     // The compressed data can end before the request does, and both must end.
     let openEnds = 2;
+    let inputSize = 0;
+    /** How much of the input must be compressed data. gzip may be padded with zeros. */
+    let dataSize = 0;
     const onEnd = (): void => {
-      if (--openEnds === 0) sink.end();
+      if (--openEnds > 0) return;
+      if (dataSize <= decompressor.bytesWritten) sink.end();
+      else sink.fail(malformed(`The body goes on after the end of its ${this.encoding} data.`));
     };
     let contentSize = 0;
     decompressor
@@ -104,6 +109,11 @@ export class DecompressingTransport implements Transport {
       data: (chunk) => {
         if (this.encoding === 'br') this.windowSize ||= brotliWindowSize(chunk[0]);
         this.onProgress();
+        const size = this.encoding.endsWith('gzip')
+          ? chunk.findLastIndex(Boolean) + 1
+          : chunk.length;
+        if (size > 0) dataSize = inputSize + size;
+        inputSize += chunk.length;
         if (decompressor.readableEnded) return;
         const surplus = decompressor.bytesWritten - 2 * (contentSize + decompressor.readableLength);
         if (surplus > MAX_SURPLUS) sink.fail(mostlyFiller(this.encoding));

@@ -12,18 +12,27 @@ interface ChunkSupplier {
 export class IterableTransport implements Transport {
   private state: 'flowing' | 'paused' | 'closed' = 'flowing';
   private wake: (() => void) | undefined = undefined;
+  private onAbort: (() => void) | undefined = undefined;
 
   constructor(
     private readonly supplier: ChunkSupplier,
+    /** A Fetch request's signal, which its server aborts when the client disconnects. */
+    private readonly signal?: AbortSignal,
     private readonly letGo?: (discardTimeout: number) => Promise<void>,
   ) {}
 
   start(sink: ByteSink): void {
-    this.pump(sink).catch((cause: unknown) => {
+    const fail = (cause: unknown): void => {
       if (this.state === 'closed') return;
       const isOurs = cause instanceof MultipartError;
       sink.fail(isOurs ? cause : new MultipartError('REQUEST_ABORTED', undefined, { cause }));
-    });
+    };
+    const { signal } = this;
+    const onAbort = (): void => fail(signal?.reason);
+    this.onAbort = onAbort;
+    if (signal?.aborted) onAbort();
+    else signal?.addEventListener('abort', onAbort);
+    this.pump(sink).catch(fail);
   }
 
   pause(): void {
@@ -37,6 +46,7 @@ export class IterableTransport implements Transport {
 
   close(discardTimeout: number): void {
     this.state = 'closed';
+    if (this.onAbort) this.signal?.removeEventListener('abort', this.onAbort);
     this.wake?.();
     // An error while closing is ignored, because the outcome is already decided.
     Promise.resolve()

@@ -2,6 +2,7 @@ import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import type { Http2ServerRequest } from 'node:http2';
 import { isAnyArrayBuffer, isUint8Array } from 'node:util/types';
 import { toBuffer } from '../../bytes/chunks';
+import { hasMethods } from '../../checks/guards';
 import { MultipartError } from '../../errors';
 import { findCharset } from '../../text/charset';
 import { isStillCompressed } from './decompression';
@@ -29,6 +30,7 @@ interface SourceLike {
   bodyUsed?: boolean;
   method?: unknown;
   type?: unknown;
+  signal?: unknown;
 }
 
 export interface OpenedSource {
@@ -82,7 +84,11 @@ export function openSource(source: SourceLike, headers: IncomingHttpHeaders): Op
   }
 
   const { body } = source;
-  if (body === null) return fromBytes(Buffer.alloc(0), undefined);
+  if (body === null) {
+    const transport = new IterableTransport([].values(), signalOf(source));
+    // The response to a HEAD request has a length, but no body.
+    return { transport, encoding: undefined, length: source.method === undefined ? 0 : length };
+  }
   if (isUint8Array(body)) return fromBytes(toBuffer(body), encoding);
   if (isAnyArrayBuffer(body)) return fromBytes(Buffer.from(body), encoding);
   const transport = transportFor(source);
@@ -101,7 +107,13 @@ function keptBytes({ rawBody, body }: SourceLike): Uint8Array | undefined {
   return [rawBody, body].find(isUint8Array);
 }
 
-function transportFor({ body, bodyUsed, method }: SourceLike): Transport {
+/** Not `instanceof`, since frameworks bring their own classes. */
+function signalOf({ signal }: SourceLike): AbortSignal | undefined {
+  return hasMethods(signal, 'addEventListener') ? (signal as AbortSignal) : undefined;
+}
+
+function transportFor(source: SourceLike): Transport {
+  const { body, bodyUsed, method } = source;
   if (isStream(body)) {
     if (wasRead(body)) throw alreadyRead();
     return new StreamTransport(body);
@@ -109,7 +121,7 @@ function transportFor({ body, bodyUsed, method }: SourceLike): Transport {
   if (typeof body === 'object' && body !== null && 'getReader' in body) {
     const stream = body as ReadableStream<unknown>;
     if (bodyUsed || stream.locked) throw alreadyRead();
-    return webStreamTransport(stream, method !== undefined);
+    return webStreamTransport(stream, method !== undefined, signalOf(source));
   }
   if (typeof body === 'object' && body !== null && Symbol.asyncIterator in body) {
     return new IterableTransport((body as AsyncIterable<unknown>)[Symbol.asyncIterator]());

@@ -7,9 +7,13 @@ import type { Transport } from './transport';
  * A request's body is drained and never cancelled, because cancelling closes the connection before
  * the response.
  */
-export function webStreamTransport(stream: ReadableStream<unknown>, isRequest: boolean): Transport {
+export function webStreamTransport(
+  stream: ReadableStream<unknown>,
+  isRequest: boolean,
+  signal: AbortSignal | undefined,
+): Transport {
   const reader = stream.getReader();
-  return new IterableTransport({ next: () => reader.read() }, async (discardTimeout) => {
+  return new IterableTransport({ next: () => reader.read() }, signal, async (discardTimeout) => {
     // Node throws an uncatchable error if one of its own bodies is cancelled in the tick in which
     // it ends.
     await nextTurn();
