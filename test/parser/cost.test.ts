@@ -119,9 +119,9 @@ describe.each([{}, { filterFile: () => true }])('large files in memory (%#)', (o
     return files;
   };
 
-  test('are copied into one buffer as they come', async () => {
+  test('each have a buffer of their own', async () => {
     const files = await readWith(sent.length);
-    expect(files[1].data.buffer).toBe(files[4].data.buffer);
+    expect(files.map(({ data }) => data.buffer.byteLength)).toEqual(files.map(({ size }) => size));
   });
 
   test('are whole when the length was wrong, and a length alone commits nothing', async () => {
