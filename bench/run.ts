@@ -9,7 +9,7 @@ import { benchCostly } from './costly';
 import { benchDeclared } from './declared';
 import { benchAborts, benchDisk } from './disk';
 import { benchHostile } from './hostile';
-import { BARE, benchHttp, BUSY } from './http';
+import { benchHttp } from './http';
 import { benchFlood, benchMemory } from './http/memory';
 import { benchParsing } from './parsing';
 import { benchHooks } from './parsing/hooks';
@@ -20,8 +20,7 @@ const charted: { parsing?: Results; http?: Results } = {};
 
 const SUITES: Record<string, () => unknown> = {
   parsing: async () => (charted.parsing = await benchParsing()),
-  http: async () => (charted.http = await benchHttp(BUSY)),
-  'http-bare': () => benchHttp(BARE),
+  http: async () => (charted.http = await benchHttp()),
   declared: benchDeclared,
   hooks: benchHooks,
   storage: benchStorage,

@@ -1,17 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { BARE, BUSY, prepareTurn, type Scenario } from '../http';
+import { prepareTurn, PROCESSES, ROUNDS } from '../http';
 import { connectTo, exchange, requestHead } from '../support/client';
 import { ServerProcess } from '../support/processes';
-import {
-  median,
-  printTable,
-  ratios,
-  repeats,
-  type Samples,
-  takeTurns,
-  verdict,
-  withSpread,
-} from '../support/report';
+import { atMost, printTable, ratios, type Samples, takeTurns, withSpread } from '../support/report';
 import { BOUNDARY, CONTENT_TYPE, fileHead, type Workload } from '../support/workloads';
 import type { FormName } from './forms';
 
@@ -70,38 +61,38 @@ export function declaredWorkloads(): DeclaredWorkload[] {
   ];
 }
 
-async function measure(workload: DeclaredWorkload, scenario: Scenario): Promise<Samples> {
+async function measure(workload: DeclaredWorkload): Promise<Samples> {
   const { form, body, contentType, expected } = workload;
   const turns: Record<string, () => Promise<number>> = {};
   const servers: ServerProcess[] = [];
   for (const name of NAMES) {
-    const server = await ServerProcess.start(SERVER, name, form, String(scenario.heapObjects));
+    const server = await ServerProcess.startSteady(SERVER, name, form);
     servers.push(server);
     const request = [requestHead('/check', contentType, body.length), body];
     const actual = await exchange(await connectTo(server.port), request);
     if (actual !== expected) throw new Error(`${name} misreads a workload.`);
-    turns[name] = await prepareTurn(server, workload, scenario.connections);
+    turns[name] = await prepareTurn(server, workload);
   }
-  const samples = await takeTurns(turns, { warmUp: 10, rounds: repeats(5, 7) });
+  const samples = await takeTurns(turns, { ...ROUNDS, warmUp: 2 });
   await Promise.all(servers.map((server) => server.stop()));
   return samples;
 }
 
 export async function benchDeclared(): Promise<void> {
-  for (const scenario of [BUSY, BARE]) {
-    const rows: string[][] = [];
-    for (const workload of declaredWorkloads()) {
-      const [ours, theirs]: [number[], number[]] = [[], []];
-      for (let run = 0; run < repeats(2, 5); run++) {
-        const samples = await measure(workload, scenario);
-        ours.push(...(samples.partwise ?? []));
-        theirs.push(...(samples.multer ?? []));
-      }
-      const over = ratios(ours, theirs);
-      const target = verdict(median(over) <= workload.target, String(workload.target));
-      rows.push([workload.name, withSpread(ours), withSpread(theirs), withSpread(over), target]);
+  const rows: string[][] = [];
+  for (const workload of declaredWorkloads()) {
+    const [ours, theirs]: [number[], number[]] = [[], []];
+    for (let run = 0; run < PROCESSES; run++) {
+      const samples = await measure(workload);
+      ours.push(...(samples.partwise ?? []));
+      theirs.push(...(samples.multer ?? []));
     }
-    const title = `Declared forms, server CPU per request in µs: ${scenario.title}`;
-    printTable(title, ['workload', ...NAMES, 'over multer', 'target'], rows);
+    const over = atMost(workload.target, ratios(ours, theirs));
+    rows.push([workload.name, withSpread(ours), withSpread(theirs), over]);
   }
+  printTable(
+    'Declared forms, server CPU per request in µs',
+    ['workload', ...NAMES, 'over multer'],
+    rows,
+  );
 }

@@ -3,7 +3,7 @@ import express from 'express';
 import { applicationData, serveForParent } from '../support/processes';
 import { type FormName, SUBJECTS } from './forms';
 
-const [name, form, heapObjects] = process.argv.slice(2);
+const [name, form] = process.argv.slice(2);
 const subject = SUBJECTS[name as keyof typeof SUBJECTS](form as FormName);
 
 const app = express()
@@ -16,5 +16,5 @@ const app = express()
     const [fields, files] = subject.read(req);
     res.end(JSON.stringify([fields, files.map((file) => file.length)]));
   });
-app.locals.data = applicationData(Number(heapObjects));
+app.locals.data = applicationData();
 serveForParent(app);

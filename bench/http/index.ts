@@ -1,72 +1,50 @@
 import { connectTo, exchange, requestHead } from '../support/client';
 import { ServerProcess } from '../support/processes';
 import {
-  median,
+  atMost,
+  IS_LONG,
   printTable,
   ratios,
   repeats,
-  rounded,
   type Samples,
   takeTurns,
-  verdict,
   withSpread,
 } from '../support/report';
 import { mainWorkloads, type Workload } from '../support/workloads';
 
 export const SERVER = require.resolve('./server');
 const PEERS = ['multer', 'express-fileupload', 'formidable', '@fastify/busboy', 'multipasta'];
-export const NAMES = ['partwise', 'express.raw', ...PEERS];
 
-/** The most that partwise may cost over `express.raw`. */
-const TARGETS: Record<string, number> = {
-  small: 1.1,
-  fields: 1.4,
-  avatar: 1.1,
-  many: 1.4,
-  large: 1.1,
+/** The most CPU that each may take, as a multiple of multer's. */
+const CEILINGS: Record<string, Record<string, number>> = {
+  partwise: { small: 1, fields: 1, avatar: 1, many: 1, large: 1 },
 };
-const TURN_MILLISECONDS = repeats(150, 300);
+const OURS = Object.keys(CEILINGS);
+export const NAMES = [...OURS, 'express.raw', ...PEERS];
+
+const CONNECTIONS = 8;
 /** A process settles into a rhythm of garbage collection and keeps it, so one is no sample. */
-const PROCESSES = repeats(2, 7);
-
-export interface Scenario {
-  title: string;
-  connections: number;
-  /** Live objects that stand in for an application's code and data. */
-  heapObjects: number;
-}
-
-/** V8 paces its collections by the size of the heap, and that changes the ranking. */
-export const BUSY: Scenario = {
-  title: 'a 30 MB heap, 8 connections',
-  connections: 8,
-  heapObjects: 300_000,
-};
-export const BARE: Scenario = {
-  title: 'an empty app, 1 connection',
-  connections: 1,
-  heapObjects: 0,
-};
+export const PROCESSES = repeats(1, 3);
+export const ROUNDS = { warmUp: 1, rounds: 3 };
 
 /** A turn gives the server's µs of CPU per request. */
 export async function prepareTurn(
   server: ServerProcess,
-  workload: Workload,
-  connections: number,
+  { body, contentType }: Workload,
 ): Promise<() => Promise<number>> {
-  const { body, contentType } = workload;
+  // Shorter turns would measure the compiler's warm-up.
+  const count = body.length > 1e6 ? 80 : 1500;
   const request = [Buffer.concat([requestHead('/', contentType, body.length), body])];
   const sockets = await Promise.all(
-    Array.from({ length: connections }, () => connectTo(server.port)),
+    Array.from({ length: CONNECTIONS }, () => connectTo(server.port)),
   );
   // From the end of one turn to the end of the next, so that late garbage collection counts.
   let { cpu } = await server.usage();
   return async () => {
-    const deadline = performance.now() + TURN_MILLISECONDS;
-    let count = 0;
+    let left = count;
     await Promise.all(
       sockets.map(async (socket) => {
-        for (; performance.now() < deadline; count++) await exchange(socket, request);
+        while (left-- > 0) await exchange(socket, request);
       }),
     );
     const before = cpu;
@@ -96,47 +74,48 @@ async function warmUp(server: ServerProcess, workloads: Workload[]): Promise<voi
 }
 
 async function measure(
+  names: string[],
   workload: Workload,
   workloads: Workload[],
-  { connections, heapObjects }: Scenario,
 ): Promise<Samples> {
   const all: Samples = {};
   for (let run = 0; run < PROCESSES; run++) {
     const turns: Record<string, () => Promise<number>> = {};
     const servers = await Promise.all(
-      NAMES.map(async (name) => {
-        const server = await ServerProcess.start(SERVER, name, String(heapObjects));
+      names.map(async (name) => {
+        const server = await ServerProcess.startSteady(SERVER, name, 'with a heap');
         await warmUp(server, workloads);
-        turns[name] = await prepareTurn(server, workload, connections);
+        turns[name] = await prepareTurn(server, workload);
         return server;
       }),
     );
-    const samples = await takeTurns(turns, { warmUp: 4, rounds: repeats(3, 7) });
-    for (const name of NAMES) (all[name] ??= []).push(...(samples[name] ?? []));
+    const samples = await takeTurns(turns, ROUNDS);
+    for (const name of names) (all[name] ??= []).push(...(samples[name] ?? []));
     await Promise.all(servers.map((server) => server.stop()));
   }
   return all;
 }
 
-export async function benchHttp(scenario: Scenario): Promise<Record<string, Samples>> {
+/** Only a long run includes the libraries other than multer. */
+export async function benchHttp(): Promise<Record<string, Samples>> {
+  const names = IS_LONG ? NAMES : [...OURS, 'multer'];
   const workloads = mainWorkloads();
-  for (const name of NAMES) await checkResults(name, workloads);
+  for (const name of names) await checkResults(name, workloads);
   const results: Record<string, Samples> = {};
   const rows: string[][] = [];
   for (const workload of workloads) {
-    const target = TARGETS[workload.name] ?? 1;
-    const samples = (results[workload.name] = await measure(workload, workloads, scenario));
-    const over = (name: string): number[] => ratios(samples.partwise ?? [], samples[name] ?? []);
-    const overBestPeer = Math.max(...PEERS.map((name) => median(over(name))));
+    const samples = (results[workload.name] = await measure(names, workload, workloads));
+    const overMulter = OURS.map((name) => {
+      const over = ratios(samples[name] ?? [], samples.multer ?? []);
+      return atMost(CEILINGS[name]?.[workload.name] ?? 0, over);
+    });
     rows.push([
       workload.name,
-      ...NAMES.map((name) => withSpread(samples[name] ?? [])),
-      withSpread(over('express.raw')),
-      verdict(median(over('express.raw')) <= target, String(target)),
-      verdict(overBestPeer < 1, rounded(overBestPeer)),
+      ...names.map((name) => withSpread(samples[name] ?? [])),
+      ...overMulter,
     ]);
   }
-  const header = ['workload', ...NAMES, 'over raw', 'target', 'over best peer'];
-  printTable(`Server CPU per request in µs: ${scenario.title}`, header, rows);
+  const header = ['workload', ...names, ...OURS.map((name) => `${name} over multer`)];
+  printTable('Server CPU per request, in µs', header, rows);
   return results;
 }

@@ -123,7 +123,7 @@ const SUBJECTS: Record<string, () => HttpSubject> = {
   multipasta: () => thin(withMultipasta),
 };
 
-function main(name = '', heapObjects = '0'): void {
+function main(name = '', heap = ''): void {
   const subject = SUBJECTS[name]?.();
   if (!subject) throw new Error(`There is no subject ${name}.`);
   const app = express()
@@ -133,7 +133,7 @@ function main(name = '', heapObjects = '0'): void {
       res.end('ok');
     })
     .post('/check', (req, res) => res.end(fingerprint(subject.formOf(req))));
-  app.locals.data = applicationData(Number(heapObjects));
+  if (heap === 'with a heap') app.locals.data = applicationData();
   serveForParent(app);
 }
 

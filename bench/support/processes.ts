@@ -34,6 +34,13 @@ export function serveForParent(listener: RequestListener): void {
   });
 }
 
+/** Stops glibc from returning freed pages. Otherwise page faults vary ninefold between processes. */
+const STEADY_MALLOC = {
+  MALLOC_TRIM_THRESHOLD_: '2000000000',
+  MALLOC_MMAP_THRESHOLD_: '33554432',
+  MALLOC_TOP_PAD_: '67108864',
+};
+
 /** In the parent: one such child. */
 export class ServerProcess {
   private constructor(
@@ -41,8 +48,21 @@ export class ServerProcess {
     readonly port: number,
   ) {}
 
-  static async start(script: string, ...parameters: string[]): Promise<ServerProcess> {
-    const child = fork(script, parameters, { execArgv: ['--expose-gc', '--no-warnings'] });
+  static start(script: string, ...parameters: string[]): Promise<ServerProcess> {
+    return this.fork(script, parameters, process.env);
+  }
+
+  /** For measuring CPU time. It would distort a measurement of memory. */
+  static startSteady(script: string, ...parameters: string[]): Promise<ServerProcess> {
+    return this.fork(script, parameters, { ...process.env, ...STEADY_MALLOC });
+  }
+
+  private static async fork(
+    script: string,
+    parameters: string[],
+    env: NodeJS.ProcessEnv,
+  ): Promise<ServerProcess> {
+    const child = fork(script, parameters, { env, execArgv: ['--expose-gc', '--no-warnings'] });
     const [port] = (await once(child, 'message')) as [number];
     return new ServerProcess(child, port);
   }
@@ -75,7 +95,7 @@ export async function withServer<Result>(
   }
 }
 
-/** Live objects that give a server the heap size of a real application. */
-export function applicationData(count: number): object[] {
-  return Array.from({ length: count }, (_, id) => ({ id, name: `item ${id}` }));
+/** Live objects that give a server the 30 MB heap of a real application. V8 paces its collections by it. */
+export function applicationData(): object[] {
+  return Array.from({ length: 300_000 }, (_, id) => ({ id, name: `item ${id}` }));
 }

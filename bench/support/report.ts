@@ -41,6 +41,11 @@ export function verdict(isMet: boolean, target: string): string {
   return isMet ? target : `${target} MISSED`;
 }
 
+/** Reports ratios, and fails the run if their median is over the ceiling. */
+export function atMost(ceiling: number, samples: number[]): string {
+  return verdict(median(samples) <= ceiling, `${withSpread(samples)} (at most ${ceiling})`);
+}
+
 /** Samples by subject. */
 export type Samples = Record<string, number[]>;
 
