@@ -156,6 +156,12 @@ export function malformed(message: string, details?: ErrorDetails): MultipartErr
   return new MultipartError('MALFORMED_BODY', message, details);
 }
 
+/** `next` treats a falsy value as success, which would let a rejected request through. */
+export function asFailure(thrown: unknown): unknown {
+  if (thrown) return thrown;
+  return new Error('A hook rejected the request without giving an error.');
+}
+
 /** The `code` of a system error. Such errors are not always `instanceof Error`. */
 export function codeOf(error: unknown): unknown {
   return (error as { code?: unknown } | null | undefined)?.code;

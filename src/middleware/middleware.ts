@@ -1,5 +1,6 @@
 import type { Size } from '../checks/option-checks';
 import { BUILT_IN } from '../decoders/decoder';
+import { asFailure } from '../errors';
 import type { Form } from '../form/form';
 import { FORM_DATA } from '../media-types/media-type';
 import type { FormOf, NoInfer } from '../options/inference';
@@ -10,7 +11,7 @@ import { openDebugLog } from '../platform/debug-log';
 import { findDecoder, readForm } from '../reading/read-form';
 import { RequestLifetime } from '../request/lifetime';
 import { type NodeResponse, watchableResponse } from '../request/response-watch';
-import { http2StreamOf, type NodeRequest } from '../request/sources/connection';
+import { announcesBody, type NodeRequest } from '../request/sources/connection';
 import type { FileRules } from '../rules/file-rules';
 import { notMultipart } from '../rules/rule-errors';
 import { mountAgain } from './later-mount';
@@ -138,14 +139,6 @@ async function fillRequest(
 
 /** Many API clients put their Content-Type on every request, even on a GET. */
 function isWithoutBody(req: NodeRequest): boolean {
-  const { method = '', headers } = req;
-  if (!['GET', 'HEAD', 'DELETE', 'OPTIONS'].includes(method)) return false;
-  if (headers['content-length'] !== undefined) return Number(headers['content-length']) === 0;
-  return http2StreamOf(req)?.endAfterHeaders ?? headers['transfer-encoding'] === undefined;
-}
-
-/** `next` treats a falsy value as success, which would let a rejected request through. */
-function asFailure(thrown: unknown): unknown {
-  if (thrown) return thrown;
-  return new Error('A hook rejected the request without giving an error.');
+  const needsNone = ['GET', 'HEAD', 'DELETE', 'OPTIONS'].includes(req.method ?? '');
+  return needsNone && (!announcesBody(req) || Number(req.headers['content-length']) === 0);
 }

@@ -99,12 +99,14 @@ const OPTIONS_OF = {
 /** The options that were given, checked and converted. */
 export type GivenOptions = Checked<(typeof OPTIONS_OF)['multipart()']>;
 
+export const DEFAULT_DISCARD_TIMEOUT = 10_000;
+
 const DEFAULTS = {
   ...DEFAULT_LIMITS,
   strict: false,
   decodeFilenames: false,
   nested: false,
-  discardTimeout: 10_000,
+  discardTimeout: DEFAULT_DISCARD_TIMEOUT,
   idleTimeout: Infinity,
 };
 

@@ -10,6 +10,8 @@ export interface ParserSettings {
   readonly fallbackCharset?: string | false;
   readonly maxTotalFieldSize: number;
   readonly decodeFilenames: boolean;
+  /** Pass on a part that has no Content-Disposition or no name, instead of rejecting the form. */
+  readonly allowsUnnamedParts?: boolean;
   /** Says which names are files even without a filename. */
   readonly files?: { declares(fieldName: string): boolean };
   /** Says which parts are fields even with a filename. */

@@ -106,6 +106,10 @@ export class Framer {
     this.usual = isForm ? new UsualPartMatcher(boundary) : undefined;
   }
 
+  get isInHead(): boolean {
+    return this.state === State.Head;
+  }
+
   write(chunk: Buffer): void {
     for (let at = 0; at < chunk.length;) at = this.step(chunk, at);
   }
@@ -252,7 +256,8 @@ export class Framer {
     if (end < 0) return chunk.length;
     this.headReader = undefined;
     context.counters.countHead(headReader.size);
-    this.emitHead(parseHead(headReader.takeLines(), this.isForm, context), end);
+    const needsName = this.isForm && !context.settings.allowsUnnamedParts;
+    this.emitHead(parseHead(headReader.takeLines(), needsName, context), end);
     return end;
   }
 

@@ -13,13 +13,21 @@ export function hiddenPathIn(directory: string, suffix = 'partial'): string {
   return join(directory, `.partwise-${randomName()}.${suffix}`);
 }
 
-/** Creates the folder if needed. Settles after the file is closed, so nothing is written later. */
+interface NewFileOptions {
+  mode?: number;
+  beginning?: Buffer;
+  /** Whether a missing folder is created. By default it is. */
+  makesFolder?: boolean | undefined;
+}
+
+/** Settles after the file is closed, so nothing is written later. */
 export function writeNewFile(
   path: string,
   content: Readable,
-  { mode, beginning }: { mode?: number; beginning?: Buffer } = {},
+  { mode, beginning, makesFolder = true }: NewFileOptions = {},
 ): Promise<void> {
-  const calls = { open: openMakingFolder, write: fs.write, writev: fs.writev, close: fs.close };
+  const open = makesFolder ? openMakingFolder : fs.open;
+  const calls = { open, write: fs.write, writev: fs.writev, close: fs.close };
   const file = fs.createWriteStream(path, {
     flags: 'wx',
     mode,

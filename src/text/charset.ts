@@ -16,6 +16,8 @@ const ICONV_NAMES = new Map([
 ]);
 
 export const ASCII = 'us-ascii';
+/** Each byte as its own code point. No label leads here, since the standard reads it as Windows-1252. */
+export const LATIN1 = 'latin1';
 
 function decoderFor(label: string): TextDecoder {
   const key = label.trim().toLowerCase();
@@ -47,6 +49,7 @@ export function findSentCharset(label: string): string | undefined {
 /** Returns undefined if the bytes are not valid in that charset. */
 export function decodeAs(bytes: Buffer, charset: string): string | undefined {
   if (charset === 'utf-8') return isUtf8(bytes) ? decodeUtf8(bytes) : undefined;
+  if (charset === LATIN1) return bytes.toString('latin1');
   if (charset === ASCII) return isAscii(bytes) ? bytes.toString('latin1') : undefined;
   const iconvName = ICONV_NAMES.get(charset);
   if (iconvName) {

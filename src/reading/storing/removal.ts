@@ -4,7 +4,7 @@ import { forEachConcurrently } from './queues';
 import type { StoredFile } from './stored-file';
 
 /** Waiting ends when no removal has finished for this many milliseconds. They continue in the background. */
-const STALL_TIMEOUT = 5000;
+export const STALL_TIMEOUT = 5000;
 
 /**
  * After this many milliseconds, the next removal starts even if this one has not finished. The time

@@ -15,6 +15,12 @@ export function http2StreamOf(request: unknown): ServerHttp2Stream | undefined {
   return httpVersionMajor === 2 ? stream : undefined;
 }
 
+/** Whether the request says that it has a body, even an empty one. HTTP/2 needs no header for that. */
+export function announcesBody(request: NodeRequest): boolean {
+  const { 'content-length': length, 'transfer-encoding': encoding } = request.headers;
+  return (length ?? encoding) !== undefined || http2StreamOf(request)?.endAfterHeaders === false;
+}
+
 export interface SocketWatcher {
   onSocketClose(): void;
 }

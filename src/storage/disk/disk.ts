@@ -55,7 +55,7 @@ export function diskStorage<Req = IncomingMessage>(options: DiskOptions<Req>): S
   const directory = resolve(required(given.directory, 'directory', 'diskStorage()'));
 
   return concurrentStorage(CONCURRENCY, async (file, context) => {
-    if (!filename) return randomEntry(directory, flush);
+    if (!filename) return randomEntry({ directory, flush });
     const name = await chooseName(filename, file, context);
     const path = resolve(directory, name);
     if (path === directory || name.includes('\0') || !isWithin(directory, path)) {

@@ -8,12 +8,19 @@ export interface DiskFile {
   path: string;
 }
 
+export interface DiskSettings {
+  directory: string;
+  flush: boolean;
+  /** Whether a missing `directory` is created. By default it is. */
+  makesFolder?: boolean;
+}
+
 export async function writeHidden(
   path: string,
   content: Readable,
-  flush: boolean,
+  { flush, makesFolder }: DiskSettings,
 ): Promise<DiskFile> {
-  await writeNewFile(path, content);
+  await writeNewFile(path, content, { makesFolder });
   if (flush) await syncToDisk(path, 'r+');
   return { path };
 }

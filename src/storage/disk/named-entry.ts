@@ -13,7 +13,7 @@ import { type FileIdentity, identify, isStillThere, readOwnFile, statsAt } from 
 import { SharedByName } from '../shared-by-name';
 import type { StorageEntry } from '../storage';
 import type { NewFolders } from './folders';
-import { type DiskFile, syncFolder, writeHidden } from './hidden-file';
+import { type DiskFile, type DiskSettings, syncFolder, writeHidden } from './hidden-file';
 
 /** One upload that was published under a name. */
 interface Version {
@@ -25,18 +25,13 @@ interface Version {
 /** `versions` ends with the file that is there now. Each one's backup holds the one before it. */
 const histories = new SharedByName(() => ({ lock: new TaskQueue(), versions: [] as Version[] }));
 
-interface NamedSettings {
-  directory: string;
-  overwrite: boolean;
-  flush: boolean;
-}
-
 export function namedEntry(
   path: string,
-  { directory, overwrite, flush }: NamedSettings,
+  settings: DiskSettings & { overwrite: boolean },
   folders: NewFolders,
-  scope: RequestScope,
+  scope: Pick<RequestScope, 'isDiscarded'>,
 ): StorageEntry<DiskFile> {
+  const { directory, overwrite, flush } = settings;
   const partialPath = hiddenPathIn(directory);
   const backupPath = hiddenPathIn(directory, 'replaced');
   const folder = dirname(path);
@@ -79,11 +74,13 @@ export function namedEntry(
     const { versions } = history;
     const index = versions.indexOf(version);
     const successor = index < 0 ? undefined : versions[index + 1];
+    // If the application has deleted our file, the one before it must still come back.
+    const canRestore = typeof version.replaced === 'object' && !(await statsAt(path));
     if (successor) {
       // If the later upload is rolled back too, it must restore what this one replaced.
       await dropBackup(successor);
       successor.replaced = version.replaced === 'lost' ? undefined : version.replaced;
-    } else if (index < 0 || !(await isStillThere(version.identity))) {
+    } else if (index < 0 || !(canRestore || (await isStillThere(version.identity)))) {
       await dropBackup(version);
     } else if (typeof version.replaced === 'object') {
       const stats = await lstat(version.replaced.backupPath, { bigint: true });
@@ -100,7 +97,7 @@ export function namedEntry(
   }
 
   const entry: StorageEntry<DiskFile> = {
-    write: (content) => writeHidden(partialPath, content, flush),
+    write: (content) => writeHidden(partialPath, content, settings),
 
     async publish() {
       await history.lock.run(publish);

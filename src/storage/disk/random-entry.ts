@@ -3,15 +3,16 @@ import { rename } from 'node:fs/promises';
 import { join } from 'node:path';
 import { hiddenPathIn, randomName, removeFile } from '../../platform/file-system';
 import type { StorageEntry } from '../storage';
-import { type DiskFile, syncFolder, writeHidden } from './hidden-file';
+import { type DiskFile, type DiskSettings, syncFolder, writeHidden } from './hidden-file';
 
 /** No other file can have a random name, so this needs no lock and no backup. */
-export function randomEntry(directory: string, flush: boolean): StorageEntry<DiskFile> {
+export function randomEntry(settings: DiskSettings, name = randomName()): StorageEntry<DiskFile> {
+  const { directory, flush } = settings;
   let path = hiddenPathIn(directory);
   return {
-    write: (content) => writeHidden(path, content, flush),
+    write: (content) => writeHidden(path, content, settings),
     async publish() {
-      const finalPath = join(directory, randomName());
+      const finalPath = join(directory, name);
       await rename(path, finalPath);
       path = finalPath;
       if (flush) await syncFolder(directory);

@@ -9,6 +9,7 @@ import { withHints } from '../internals';
 import { type FileIdentity, identify, isUnchanged, statsAt } from '../own-file';
 import type { SharedByName } from '../shared-by-name';
 import type { FileContext, StorageEntry } from '../storage';
+import { callEngine } from './call-engine';
 import { ContentDigest, notReadable } from './content-digest';
 import type { EngineRequest } from './engine-request';
 
@@ -136,17 +137,4 @@ export function multerEntry<Info extends object>(
   };
   // An engine is the user's own code, so it gets one file at a time.
   return withHints(entry, { queueKey: 'engine' });
-}
-
-/** Waits for an engine's callback. An async engine that rejects never calls it. */
-function callEngine<Result>(
-  start: (callback: (error?: unknown, result?: Result) => void) => unknown,
-): Promise<Result | undefined> {
-  return new Promise((resolve, reject: (error: Error) => void) => {
-    const returned = start((error, result) => {
-      if (error) reject(error as Error);
-      else resolve(result);
-    });
-    Promise.resolve(returned).catch(reject);
-  });
 }
