@@ -4,7 +4,7 @@ import tseslint from 'typescript-eslint';
 
 /** The folders of src/, from the top. Each imports only from the rows below its own. */
 const LAYERS = [
-  ['openapi'],
+  ['drop-in', 'openapi'],
   ['middleware', 'streaming', 'writer'],
   ['reading'],
   ['options'],
@@ -41,7 +41,11 @@ export default defineConfig(
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: {
       parserOptions: {
-        project: ['tsconfig.lint.json', 'examples/upload-page/browser/tsconfig.json'],
+        project: [
+          'tsconfig.lint.json',
+          'src/drop-in/tsconfig.json',
+          'examples/upload-page/browser/tsconfig.json',
+        ],
       },
     },
     rules: {
@@ -59,7 +63,7 @@ export default defineConfig(
   },
   importDirection,
   {
-    files: ['src/{bytes,parser,form,reading,request,rules,streaming}/**'],
+    files: ['src/{bytes,drop-in,parser,form,reading,request,rules,streaming}/**'],
     rules: {
       'no-restricted-syntax': [
         'error',
@@ -89,7 +93,11 @@ export default defineConfig(
     },
   },
   {
-    files: ['jest.config.js'],
+    files: ['jest.config.js', 'test/package/override/multer-shim/index.js'],
     languageOptions: { sourceType: 'commonjs', globals: { process: 'readonly' } },
+  },
+  {
+    files: ['test/package/override/app.mjs'],
+    languageOptions: { globals: { Blob: 'readonly', fetch: 'readonly', FormData: 'readonly' } },
   },
 );

@@ -21,6 +21,7 @@ const shared = {
   moduleNameMapper: {
     '^partwise$': `${code}/index`,
     '^partwise/(core|openapi|writer)$': `${code}/$1`,
+    '^partwise/multer$': `${code}/drop-in`,
     '^partwise/(s3|dropbox)$': `${code}/storage/$1`,
   },
 };

@@ -3,7 +3,7 @@ import { defineConfig } from 'rolldown';
 
 const isPackage = (id) => !id.startsWith('.') && !id.startsWith('src/') && !isAbsolute(id);
 const isShared = (path) =>
-  !/src\/(?:(?:index|core|api)\.ts$|writer\/|openapi\/|storage\/(?:s3|dropbox)\/)/.test(
+  !/src\/(?:(?:index|core|api)\.ts$|drop-in\/|writer\/|openapi\/|storage\/(?:s3|dropbox)\/)/.test(
     path.replaceAll('\\', '/'),
   );
 
@@ -16,6 +16,7 @@ export default defineConfig([
       api: 'src/api.ts',
       'storage/s3/index': 'src/storage/s3/index.ts',
       'storage/dropbox/index': 'src/storage/dropbox/index.ts',
+      'drop-in/index': 'src/drop-in/index.ts',
       'openapi/index': 'src/openapi/index.ts',
       'writer/index': 'src/writer/index.ts',
     },
@@ -38,6 +39,12 @@ export default defineConfig([
         mangle: false,
         codegen: { removeWhitespace: false, asciiOnly: true },
       },
+      // Node finds these names without running the code. An ES module needs that to import them from
+      // a package that re-exports this one as `multer`.
+      postFooter: ({ name }) =>
+        name === 'drop-in/index'
+          ? '0 && (module.exports = { diskStorage, memoryStorage, MulterError });'
+          : '',
       chunkFileNames: '[name].js',
       // Each file that Node must find and read slows the start, so the shared code is one file.
       codeSplitting: { groups: [{ name: 'partwise', test: isShared }] },
@@ -45,7 +52,11 @@ export default defineConfig([
   },
   // The ES modules only re-export the CommonJS files above.
   {
-    input: { index: 'src/index.mts', core: 'src/core.mts' },
+    input: {
+      index: 'src/index.mts',
+      core: 'src/core.mts',
+      'drop-in/index': 'src/drop-in/index.mts',
+    },
     external: /^\.\//,
     makeAbsoluteExternalsRelative: false,
     output: { dir: 'dist', format: 'esm', entryFileNames: '[name].mjs' },

@@ -25,7 +25,7 @@ function panel(title: string, results: Results, top: number): { shapes: string[]
     shapes.push(text(x, top + 26, workload, ' font-weight="600"'));
     values.forEach((value, row) => {
       const width = Math.max((value / Math.max(...values)) * BAR_WIDTH, 1);
-      const fill = names[row] === 'partwise' ? '#0b6e5f' : '#b9c2c9';
+      const fill = names[row]?.startsWith('partwise') ? '#0b6e5f' : '#b9c2c9';
       shapes.push(
         `<rect x="${x}" y="${rowY(row) - 11}" width="${width.toFixed(1)}" height="14" fill="${fill}"/>`,
       );

@@ -17,7 +17,7 @@ import {
 import { BOUNDARY, CONTENT_TYPE, fileHead } from '../support/workloads';
 
 const SERVER = require.resolve('./server');
-const NAMES = ['partwise', 'bare pipe', 'multer'];
+const NAMES = ['partwise', 'partwise/multer', 'bare pipe', 'multer'];
 const MEGABYTE = randomBytes(1e6);
 
 function uploadOf(filename: string, content: Buffer[]): Buffer[] {
@@ -67,7 +67,7 @@ export async function benchDisk(): Promise<void> {
   const rows = NAMES.map((name) => {
     const [small = [], large = [], time = []] = [growth[`${name} small`], growth[name], cpu[name]];
     const overPipe = ratios(time, cpu['bare pipe'] ?? []);
-    const isOurs = name === 'partwise';
+    const isOurs = name.startsWith('partwise');
     return [
       name,
       withSpread(small),

@@ -6,6 +6,7 @@ import { pipeline } from 'node:stream/promises';
 import express, { type ErrorRequestHandler, type RequestHandler } from 'express';
 import multer from 'multer';
 import { diskStorage, multipart } from 'partwise/core';
+import dropIn from 'partwise/multer';
 import { serveForParent } from '../support/processes';
 
 const [name = '', directory = ''] = process.argv.slice(2);
@@ -15,6 +16,7 @@ const SUBJECTS: Record<string, RequestHandler> = {
     limit: Infinity,
     storage: diskStorage({ directory, filename: (file) => file.filename }),
   }),
+  'partwise/multer': dropIn({ dest: directory }).any(),
   multer: multer({ dest: directory }).any(),
   'bare pipe': async (req, _res, next) => {
     await pipeline(req, createWriteStream(join(directory, randomUUID())));

@@ -18,6 +18,7 @@ const PEERS = ['multer', 'express-fileupload', 'formidable', '@fastify/busboy', 
 /** The most CPU that each may take, as a multiple of multer's. */
 const CEILINGS: Record<string, Record<string, number>> = {
   partwise: { small: 1, fields: 1, avatar: 1, many: 1, large: 1 },
+  'partwise/multer': { small: 0.85, fields: 0.4, avatar: 0.9, many: 0.75, large: 1 },
 };
 const OURS = Object.keys(CEILINGS);
 export const NAMES = [...OURS, 'express.raw', ...PEERS];

@@ -52,8 +52,26 @@ function partwise(maxMemory?: string): HttpSubject {
   };
 }
 
+function multerFrom(name: string): HttpSubject {
+  const multer = load(name) as typeof Multer;
+  const filesOf = (req: Request): Express.Multer.File[] =>
+    req.files as unknown as Express.Multer.File[];
+  return {
+    middleware: multer().any(),
+    formOf: (req) =>
+      formFrom(
+        req.body,
+        filesOf(req).map((file) => [
+          file.fieldname,
+          { filename: file.originalname, type: file.mimetype, data: file.buffer },
+        ]),
+      ),
+  };
+}
+
 const SUBJECTS: Record<string, () => HttpSubject> = {
   partwise: () => partwise(),
+  'partwise/multer': () => multerFrom('partwise/multer'),
   'partwise with maxMemory': () => partwise('128mb'),
   'express.raw': () => ({
     middleware: express.raw({ type: 'multipart/form-data', limit: LIMIT }),
@@ -62,22 +80,7 @@ const SUBJECTS: Record<string, () => HttpSubject> = {
       return parseBuffer(req.body as Buffer, req.headers['content-type'], LIMIT);
     },
   }),
-  multer() {
-    const multer = load('multer') as typeof Multer;
-    const filesOf = (req: Request): Express.Multer.File[] =>
-      req.files as unknown as Express.Multer.File[];
-    return {
-      middleware: multer().any(),
-      formOf: (req) =>
-        formFrom(
-          req.body,
-          filesOf(req).map((file) => [
-            file.fieldname,
-            { filename: file.originalname, type: file.mimetype, data: file.buffer },
-          ]),
-        ),
-    };
-  },
+  multer: () => multerFrom('multer'),
   'express-fileupload'() {
     const fileUpload = load('express-fileupload') as typeof FileUpload;
     type Uploads = Record<string, { name: string; mimetype: string; data: Buffer }> | null;

@@ -16,12 +16,23 @@ import { build } from '../support/workloads';
 import { MockS3 } from './mock-s3';
 
 const SERVER = require.resolve('./server');
+const DROP_IN = 'partwise/multer';
 
 /** The target is the most time that partwise may take over multer. */
 const ROWS = [
   { name: 'disk, 200 kB', files: 1, size: 200_000, perTurn: 100, target: 1.1 },
   { name: 'disk, 50 files of 10 kB', files: 50, size: 10_000, perTurn: 10, target: 1.3 },
   { name: 'disk, 8 MiB', files: 1, size: 8 * 2 ** 20, perTurn: 5, target: 1.1 },
+  { name: 'disk, 200 kB', ours: DROP_IN, files: 1, size: 200_000, perTurn: 100, target: 1.1 },
+  {
+    name: 'disk, 50 files of 10 kB',
+    ours: DROP_IN,
+    files: 50,
+    size: 10_000,
+    perTurn: 10,
+    target: 1.1,
+  },
+  { name: 'disk, 8 MiB', ours: DROP_IN, files: 1, size: 8 * 2 ** 20, perTurn: 5, target: 1.1 },
   { name: 'S3, 50 files of 20 kB', files: 50, size: 20_000, perTurn: 1, target: 1.5 },
   { name: 'S3, 50 files of 500 kB', files: 50, size: 500_000, perTurn: 1, target: 2.5 },
   { name: 'S3, 100 MB', files: 1, size: 100e6, perTurn: 1, target: 1.1 },
@@ -70,17 +81,20 @@ async function measure(row: Row, s3: MockS3, endpoint: string): Promise<string[]
   const partwise: number[] = [];
   const multer: number[] = [];
   for (let run = 0; run < processes; run++) {
-    const samples = await withServer(SERVER, [`partwise ${kind}`, endpoint], (...ours) =>
-      withServer(SERVER, [`multer ${kind}`, endpoint], async (...theirs) =>
-        takeTurns({ partwise: await turnOf(...ours), multer: await turnOf(...theirs) }, rounds),
-      ),
+    const samples = await withServer(
+      SERVER,
+      [`${row.ours ?? 'partwise'} ${kind}`, endpoint],
+      (...ours) =>
+        withServer(SERVER, [`multer ${kind}`, endpoint], async (...theirs) =>
+          takeTurns({ partwise: await turnOf(...ours), multer: await turnOf(...theirs) }, rounds),
+        ),
     );
     partwise.push(...(samples.partwise ?? []));
     multer.push(...(samples.multer ?? []));
   }
   const over = ratios(partwise, multer);
   return [
-    row.name,
+    row.ours ? `${row.name}, ${row.ours}` : row.name,
     ...[partwise, multer, over].map(withSpread),
     verdict(median(over) <= row.target, String(row.target)),
   ];

@@ -4,6 +4,7 @@ import express, { type RequestHandler } from 'express';
 import multer from 'multer';
 import multerS3 from 'multer-s3';
 import { diskStorage, multipart } from 'partwise/core';
+import dropIn from 'partwise/multer';
 import { s3Storage } from 'partwise/s3';
 import { serveForParent } from '../support/processes';
 
@@ -17,6 +18,7 @@ function localClient(): S3Client {
 
 const SUBJECTS: Record<string, () => RequestHandler> = {
   'partwise disk': () => multipart({ limit, storage: diskStorage({ directory }) }),
+  'partwise/multer disk': () => dropIn({ dest: directory }).any(),
   'multer disk': () => multer({ dest: directory }).any(),
   'partwise S3': () =>
     multipart({ limit, storage: s3Storage({ client: localClient(), bucket: 'b' }) }),

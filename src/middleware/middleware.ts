@@ -119,8 +119,10 @@ async function fillRequest(
 ): Promise<void> {
   try {
     const decoder = findDecoder(type, req.headers, settings.decoders);
-    const hasNoJson = decoder?.[BUILT_IN]?.is === 'json' && isWithoutBody(req);
-    if (hasNoJson || (type !== FORM_DATA && !decoder)) {
+    const isSkipped = decoder
+      ? decoder[BUILT_IN]?.is === 'json' && isWithoutBody(req)
+      : type !== FORM_DATA;
+    if (isSkipped) {
       openDebugLog(req)?.notRead(type);
       return;
     }

@@ -83,8 +83,9 @@ function arrangeFields({ content, earlier }: Draft, settings: Settings): Coerced
     return { value: earlier && 'fields' in earlier ? earlier.fields : json, issues: [] };
   }
   const isBuiltOn = earlier && 'fields' in earlier;
-  if (!coercion)
+  if (!coercion) {
     return { value: isBuiltOn ? earlier.fields : groupFields(parts, settings), issues: [] };
+  }
   const sent = parts.filter((part) => part.kind === 'field');
   return isBuiltOn
     ? coercion.fromObject(earlier.fields, sent, maxParts)

@@ -141,8 +141,9 @@ function withOrdinaryObjects(fields: unknown): {
     isNested ||= path.length > 0;
     return Object.fromEntries(
       Object.entries(value).map(([key, item]) => {
-        if (key in Object.prototype)
+        if (key in Object.prototype) {
           issues.push(ownIssue([...path, key], 'This name is not allowed.'));
+        }
         return [key, copy(item, [...path, key])];
       }),
     );

@@ -11,7 +11,7 @@ const OUTPUT = buildFolder('snippets');
 
 // @types/multer cannot share a program with the declarations of `partwise`.
 const groupOf = ({ code, language }) =>
-  /from '(multer|express-openapi-validator)'/.test(code) ? 'multer' : language;
+  /from '(multer|partwise\/multer|express-openapi-validator)'/.test(code) ? 'multer' : language;
 
 /** Loads the snippet that exports `name`. */
 async function exported(name) {

@@ -12,12 +12,13 @@ import {
 } from '@aws-sdk/client-s3';
 import multerS3 from 'multer-s3';
 import { multerStorage, parse } from 'partwise';
+import multer from 'partwise/multer';
 import { s3Storage } from 'partwise/s3';
 import { body, deferred, failure, field, file, read, source } from '../support/bodies';
 import { afterTest } from '../support/clean-up';
 import { startExample } from '../support/programs';
 import { localS3Client } from '../support/s3';
-import { post } from '../support/servers';
+import { eventually, listen, openSocket, post, requestHead } from '../support/servers';
 import { describeStorage } from '../support/storage-contract';
 
 const LARGE = randomBytes(6 * 1024 * 1024);
@@ -213,4 +214,50 @@ test('in a versioned bucket, a discarded version does not come back from under a
   expect(String(await download('a.txt'))).toBe('second');
   await second.discard();
   expect((await admin.send(new ListObjectVersionsCommand({ Bucket }))).Versions).toBeUndefined();
+});
+
+describe('multer-s3 on partwise/multer', () => {
+  async function serve(limits?) {
+    const key = (_req, _one, done) => done(null, String(Date.now()));
+    const storage = multerS3({ s3: client, bucket: Bucket, key });
+    const upload = multer({ storage, limits }).array('f');
+    const next = deferred();
+    const server = await listen((req, res) =>
+      upload(req, res, (error) => {
+        next.resolve(error);
+        res.end(JSON.stringify({ code: error?.code, keys: req.files.map((one) => one.key) }));
+      }),
+    );
+    return { ...server, next: next.promise };
+  }
+  const contents = [Buffer.from('a'), Buffer.from('b'), LARGE, Buffer.from('c')];
+  const sent = body(...contents.map((content) => file('f', content)));
+
+  test('stores each file under a key of its own', async () => {
+    const { keys: stored } = await post((await serve()).url, sent);
+    const downloaded = await Promise.all(stored.map(download));
+    expect(downloaded.map((one, index) => one.equals(contents[index]))).toEqual([
+      true,
+      true,
+      true,
+      true,
+    ]);
+  });
+
+  test('leaves nothing after a file that is too large', async () => {
+    const { url } = await serve({ fileSize: LARGE.length - 1 });
+    expect(await post(url, sent)).toMatchObject({ code: 'LIMIT_FILE_SIZE' });
+    await eventually(async () => expect([await keys(), await view.leftovers()]).toEqual([[], []]));
+  });
+
+  test('leaves nothing after a disconnect', async () => {
+    const { port, next } = await serve();
+    const socket = await openSocket(port);
+    socket.write(requestHead(sent.length));
+    socket.write(sent.subarray(0, -1000));
+    await eventually(async () => expect(await view.leftovers()).toHaveLength(1));
+    socket.destroy();
+    expect(await next).toMatchObject({ message: 'Request aborted' });
+    await eventually(async () => expect([await keys(), await view.leftovers()]).toEqual([[], []]));
+  });
 });

@@ -31,6 +31,14 @@ test('no file is loaded during an upload, when a deploy may be replacing node_mo
   expect(loadedBy(code)).toEqual([]);
 });
 
+test('partwise/multer loads neither multer nor busboy, and partwise loads none of it', () => {
+  const filesOf = (name) =>
+    run(['-p', `require('${name}'), JSON.stringify(Object.keys(require.cache))`]).join('\n');
+  expect(filesOf('partwise/multer')).toContain('append-field');
+  expect(filesOf('partwise/multer')).not.toMatch(/node_modules.(?:multer|busboy)/);
+  expect(filesOf('partwise')).not.toMatch(/append-field|drop-in/);
+});
+
 test('magic-bytes.js is loaded when verifyContent is set', () => {
   expect(loadedBy('partwise({ verifyContent: true })').join()).toContain('magic-bytes.js');
 });

@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { copyFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ts from 'typescript';
 import { buildFolder } from '../docs/snippets';
@@ -12,6 +12,21 @@ test.each(['inference.ts', 'beside-multer.ts'])(
     expect(errorsOf(compile([join(__dirname, name)]))).toEqual([]);
   },
 );
+
+test.each([
+  ['ts', ['node']],
+  ['ts', ['node', 'multer']],
+  ['mts', ['node']],
+  ['mts', ['node', 'multer']],
+])('an app for multer compiles as .%s with the types %p', (extension, types) => {
+  const path = join(buildFolder('multer-app'), `app.${extension}`);
+  copyFileSync(join(__dirname, 'multer-app.ts'), path);
+  const program = compile([path], { types });
+  const hasTheirs = program
+    .getSourceFiles()
+    .some(({ fileName }) => fileName.includes('@types/multer'));
+  expect([errorsOf(program), hasTheirs]).toEqual([[], types.includes('multer')]);
+});
 
 describe('the declarations', () => {
   const entries = [

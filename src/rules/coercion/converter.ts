@@ -186,9 +186,9 @@ export class Converter {
       if (groups.has(key)) continue;
       this.path.push(key);
       const value = this.whenNotSent(object?.property(key) ?? UNKNOWN);
-      if (value === undefined || this.allowsDefault?.(this.path, value) === false)
+      if (value === undefined || this.allowsDefault?.(this.path, value) === false) {
         this.missingValues++;
-      else result[key] = value;
+      } else result[key] = value;
       this.path.pop();
     }
     return result;

@@ -25,8 +25,9 @@ export class NameClock {
 
   private async runAfter(earlier: Promise<void> | undefined, call: () => void): Promise<void> {
     await earlier;
-    for (let count = 0; count < MAX_WAITS && Date.now() === this.lastCall; count++)
+    for (let count = 0; count < MAX_WAITS && Date.now() === this.lastCall; count++) {
       await sleepBriefly();
+    }
     this.run(call);
   }
 
