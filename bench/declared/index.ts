@@ -73,7 +73,7 @@ async function measure(workload: DeclaredWorkload): Promise<Samples> {
     if (actual !== expected) throw new Error(`${name} misreads a workload.`);
     turns[name] = await prepareTurn(server, workload);
   }
-  const samples = await takeTurns(turns, { ...ROUNDS, warmUp: 2 });
+  const samples = await takeTurns(turns, ROUNDS);
   await Promise.all(servers.map((server) => server.stop()));
   return samples;
 }

@@ -5,7 +5,6 @@ import {
   IS_LONG,
   printTable,
   ratios,
-  repeats,
   type Samples,
   takeTurns,
   withSpread,
@@ -25,8 +24,8 @@ export const NAMES = [...OURS, 'express.raw', ...PEERS];
 
 const CONNECTIONS = 8;
 /** A process settles into a rhythm of garbage collection and keeps it, so one is no sample. */
-export const PROCESSES = repeats(1, 3);
-export const ROUNDS = { warmUp: 1, rounds: 3 };
+export const PROCESSES = 3;
+export const ROUNDS = { warmUp: 3, rounds: 3 };
 
 /** A turn gives the server's µs of CPU per request. */
 export async function prepareTurn(

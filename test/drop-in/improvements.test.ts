@@ -56,7 +56,9 @@ test('a buffer holds its file alone', async () => {
 });
 
 test('HTTP/2 without a Content-Length is read', async () => {
-  const server = createServer((req, res) => multer().any()(req, res, () => report(req, res)));
+  const server = createServer((req, res) =>
+    multer().any()(req as never, res as never, () => report(req, res)),
+  );
   const client = connect((await listen(undefined, server)).url);
   afterTest(() => client.close());
   const stream = client
@@ -127,7 +129,7 @@ test.each([
   const destination = tempFolder();
   for (const options of [
     { fileFilter: broken },
-    { storage: multer.diskStorage({ destination, filename: broken }) },
+    { storage: multer.diskStorage({ destination, filename: broken as never }) },
     { storage: { _handleFile: broken, _removeFile: broken } },
   ]) {
     expect(await send(multer(options).any(), file('f'))).toMatchObject({
@@ -265,7 +267,7 @@ describe('an engine', () => {
     const [arrived, next, removed] = [deferred(), deferred(), deferred()];
     const storage = {
       _handleFile: (_req, { stream }, done) => arrived.resolve(stream.resume() && done),
-      _removeFile: (_req, one, done) => done(removed.resolve(one)),
+      _removeFile: (_req, one, done) => (removed.resolve(one), done()),
     };
     const upload = multer({ storage }).any();
     const socket = await openSocket(
