@@ -10,6 +10,7 @@ const LAYERS = [
   ['options'],
   ['decoders'],
   ['rules', 'storage'],
+  ['schema'],
   ['form'],
   ['request'],
   ['parser'],
@@ -63,7 +64,7 @@ export default defineConfig(
   },
   importDirection,
   {
-    files: ['src/{bytes,drop-in,parser,form,reading,request,rules,streaming}/**'],
+    files: ['src/{bytes,drop-in,parser,form,reading,request,rules,schema,streaming}/**'],
     rules: {
       'no-restricted-syntax': [
         'error',

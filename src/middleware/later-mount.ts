@@ -20,7 +20,7 @@ import {
 } from '../reading/assemble';
 import type { Reading } from '../reading/read-form';
 import { bodyTooLarge } from '../request/body';
-import type { RuleErrors } from '../rules/issues';
+import type { RuleErrors } from '../schema/issues';
 import { LimitChecker } from '../rules/limit-checker';
 import { reclassifyParts } from './reclassify';
 import {

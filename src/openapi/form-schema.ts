@@ -1,5 +1,5 @@
-import { choicesOf } from '../rules/coercion/choices';
-import type { JsonSchema, Subschema } from '../rules/coercion/json-schema';
+import { choicesOf } from '../schema/coercion/choices';
+import type { JsonSchema, Subschema } from '../schema/coercion/json-schema';
 import {
   encodeField,
   type Encoding,

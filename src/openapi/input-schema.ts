@@ -4,9 +4,9 @@ import {
   markZod,
   toJsonSchema,
   type ZodNode,
-} from '../rules/coercion/json-schema';
-import { isFileSchema } from '../rules/file-in-schema';
-import type { StandardSchema } from '../rules/schema';
+} from '../schema/coercion/json-schema';
+import { isFileSchema } from '../schema/file-in-schema';
+import type { StandardSchema } from '../schema/schema';
 
 /** A JSON Schema with any keywords. */
 export type Schema = JsonSchema & Record<string, unknown>;

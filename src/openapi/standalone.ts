@@ -3,7 +3,7 @@
 // definition gets an `$id`, which works wherever the schema is placed.
 import { isRecord } from '../checks/guards';
 import { quote } from '../errors';
-import { type JsonSchema, resolveReference } from '../rules/coercion/json-schema';
+import { type JsonSchema, resolveReference } from '../schema/coercion/json-schema';
 import { cannotBeSent, cannotDescribe, type Schema } from './input-schema';
 
 const HOLD_SCHEMAS = new Set([

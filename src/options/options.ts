@@ -4,7 +4,7 @@ import type { Decoder } from '../decoders/decoder';
 import type { FileInfo } from '../form/file-info';
 import type { Detector } from '../rules/content-check';
 import type { FileRule, FileRules } from '../rules/file-rules';
-import type { StandardSchema } from '../rules/schema';
+import type { StandardSchema } from '../schema/schema';
 import type { FileContext, Storage } from '../storage/storage';
 import type { FormOf, NoInfer } from './inference';
 

@@ -5,9 +5,9 @@ import { type FieldGrouping, FlatGrouping } from '../form/grouping';
 import { NestedGrouping } from '../form/nesting';
 import type { UploadedFile } from '../form/uploaded-file';
 import type { Settings } from '../options/settings';
-import type { Coerced } from '../rules/coercion/coercion';
-import { formError, type RuleErrors } from '../rules/issues';
-import { validate, validateNow, type Validation } from '../rules/schema';
+import type { Coerced } from '../schema/coercion/coercion';
+import { formError, type RuleErrors } from '../schema/issues';
+import { validate, validateNow, type Validation } from '../schema/schema';
 
 export type AnyForm = Form<unknown, unknown>;
 export type FormPart = Field | UploadedFile;

@@ -6,7 +6,7 @@ import { listedName } from '../media-types/aliases';
 import { matchesType } from '../media-types/media-type';
 import type { DebugLog } from '../platform/debug-log';
 import type { CheckedRule, DeclaredFiles } from './file-rules';
-import type { RuleErrors } from './issues';
+import type { RuleErrors } from '../schema/issues';
 import * as ruleErrors from './rule-errors';
 
 export interface FormLimits {

@@ -9,7 +9,7 @@ import type { Settings } from '../../options/settings';
 import type { ParseContext } from '../../parser/context';
 import type { PartHead } from '../../parser/headers/part-head';
 import type { PartListener } from '../../parser/part-listener';
-import { formError } from '../../rules/issues';
+import { formError } from '../../schema/issues';
 import { LimitChecker } from '../../rules/limit-checker';
 import type { FormPart } from '../assemble';
 import { FileBuffer, type FileOrigin } from './file-buffer';
