@@ -12,11 +12,13 @@ const upload = multipart({
     tags: z.array(z.string()),
     draft: z.boolean(),
     place: z.object({ city: z.string(), floor: z.int().min(0).max(200) }).optional(),
+    banner: z.file().mime('image/png').nullish(),
   }),
   coerce: true,
   files: {
     cover: { maxSize: '2mb', types: ['image/png', 'image/jpeg'] },
-    attachments: { maxCount: 3, maxSize: '5mb' },
+    attachments: { maxCount: 3, maxSize: '5mb', types: ['image/png'] },
+    banner: {},
   },
   verifyContent: true,
   decoders: [json(), urlencoded()],
@@ -57,7 +59,8 @@ app.use('/swagger', express.static(dirname(require.resolve('swagger-ui-dist/pack
 app.post('/upload', upload, (req, res) => {
   const { fields, files } = upload.read(req);
   const attachments = files.attachments.map((file) => file.filename);
-  res.json({ fields, cover: files.cover?.type, attachments });
+  const banner = fields.banner instanceof File ? fields.banner.name : fields.banner;
+  res.json({ fields: { ...fields, banner }, cover: files.cover?.type, attachments });
 });
 app.use(sendError);
 

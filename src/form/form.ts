@@ -1,7 +1,7 @@
-import { File } from 'node:buffer';
 import type { Warning } from '../parser/warnings';
 import type { Field } from './field';
 import { bareName, groupBy } from './grouping';
+import { type KeysOf, matchesKeys } from './name-keys';
 import type { Fields, Files } from './shapes';
 import type { UploadedFile } from './uploaded-file';
 
@@ -28,6 +28,8 @@ export class Form<
   declare readonly rawBody?: Buffer;
 
   readonly #owner: FileOwner | undefined;
+  readonly #keysOf: KeysOf | undefined;
+  #keysOfFiles: string[][] | undefined;
   #partsByName: Map<string, (Field | FormFile)[]> | undefined;
 
   /** @internal */
@@ -39,6 +41,7 @@ export class Form<
     if (content.digest) this.digest = content.digest;
     if (content.rawBody) this.rawBody = content.rawBody;
     this.#owner = content.owner;
+    this.#keysOf = content.keysOf;
   }
 
   /**
@@ -62,7 +65,7 @@ export class Form<
   }
 
   /**
-   * Returns the first file of that name.
+   * Returns the first file of that name. With `coerce`, `a[0][b]` also finds `a.0.b`.
    *
    * @example
    * const size = req.form.file('avatar')?.size;
@@ -78,8 +81,13 @@ export class Form<
    * const names = req.form.allFiles('photos').map((file) => file.filename);
    */
   allFiles(name?: string): FormFile[] {
-    const parts = name === undefined ? this.parts : this.#named(name);
-    return parts.filter((part): part is FormFile => part.kind === 'file');
+    const keysOf = this.#keysOf;
+    const parts = name === undefined || keysOf ? this.parts : this.#named(name);
+    const files = parts.filter((part): part is FormFile => part.kind === 'file');
+    if (name === undefined || !keysOf) return files;
+    const wanted = keysOf(bareName(name));
+    const keys = (this.#keysOfFiles ??= files.map((file) => keysOf(file.fieldName)));
+    return files.filter((_file, index) => matchesKeys(wanted, keys[index] ?? []));
   }
 
   /**
@@ -94,7 +102,7 @@ export class Form<
     for (const part of this.parts) {
       if (part.kind === 'field') formData.append(part.fieldName, part.value);
       else {
-        formData.append(part.fieldName, new File([part.data], part.filename, { type: part.type }));
+        formData.append(part.fieldName, part.toFileNow());
       }
     }
     return formData;
@@ -129,6 +137,16 @@ export class Form<
   }
 }
 
+/** An empty file input, or a file that was skipped or rejected. It still has a place in the form. */
+export interface NoFile {
+  kind: 'no file';
+  fieldName: string;
+  /** Whether it was an empty text value under the name of a file rule. */
+  isBlankText: boolean;
+}
+
+export type Input = Field | UploadedFile | NoFile;
+
 interface FileOwner {
   dispose(): Promise<void>;
   discard(): Promise<void>;
@@ -140,8 +158,12 @@ export interface FormContent<FormFile = UploadedFile> {
   warnings: readonly Warning[];
   /** For a JSON body: the fields with their types. */
   json?: Record<string, unknown> | undefined;
-  /** Whether an earlier body parser has grouped the fields by name, which loses their order. */
-  isRegrouped?: boolean;
+  /** The parts with the missing files between them, if there are any. */
+  inputs?: readonly Input[] | undefined;
+  /** The result of an earlier body parser, from which the parts were made. It has lost their order. */
+  parsedBody?: unknown;
+  /** With `coerce`: reads a name as a path. */
+  keysOf?: KeysOf | undefined;
   digest?: Buffer | undefined;
   rawBody?: Buffer | undefined;
   owner?: FileOwner | undefined;

@@ -126,6 +126,12 @@ export function bracketKeys(name: string, open: number): string[] | undefined {
   return keys.some((key) => key.includes('[') || key.includes(']')) ? undefined : keys;
 }
 
+/** An own member of an object or array. Fit for `path.reduce`. */
+export function memberOf(value: unknown, key: string | number): unknown {
+  const isThere = typeof value === 'object' && value !== null && Object.hasOwn(value, key);
+  return isThere ? Reflect.get(value, key) : undefined;
+}
+
 export function isIndex(key: string): boolean {
   return /^(?:0|[1-9]\d{0,8})$/.test(key);
 }

@@ -125,7 +125,13 @@ export class UploadedFile implements FileInfo {
    * const file = await req.form.file('photo')?.toFile();
    */
   async toFile(): Promise<File> {
+    if (this.#inMemory()) return this.toFileNow();
     return new File([await this.bytes()], this.filename, { type: this.type });
+  }
+
+  /** Throws, as `data` does, if the content is not in memory. @internal */
+  toFileNow(): File {
+    return new File(this.#inMemory()?.pieces ?? [this.data], this.filename, { type: this.type });
   }
 
   /**

@@ -113,10 +113,10 @@ async function recheck(
   checkBody(reading, settings);
   const sentParts = reading.content.parts;
   const isEdited = areFieldsEdited(state);
-  const parts = await reclassifyParts(state, settings, isEdited);
-  const content = (reading.content = { ...reading.content, parts });
+  const content = (reading.content = await reclassifyParts(state, settings, isEdited));
+  const { parts } = content;
   const errors = checkParts(content, settings);
-  const earlier: Draft['earlier'] = {};
+  const earlier: Draft['earlier'] = { hasFileRules: anySets(state, 'files') };
   const { fields, files } = latestForm(state);
   const startsNesting = nested && !anySets(state, 'nested');
   const hasFewerFiles = countFiles(parts) < countFiles(sentParts);
@@ -125,7 +125,17 @@ async function recheck(
   } else if (parts === sentParts && !startsNesting && !settings.coercion) earlier.fields = fields;
   const keepsFiles = anySets(state, 'files') || !(startsNesting || hasFewerFiles);
   if (!settings.files && keepsFiles) earlier.files = files;
+  if (!isEdited && !reading.stored) countCopies(state, settings);
   return assembleValidForm({ content, errors, earlier }, settings, req);
+}
+
+/** The files that this mount's schema gets are copies, which count toward the first one's `maxMemory`. */
+function countCopies({ reading, lifetime }: RequestState, { coercion }: Settings): void {
+  for (const part of reading.content.parts) {
+    const isCopied = part.kind === 'file' && coercion?.takesFile(part.fieldName);
+    if (isCopied) reading.context.counters.copiedSize += part.size;
+  }
+  lifetime.recountMemory();
 }
 
 function countFiles(parts: readonly FormPart[]): number {

@@ -1,33 +1,37 @@
 import { type MultipartError, quote } from '../errors';
 import { Field } from '../form/field';
+import type { FormContent, Input } from '../form/form';
 import { invalidField } from '../form/nesting';
 import type { UploadedFile } from '../form/uploaded-file';
 import { isMediaType, leadingValue } from '../media-types/media-type';
 import type { Settings } from '../options/settings';
 import { isFieldText } from '../parser/text-or-file';
-import type { FormPart } from '../reading/assemble';
 import { anySets, type RequestState } from './request-state';
 
 /**
  * `files` and `coerce` affect which parts are files. For a later mount, this gives the parts that
  * the parser would have made with those options, or a 400 where it is too late for that. Returns
- * the same array if nothing changes.
+ * the same content if nothing changes.
  */
 export async function reclassifyParts(
   state: RequestState,
   settings: Settings,
   areFieldsEdited: boolean,
-): Promise<readonly FormPart[]> {
-  const { parts } = state.reading.content;
+): Promise<FormContent> {
+  const { content } = state.reading;
+  const { inputs = content.parts } = content;
   const { files, coercion } = settings;
-  if (!files && !coercion) return parts;
-  const result: FormPart[] = [];
-  for (const [index, part] of parts.entries()) {
+  if (!files && !coercion) return content;
+  const result: Input[] = [];
+  for (const [index, part] of inputs.entries()) {
     const isDeclared = files?.declares(part.fieldName) === true;
     if (part.kind === 'field' && isDeclared) {
       // The parser skips an empty file input.
-      if (part.value === '') continue;
-      if (!(await staysField(part, parts[index + 1], state))) throw needsFilename(part);
+      if (part.value === '') {
+        result.push({ kind: 'no file', fieldName: part.fieldName, isBlankText: true });
+        continue;
+      }
+      if (!(await staysField(part, inputs[index + 1], state))) throw needsFilename(part);
     }
     const mayBeJson = part.kind === 'file' && !isDeclared && !anySets(state, 'files');
     if (mayBeJson && coercion?.takesJson(part.fieldName, part.type)) {
@@ -36,12 +40,13 @@ export async function reclassifyParts(
       result.push(await toField(part));
     } else result.push(part);
   }
-  return parts.every((part, index) => part === result[index]) ? parts : result;
+  if (inputs.every((part, index) => part === result[index])) return content;
+  return { ...content, inputs: result, parts: result.filter((one) => one.kind !== 'no file') };
 }
 
 async function staysField(
   field: Field,
-  next: FormPart | undefined,
+  next: Input | undefined,
   { reading }: RequestState,
 ): Promise<boolean> {
   const { headers, fieldName } = field;

@@ -25,6 +25,8 @@ export interface FieldContext {
 
 export function encodeField(name: string, schema: Subschema, context: FieldContext): FieldEncoding {
   const choices = choicesOf(schema, context.root).filter(({ type }) => type !== 'null');
+  // A file is a part of its own, and so is each in a list of files.
+  if (choices.some((one) => isFileOrFiles(one, context.root))) return { name };
   const repeated: Encoding = { style: 'form', explode: true };
   const containers = choices.filter(isContainer);
   const isFlatList =
@@ -58,6 +60,11 @@ export function encodeField(name: string, schema: Subschema, context: FieldConte
   );
 }
 
+export function isFileOrFiles(choice: Choice, root: JsonSchema): boolean {
+  const items = choice.type === 'array' ? choicesOf(choice.items, root) : [choice];
+  return items.some(({ type }) => type === 'file');
+}
+
 function asJson(name: string): FieldEncoding {
   return { name, encoding: { contentType: 'application/json' } };
 }
@@ -68,7 +75,9 @@ function isContainer({ type }: Choice): boolean {
 
 function readsText(choice: Choice): boolean {
   const { type } = choice;
-  return type === 'string' || type === 'any' || 'x-reads-text' in choice || 'x-as-sent' in choice;
+  // `z.coerce.boolean()` reads the text `false` as true.
+  const converts = 'x-reads-text' in choice && type !== 'boolean';
+  return type === 'string' || type === 'any' || converts || 'x-as-sent' in choice;
 }
 
 function takesAnyText(choice: Choice): boolean {

@@ -1,10 +1,11 @@
 import { choicesOf } from '../schema/coercion/choices';
-import type { JsonSchema, Subschema } from '../schema/coercion/json-schema';
+import { type JsonSchema, mentionsFile, type Subschema } from '../schema/coercion/json-schema';
 import {
   encodeField,
   type Encoding,
   type FieldContext,
   type FieldEncoding,
+  isFileOrFiles,
 } from './field-encoding';
 import { type FileField, schemaOfFiles } from './file-fields';
 import type { Schema } from './input-schema';
@@ -27,7 +28,9 @@ export function describeForm(context: FieldContext, files: FileField[]): MediaTy
       const name = fields.get(key)?.name ?? key;
       // A form has no null. With `coerce`, leaving the field out stands for it.
       const isNullable = takesNull(property, root);
-      properties.push([name, isNullable ? withoutNull(property, root) : property]);
+      const described = isNullable ? withoutNull(property, root) : property;
+      const isJson = fields.get(key)?.encoding?.contentType !== undefined;
+      properties.push([name, isJson ? withNoteOnFiles(name, described, root) : described]);
       if (required.delete(key) && !(isNullable && context.coerce)) required.add(name);
     }
     for (const file of files) {
@@ -43,14 +46,38 @@ export function describeForm(context: FieldContext, files: FileField[]): MediaTy
   });
 
   const encodings = new Map([...fields.values()].map(({ name, encoding }) => [name, encoding]));
-  for (const { name, types } of files) {
-    encodings.set(name, types && { contentType: types.join(', ') });
+  for (const { name, types, required } of files) {
+    // Given a type, Swagger UI sends an empty file for an input that was left untouched.
+    encodings.set(name, required && types ? { contentType: types.join(', ') } : undefined);
   }
   const encoding = [...encodings].filter((entry): entry is [string, Encoding] => !!entry[1]);
   return {
     schema: toStandalone(schema, root),
     ...(encoding.length > 0 && { encoding: Object.fromEntries(encoding) }),
   };
+}
+
+/** OpenAPI has no way to describe a file inside a structure, so a sentence does. */
+function withNoteOnFiles(name: string, schema: Subschema, root: JsonSchema): Subschema {
+  if (typeof schema !== 'object' || !mentionsFile(toStandalone(schema, root))) return schema;
+  const note = `Leave the files out of the JSON. Send each as a part named by its path, which begins with \`${name}[\`.`;
+  const { description } = schema as { description?: string };
+  return { ...schema, description: description ? `${description}\n\n${note}` : note } as Schema;
+}
+
+/** The schema for a body that cannot carry files. Undefined if it requires one. */
+export function withoutFiles(root: JsonSchema): JsonSchema | undefined {
+  if (!mentionsFile(root)) return root;
+  const needsFile = (schema: Subschema | undefined): boolean =>
+    choicesOf(schema, root).every((one) => isFileOrFiles(one, root));
+  const mayBeSent = choicesOf(root, root).some(({ properties = {}, required = [] }) =>
+    required.every((key) => !needsFile(properties[key])),
+  );
+  if (!mayBeSent) return undefined;
+  return mapObjects(root, root, ({ properties = {}, ...object }) => ({
+    ...object,
+    properties: Object.fromEntries(Object.entries(properties).filter(([, one]) => !needsFile(one))),
+  }));
 }
 
 /** A field has one encoding, even if several branches of a union have it. */

@@ -1,12 +1,7 @@
-import {
-  isPreprocess,
-  type JsonSchema,
-  markZod,
-  toJsonSchema,
-  type ZodNode,
-} from '../schema/coercion/json-schema';
-import { isFileSchema } from '../schema/file-in-schema';
+import type { JsonSchema } from '../schema/coercion/json-schema';
+import { type ConverterOptions, toJsonSchema } from '../schema/coercion/validators';
 import type { StandardSchema } from '../schema/schema';
+import { isPreprocess } from '../schema/zod-internals';
 
 /** A JSON Schema with any keywords. */
 export type Schema = JsonSchema & Record<string, unknown>;
@@ -15,7 +10,7 @@ export type Schema = JsonSchema & Record<string, unknown>;
 export function inputSchemaOf(schema: StandardSchema<unknown>): JsonSchema {
   let jsonSchema: JsonSchema | undefined;
   try {
-    jsonSchema = toJsonSchema(schema, '_zod' in schema ? ZOD_OPTIONS : OTHER_OPTIONS);
+    jsonSchema = toJsonSchema(schema, CONVERTER_OPTIONS);
   } catch (cause) {
     throw cannotDescribe(cause instanceof Error ? cause.message : String(cause), cause);
   }
@@ -25,15 +20,7 @@ export function inputSchemaOf(schema: StandardSchema<unknown>): JsonSchema {
         'valibot schema in toStandardJsonSchema() from @valibot/to-json-schema.',
     );
   }
-  if (expectsFile(jsonSchema)) {
-    throw cannotDescribe('It expects a file. Declare files in the option "files" instead.');
-  }
   return jsonSchema;
-}
-
-function expectsFile(node: unknown): boolean {
-  if (typeof node !== 'object' || node === null) return false;
-  return (node as JsonSchema).format === 'binary' || Object.values(node).some(expectsFile);
 }
 
 export function cannotDescribe(reason: string, cause?: unknown): TypeError {
@@ -52,27 +39,20 @@ const AS_TEXT: Record<string, Schema | undefined> = {
 };
 const NOT_IN_JSON = ['date', 'bigint', 'map', 'set', 'symbol', 'function', 'nan'];
 
-const ZOD_OPTIONS = {
-  unrepresentable: 'any',
-  override(node: ZodNode): void {
-    markZod(node);
+const CONVERTER_OPTIONS: ConverterOptions = {
+  onZodNode(node) {
     const { type, coerce } = node.zodSchema._zod.def;
     const jsonSchema = node.jsonSchema as Schema;
-    if (isFileSchema(node.zodSchema)) jsonSchema.format = 'binary';
     // A `z.preprocess` around such a type makes it valid, so the error must wait until the end.
     if (NOT_IN_JSON.includes(type)) {
       Object.assign(jsonSchema, AS_TEXT[type], coerce ? {} : { 'x-not-in-json': type });
     } else if (isPreprocess(node.zodSchema)) jsonSchema['x-preprocessed'] = true;
   },
-};
-
-const OTHER_OPTIONS = {
-  // valibot
-  overrideAction: ({ jsonSchema, errors }: { jsonSchema: unknown; errors?: unknown }): unknown =>
-    errors ? jsonSchema : undefined,
-  // arktype
-  fallback: ({ code, base }: { code: string; base: unknown }): unknown => {
+  onUnknownArktype({ code }) {
     if (['date', 'proto', 'domain'].includes(code)) throw new TypeError(cannotBeSent(code));
-    return base;
+  },
+  valibot: {
+    overrideAction: ({ jsonSchema, errors }: { jsonSchema: unknown; errors?: unknown }): unknown =>
+      errors ? jsonSchema : undefined,
   },
 };

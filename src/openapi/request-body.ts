@@ -1,15 +1,16 @@
 import { isRecord } from '../checks/guards';
 import { BUILT_IN, type Decoder } from '../decoders/decoder';
+import { quote } from '../errors';
 import { bareName } from '../form/grouping';
 import { FORM_DATA, URLENCODED } from '../media-types/media-type';
 import { type Middleware, settingsOf } from '../middleware/middleware';
 import type { Settings } from '../options/settings';
 import { findDecoder } from '../reading/read-form';
 import { choicesOf } from '../schema/coercion/choices';
-import type { JsonSchema } from '../schema/coercion/json-schema';
-import type { FieldContext } from './field-encoding';
+import { type JsonSchema, mentionsFile } from '../schema/coercion/json-schema';
+import { type FieldContext, isFileOrFiles } from './field-encoding';
 import { commonTypes, type FileField, fileFieldNamed, schemaOfFile } from './file-fields';
-import { describeForm, type MediaType, takesObject } from './form-schema';
+import { describeForm, type MediaType, takesObject, withoutFiles } from './form-schema';
 import { cannotDescribe, inputSchemaOf } from './input-schema';
 import { toStandalone } from './standalone';
 
@@ -25,7 +26,7 @@ const JSON_TYPE = 'application/json';
 
 /**
  * Describes what a `multipart()` middleware accepts, as an OpenAPI 3.1 Request Body Object. The
- * fields come from `schema` and the files from `files`. Each built-in decoder that can satisfy both
+ * fields come from `schema`, and the files from there or from `files`. Each built-in decoder that can satisfy both
  * adds its media types.
  *
  * @throws TypeError if the schema cannot be described, or if no form could satisfy it.
@@ -40,6 +41,18 @@ export function requestBody(upload: Middleware<unknown>): RequestBody {
   }
   const root = settings.schema ? inputSchemaOf(settings.schema) : { type: 'object' };
   if (!takesObject(root, root)) throw cannotDescribe('It must accept an object of fields.');
+  if (mentionsFile(root) && (!settings.coercion || settings.storage)) {
+    throw cannotDescribe(
+      'It expects a file, which it gets only with "coerce" and without a storage. Declare it in the option "files".',
+    );
+  }
+  const undeclared =
+    settings.files && fileNamesIn(root).find((name) => !settings.files?.declares(name));
+  if (undeclared !== undefined) {
+    throw cannotDescribe(
+      `It expects a file in ${quote(undeclared)}, but the option "files" admits none there.`,
+    );
+  }
   const context = { root, coerce: settings.coercion !== undefined, nested: settings.nested };
   const names = [...(settings.files?.rules.keys() ?? [])];
   const files = names.flatMap((name) => fileFieldNamed(name, settings) ?? []);
@@ -55,6 +68,13 @@ export function requestBody(upload: Middleware<unknown>): RequestBody {
   return JSON.parse(JSON.stringify({ required: true, content })) as RequestBody;
 }
 
+function fileNamesIn(root: JsonSchema): string[] {
+  return choicesOf(root, root)
+    .flatMap(({ properties = {} }) => Object.entries(properties))
+    .filter(([, schema]) => choicesOf(schema, root).every((one) => isFileOrFiles(one, root)))
+    .map(([name]) => name);
+}
+
 function describeDecoder(
   { [BUILT_IN]: decoder }: Decoder,
   context: FieldContext,
@@ -66,22 +86,31 @@ function describeDecoder(
   if (decoder?.is === 'raw file') {
     const file = fileFieldNamed(bareName(decoder.fieldName), settings);
     const needsOthers = required.some(({ name }) => name !== file?.name);
-    if (!file || needsOthers || needsFields(root, settings)) return [];
+    if (!file || needsOthers || needsFields(root, file.name, settings)) return [];
     return (commonTypes(decoder.types, file.types) ?? []).map((type) => [
       type,
       { schema: schemaOfFile({ ...file, types: [type] }) },
     ]);
   }
-  if (!decoder || required.length > 0) return [];
+  const text = withoutFiles(root);
+  if (!decoder || !text || required.length > 0) return [];
   return decoder.is === 'json'
-    ? [[JSON_TYPE, { schema: toStandalone(root, root) }]]
-    : [[URLENCODED, describeForm(context, [])]];
+    ? [[JSON_TYPE, { schema: toStandalone(text, root) }]]
+    : [[URLENCODED, describeForm({ ...context, root: text }, [])]];
 }
 
-/** Whether the schema rejects a form without text fields. */
-function needsFields(root: JsonSchema, { coercion, maxParts }: Settings): boolean {
-  const defaults = (coercion?.fromFields([], maxParts).value ?? {}) as Record<string, unknown>;
+/** Whether the schema rejects a form that has only a file of this name. */
+function needsFields(
+  root: JsonSchema,
+  fileName: string,
+  { coercion, maxParts }: Settings,
+): boolean {
+  const defaults = (coercion?.fromForm({ inputs: [], maxParts }).value ?? {}) as Record<
+    string,
+    unknown
+  >;
   const isFilled = (key: string): boolean =>
-    Object.hasOwn(defaults, key) && !isRecord(defaults[key]);
+    (key === fileName && coercion?.takesFile(key) === true) ||
+    (Object.hasOwn(defaults, key) && !isRecord(defaults[key]));
   return !choicesOf(root, root).some(({ required = [] }) => required.every(isFilled));
 }

@@ -1,6 +1,6 @@
 // A validator's JSON Schema refers to its definitions as `#/$defs/name`, but inside an OpenAPI
-// document `#` is the whole document. So each reference is replaced by its target, and a recursive
-// definition gets an `$id`, which works wherever the schema is placed.
+// document `#` is the whole document. So each reference is replaced by its target. The point of
+// recursion becomes any value, because code generators cannot follow an `$id`.
 import { isRecord } from '../checks/guards';
 import { quote } from '../errors';
 import { type JsonSchema, resolveReference } from '../schema/coercion/json-schema';
@@ -17,13 +17,10 @@ const DROPPED = new Set([
   ...['x-as-sent', 'x-optional', 'x-reads-text', 'x-preprocessed', 'x-not-in-json'],
 ]);
 
-/** An `$id` may appear only once in a document. */
-let lastId = 0;
-
 /** A copy of `schema` that needs nothing outside itself. Its references point into `root`. */
 export function toStandalone(schema: JsonSchema, root: JsonSchema): Schema {
-  /** The definitions that are being copied, with their `$id` if one is needed. */
-  const open = new Map<JsonSchema, string | undefined>();
+  /** The definitions that are being copied. */
+  const open = new Set<JsonSchema>();
 
   function copy(node: unknown, isPreprocessed: boolean): unknown {
     if (Array.isArray(node)) return node.map((item) => copy(item, isPreprocessed));
@@ -39,24 +36,15 @@ export function toStandalone(schema: JsonSchema, root: JsonSchema): Schema {
       const isByName = HOLD_SCHEMAS_BY_NAME.has(keyword) && isRecord(value);
       return isByName ? mapValues(value, (one) => copy(one, takesAnything)) : value;
     });
+    // zod says this of a file. In OpenAPI it would mean that the content is encoded as text.
+    if (own.contentEncoding === 'binary') delete own.contentEncoding;
     if (typeof $ref !== 'string') return own;
-    const target = copyDefinition(targetOf($ref, root), takesAnything);
-    const mayMerge = !('$id' in target) || Object.keys(own).length === 0;
-    return mayMerge ? { ...target, ...own } : { ...own, allOf: [target] };
-  }
-
-  function copyDefinition(definition: JsonSchema, isPreprocessed: boolean): Schema {
-    if (open.has(definition)) {
-      const $ref = open.get(definition) ?? `urn:partwise:schema:${++lastId}`;
-      open.set(definition, $ref);
-      return { $ref };
-    }
-    open.set(definition, undefined);
-    const result = copy(definition, isPreprocessed) as Schema;
-    const $id = open.get(definition);
+    const definition = targetOf($ref, root);
+    if (open.has(definition)) return own;
+    open.add(definition);
+    const target = copy(definition, takesAnything) as Schema;
     open.delete(definition);
-    if ($id === undefined) return result;
-    return '$id' in result ? { $id, allOf: [result] } : { $id, ...result };
+    return { ...target, ...own };
   }
 
   return copy(schema, false) as Schema;

@@ -141,14 +141,14 @@ export interface BufferOptions<
   Nested = boolean,
 > extends CommonOptions<Rules> {
   /**
-   * A Standard Schema validator for the text fields, such as zod or valibot. Its output becomes
+   * A Standard Schema validator for the form, such as zod or valibot. Its output becomes
    * `fields`. Error: `INVALID_FORM`.
    * @default undefined
    */
   schema?: StandardSchema<Output>;
   /**
-   * Convert text to the numbers, booleans, lists and objects that `schema` expects. Text that
-   * cannot be converted is left for `schema` to reject.
+   * Give `schema` the numbers, booleans, lists, objects and files that it expects. Text that cannot
+   * be converted is left for it to reject.
    * @default false
    */
   coerce?: boolean;

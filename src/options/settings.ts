@@ -19,7 +19,7 @@ import { loadTypeTables } from '../media-types/type-tables';
 import { MemoryBudget } from '../request/memory-budget';
 import { Coercion } from '../schema/coercion/coercion';
 import type { Detector } from '../rules/content-check';
-import { warnIfExpectsFile } from '../schema/file-in-schema';
+import { warnOfUncheckedFile } from '../schema/file-in-schema';
 import { DeclaredFiles } from '../rules/file-rules';
 import { isStandardSchema, type StandardSchema } from '../schema/schema';
 import type { FileContext, Storage } from '../storage/storage';
@@ -134,12 +134,15 @@ export function withDefaults(given: GivenOptions): Settings {
     ...outerLimits(given, given.files),
     given,
   };
-  if (given.schema) warnIfExpectsFile(given.schema);
   if (given.coerce) {
     settings.coercion = new Coercion(
       required(given.schema, 'schema', 'The option "coerce"'),
       settings.nested,
     );
+    settings.files &&= settings.files.withSpellings(settings.coercion.keysOf);
+  }
+  if (given.schema) {
+    warnOfUncheckedFile(given.schema, settings.coercion, given.storage !== undefined);
   }
   if (given.decoders?.some((decoder) => decoder[BUILT_IN]?.is === 'json')) {
     required(given.schema, 'schema', 'The decoder json()');

@@ -9,6 +9,8 @@ export class BodyCounters {
   headerCost = 0;
   /** Bytes that are kept beside their decoded text, for `field.bytes()`. */
   keptTextSize = 0;
+  /** Bytes of the files that a schema gets a copy of. */
+  copiedSize = 0;
   private readonly maxHeaderCost: number;
 
   constructor(

@@ -96,11 +96,9 @@ class PartInterpreter implements PartListener {
         this.context.charsets.setFormCharset(mode.label);
         return this.listener.onEnd();
       case 'maybe blank':
-        return this.context.debug?.skipped(mode.head.name, EMPTY_FILE_INPUT);
+        return this.skipEmptyInput(mode.head);
       case 'undecided':
-        if (mode.part.isEmpty) {
-          return this.context.debug?.skipped(mode.part.head.name, EMPTY_FILE_INPUT);
-        }
+        if (mode.part.isEmpty) return this.skipEmptyInput(mode.part.head);
         if (mode.part.isPlainlyField()) this.emitWhole(mode.part, 'field');
         // Otherwise the next part decides.
         else this.mode = mode;
@@ -141,6 +139,11 @@ class PartInterpreter implements PartListener {
     if (head.name === '_charset_') return { is: 'charset label', label: '' };
     head.charset ??= formCharset;
     return PLAIN;
+  }
+
+  private skipEmptyInput(head: PartHead): void {
+    this.context.debug?.skipped(head.name, EMPTY_FILE_INPUT);
+    this.listener.onEmptyInput?.(head);
   }
 
   private emitWhole(part: TextOrFile, kind: 'field' | 'file'): void {

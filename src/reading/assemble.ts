@@ -34,7 +34,7 @@ export interface Draft {
   /** With `allErrors`: the errors of the parts that broke a rule. */
   errors: RuleErrors | undefined;
   /** What is left out here is made from the parts. */
-  earlier?: { fields?: unknown; files?: unknown };
+  earlier?: { fields?: unknown; files?: unknown; hasFileRules?: boolean };
 }
 
 /** Makes the form synchronously, for `parseBuffer`. */
@@ -69,12 +69,12 @@ function schemaInput(draft: Draft, settings: Settings): Coerced {
     return arrangeFields(draft, settings);
   } catch (error) {
     const issues = error instanceof MultipartError ? error.issues : undefined;
-    throw draft.errors && issues ? formError(draft.errors, issues, [], settings.nested) : error;
+    throw draft.errors && issues ? formError(draft.errors, issues, [], settings) : error;
   }
 }
 
 function arrangeFields({ content, earlier }: Draft, settings: Settings): Coerced {
-  const { parts, json, isRegrouped } = content;
+  const { parts, inputs = parts, json, parsedBody, owner } = content;
   const { coercion, maxParts } = settings;
   if (json) {
     for (const part of parts) {
@@ -86,10 +86,9 @@ function arrangeFields({ content, earlier }: Draft, settings: Settings): Coerced
   if (!coercion) {
     return { value: isBuiltOn ? earlier.fields : groupFields(parts, settings), issues: [] };
   }
-  const sent = parts.filter((part) => part.kind === 'field');
-  return isBuiltOn
-    ? coercion.fromObject(earlier.fields, sent, maxParts)
-    : coercion.fromFields(sent, maxParts, isRegrouped);
+  const areFilesDeclared = settings.files !== undefined || earlier?.hasFileRules;
+  const form = { inputs, maxParts, parsedBody, isStored: owner !== undefined, areFilesDeclared };
+  return isBuiltOn ? coercion.fromObject(earlier.fields, form) : coercion.fromForm(form);
 }
 
 function toForm(
@@ -100,7 +99,8 @@ function toForm(
 ): AnyForm {
   if (errors || result.issues || input.issues.length > 0) {
     const own = input.issues.concat('own' in result ? result.own : []);
-    throw formError(errors, own, result.issues ?? [], settings.nested);
+    throw formError(errors, own, result.issues ?? [], settings);
   }
+  content.keysOf = settings.coercion?.keysOf ?? content.keysOf;
   return new Form(result.value, earlier?.files ?? groupFiles(content.parts, settings), content);
 }

@@ -10,12 +10,17 @@ export function memoryUseOf(
   stored: StoredFiles | undefined,
 ): MemoryUse {
   const rawCopies = settings.keepRawBody ? 1 : 0;
-  const most = (body.expectedSize ?? settings.limit) * (1 + rawCopies);
+  const size = body.expectedSize ?? settings.limit;
+  const most = size * (1 + rawCopies);
   const parsed = (): number =>
     stored ? context.counters.headerCost + limits.textSoFar + stored.sizeInMemory : body.size;
+  const mostCopied = !stored && settings.coercion?.expectsFiles ? size : 0;
   return {
-    most: () => most + body.windowSize,
-    held: () => Math.min(parsed() + rawCopies * body.size, most) + body.windowSize,
+    most: () => most + mostCopied + body.windowSize,
+    held: () =>
+      Math.min(parsed() + rawCopies * body.size, most) +
+      context.counters.copiedSize +
+      body.windowSize,
     willNeedMost: !stored && body.expectedSize !== undefined,
     copies: 1 + rawCopies,
   };

@@ -78,7 +78,11 @@ export function parseBuffer<
     parser.write(isTooLarge ? toBuffer(body).subarray(0, settings.limit) : toBuffer(body));
     if (isTooLarge) throw bodyTooLarge(settings.limit);
     parser.end();
-    const content = { parts: collector.finish(), warnings: context.log.list };
+    const content = {
+      parts: collector.finish(),
+      inputs: collector.inputs,
+      warnings: context.log.list,
+    };
     const form = assembleForm({ content, errors: collector.limits.errors }, settings);
     context.debug?.accepted();
     return form as FormOf<Rules, Output, Nested, object>;

@@ -70,11 +70,11 @@ export async function readForm(
     body.flow?.settle();
 
     const json = decoding?.json.fields;
-    const isRegrouped = parsed !== undefined;
     const content = {
       parts,
       json,
-      isRegrouped,
+      inputs: collector.inputs,
+      parsedBody: parsed?.value,
       warnings: context.log.list,
       owner,
       ...watch?.finish(),

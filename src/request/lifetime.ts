@@ -132,6 +132,11 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     else this.body?.flow?.release();
   }
 
+  /** Tells the memory budget that the form has grown. */
+  recountMemory(): void {
+    this.body?.flow?.settle();
+  }
+
   /** Fails a request that is still undecided, and stops all work on it. The first error wins. */
   fail(error: unknown): void {
     if (this.state !== 'undecided') return;

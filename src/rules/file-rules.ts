@@ -10,6 +10,7 @@ import {
   wrongOption,
 } from '../checks/option-checks';
 import { bareName, createRecord, type Grouping } from '../form/grouping';
+import { type KeysOf, matchesKeys } from '../form/name-keys';
 
 /**
  * Any number. The literal `1` makes TypeScript 5.0 infer `8` as the type 8, which gives an array of
@@ -75,6 +76,7 @@ export class DeclaredFiles {
   private constructor(
     readonly rules: ReadonlyMap<string, CheckedRule>,
     private readonly allowsIndexes: boolean,
+    private readonly spellings?: Spellings,
   ) {
     this.rulesWithPattern = [...rules.values()].filter(({ pattern }) => pattern);
   }
@@ -89,7 +91,13 @@ export class DeclaredFiles {
 
   /** With `nested`, the rule for `photos` also covers `photos[0]`. */
   withIndexes(): DeclaredFiles {
-    return new DeclaredFiles(this.rules, true);
+    return new DeclaredFiles(this.rules, true, this.spellings);
+  }
+
+  /** With `coerce`, the rule for `rows[][photo]` also covers `rows.0.photo`. */
+  withSpellings(keysOf: KeysOf): DeclaredFiles {
+    const paths = Array.from(this.rules.values(), (rule) => ({ rule, keys: keysOf(rule.name) }));
+    return new DeclaredFiles(this.rules, this.allowsIndexes, { keysOf, paths });
   }
 
   declares(fieldName: string): boolean {
@@ -98,8 +106,10 @@ export class DeclaredFiles {
 
   ruleFor(fieldName: string): CheckedRule | undefined {
     const rule = this.ruleNamed(bareName(fieldName));
-    if (rule || !this.allowsIndexes || !endsLikeIndex(fieldName)) return rule;
-    return this.ruleNamed(fieldName.replace(/\[\d{1,9}\]$/, ''));
+    if (rule) return rule;
+    const isItem = this.allowsIndexes && endsLikeIndex(fieldName);
+    const ofList = isItem ? this.ruleNamed(fieldName.replace(/\[\d{1,9}\]$/, '')) : undefined;
+    return ofList ?? (this.spellings && ruleBySpelling(fieldName, this.spellings));
   }
 
   private ruleNamed(name: string): CheckedRule | undefined {
@@ -122,6 +132,19 @@ export class DeclaredFiles {
       result: () => files,
     };
   }
+}
+
+interface Spellings {
+  keysOf: KeysOf;
+  paths: { rule: CheckedRule; keys: string[] }[];
+}
+
+function ruleBySpelling(name: string, { keysOf, paths }: Spellings): CheckedRule | undefined {
+  for (const { rule, keys } of paths) {
+    // Every text field comes here too, so the name is split only if it has the keys in it.
+    if (keys.every((key) => name.includes(key)) && matchesKeys(keys, keysOf(name))) return rule;
+  }
+  return undefined;
 }
 
 /** A quick test, so that most names skip the regular expression. */

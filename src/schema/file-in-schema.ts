@@ -1,49 +1,32 @@
-// Finds `z.file()` and `z.instanceof(File)` in a zod schema. This runs at start-up, so it must call
-// no getter and no callback: `z.lazy` may refer to a schema that is not defined yet, and zod would
-// remember that failure.
-import { isRecord } from '../checks/guards';
+// A schema gets files only with `coerce`, and only from memory. These say so when it cannot.
+import { MultipartError, quote } from '../errors';
+import { containsFile, isZodSchema } from './zod-internals';
 
-export interface ZodSchema {
-  _zod: { def: { type: string; coerce?: boolean; in?: ZodSchema }; bag?: { Class?: unknown } };
+const checked = { withoutCoerce: new WeakSet<object>(), withStorage: new WeakSet<object>() };
+
+/** Warns once for each schema that expects a file, and would never be given one. */
+export function warnOfUncheckedFile(
+  schema: object,
+  coercion: { expectsFiles: boolean } | undefined,
+  hasStorage: boolean,
+): void {
+  const seen = coercion ? checked.withStorage : checked.withoutCoerce;
+  if ((coercion && !hasStorage) || seen.has(schema)) return;
+  seen.add(schema);
+  if (!(coercion?.expectsFiles ?? (isZodSchema(schema) && containsFile(schema)))) return;
+  const fix = hasStorage
+    ? 'it cannot get one that is in a storage. Move the file from the schema to the option "files".'
+    : 'it gets none without "coerce: true". Set that, or move the file to the option "files".';
+  process.emitWarning(`The schema expects a file, but ${fix}`, 'PartwiseWarning');
 }
 
-const checked = new WeakSet<object>();
-
-/** Warns once for each schema that expects a file, which it would never be given. */
-export function warnIfExpectsFile(schema: object): void {
-  if (checked.has(schema)) return;
-  checked.add(schema);
-  if (!isZodSchema(schema) || !containsFile(schema)) return;
-  process.emitWarning(
-    'The schema expects a file, but a schema only gets the text fields, so that file is never ' +
-      'checked. Declare it in the option "files" instead.',
-    'PartwiseWarning',
+export function uncheckedFile(fieldName: string, isStored: boolean): MultipartError {
+  const reason = isStored
+    ? 'it is in a storage'
+    : 'an earlier mount or middleware has changed the fields';
+  return new MultipartError(
+    'BODY_ALREADY_READ',
+    `The schema cannot check the file in ${quote(fieldName)}, because ${reason}. Move it from the schema to the option "files".`,
+    { fieldName },
   );
-}
-
-export function isFileSchema({ _zod: { def, bag } }: ZodSchema): boolean {
-  return def.type === 'file' || bag?.Class === File || bag?.Class === Blob;
-}
-
-function containsFile(root: ZodSchema): boolean {
-  const reached = new Set([root]);
-  for (const schema of reached) for (const inner of innerSchemasOf(schema)) reached.add(inner);
-  return [...reached].some(isFileSchema);
-}
-
-function innerSchemasOf({ _zod: { def } }: ZodSchema): ZodSchema[] {
-  // Until an object's `shape` is first read, it is a getter with the properties in `raw`.
-  const shape: { get?: object; value?: object } =
-    Object.getOwnPropertyDescriptor(def, 'shape') ?? {};
-  const { get: getter, value = {} } = shape;
-  const properties = getter && 'raw' in getter && isRecord(getter.raw) ? getter.raw : value;
-  return [def, properties].flatMap(valuesWithoutGetters).flat().filter(isZodSchema);
-}
-
-function valuesWithoutGetters(object: object): unknown[] {
-  return Object.values(Object.getOwnPropertyDescriptors(object)).map(({ value }): unknown => value);
-}
-
-function isZodSchema(value: unknown): value is ZodSchema {
-  return isRecord(value) && '_zod' in value;
 }

@@ -9,6 +9,11 @@ export interface RawIssue {
 
 export type RuleErrors = [first: MultipartError, ...others: MultipartError[]];
 
+interface NameReading {
+  nested: boolean;
+  coercion?: { pathOf(name: string): Issue['path'] | undefined };
+}
+
 /** A little under 1 MB, which leaves space for the rest of an error response. */
 const MAX_JSON_SIZE = 990_000;
 const MAX_KEY_LENGTH = 1024;
@@ -48,11 +53,11 @@ export function formError(
   ruleErrors: RuleErrors | undefined,
   own: readonly Issue[],
   fromSchema: readonly RawIssue[],
-  nested: boolean,
+  { nested, coercion }: NameReading,
 ): MultipartError {
   const list = new IssueList();
   const fromRules = ruleErrors?.map(({ fieldName, message }) => ({
-    path: fieldName === undefined ? [] : pathOf(fieldName, nested),
+    path: fieldName === undefined ? [] : (coercion?.pathOf(fieldName) ?? pathOf(fieldName, nested)),
     message,
   }));
   list.addAll(fromRules ?? [], (index) => ruleErrors?.[index]);

@@ -178,14 +178,43 @@ test('Swagger UI sends a form that the server understands', async () => {
   await row('tags').locator('input[type=text]').nth(1).fill('c');
   await row('place').locator('textarea').fill('{"city":"Köln","floor":2}');
   await row('cover').locator('input[type=file]').setInputFiles(PICTURE);
+  await row('banner').locator('input[type=file]').setInputFiles(PICTURE);
   await row('attachments').locator('input[type=file]').setInputFiles(PICTURE);
   // Swagger UI stores what was typed after a short delay.
   await page.waitForTimeout(1000);
 
   const [response] = await Promise.all([page.waitForResponse('**/upload'), page.click('.execute')]);
   expect(await response.json()).toEqual({
-    fields: { title: 'Hello', tags: ['a,b', 'c'], draft: true, place: { city: 'Köln', floor: 2 } },
+    fields: {
+      title: 'Hello',
+      tags: ['a,b', 'c'],
+      draft: true,
+      place: { city: 'Köln', floor: 2 },
+      banner: PICTURE.name,
+    },
     cover: 'image/png',
     attachments: [PICTURE.name],
   });
+});
+
+test('in Swagger UI, an untouched file input arrives as no file', async () => {
+  const page = await open({}, 'swagger-ui.ts');
+  await page.click('.opblock-summary');
+  await page.click('.try-out__btn');
+  const [response] = await Promise.all([page.waitForResponse('**/upload'), page.click('.execute')]);
+  const { fields, ...files } = await response.json();
+  expect([response.status(), 'banner' in fields, files]).toEqual([200, false, { attachments: [] }]);
+});
+
+test('a gallery keeps its rows, with empty inputs and unticked boxes', async () => {
+  const page = await open({}, 'gallery.ts');
+  await page.setInputFiles('[name="rows[1][photo]"]', PICTURE);
+  await page.fill('[name="rows[2][caption]"]', 'Sea');
+  await page.check('[name="rows[2][isCover]"]');
+  const [response] = await Promise.all([page.waitForResponse('**/upload'), page.click('button')]);
+  expect(await response.json()).toEqual([
+    { caption: '', isCover: false },
+    { caption: '', isCover: false, photo: PICTURE.name },
+    { caption: 'Sea', isCover: true },
+  ]);
 });

@@ -36,7 +36,6 @@ test('describes files by their rules, within the limits of the form', () => {
     },
     encoding: {
       cover: { contentType: 'application/pdf' },
-      photos: { contentType: 'image/png, image/gif' },
     },
   });
 });
@@ -105,6 +104,7 @@ test.each([
   ['an arktype date', type({ a: 'Date' }), 'type date'],
   ['a valibot date', toStandardJsonSchema(v.object({ a: v.date() })), '"date"'],
   ['a file', z.object({ a: z.instanceof(File) }), 'expects a file'],
+  ['z.coerce.boolean()', z.object({ a: z.coerce.boolean() }), 'Set "coerce: true"'],
   ['a string', z.string(), 'an object of fields'],
   ['a number without coerce', z.object({ a: z.number() }), '"a" expects something else'],
   ['an object without coerce', z.object({ a: z.object({}) }), 'Set "coerce: true"'],
@@ -121,4 +121,39 @@ test('rejects a field that may be any text or an object', () => {
 
 test('rejects anything but a middleware of this package', () => {
   expect(() => requestBody({ files: {} })).toThrow('the middleware that multipart() returns');
+});
+
+test.each([
+  [
+    'zod',
+    z.object({ title: z.string(), cover: z.file(), more: z.array(z.instanceof(File)).optional() }),
+  ],
+  [
+    'valibot',
+    toStandardJsonSchema(
+      v.object({ title: v.string(), cover: v.file(), more: v.optional(v.array(v.file())) }),
+    ),
+  ],
+  ['arktype', type({ title: 'string', cover: 'File', 'more?': 'File[]' })],
+])('describes the files in a schema of %s', (_name, schema) => {
+  const content = contentOf({ schema, coerce: true, decoders: [json(), urlencoded()] });
+  const binary = { type: 'string', format: 'binary' };
+  expect(Object.keys(content)).toEqual([FORM]);
+  expect(content[FORM].encoding).toBeUndefined();
+  expect(content[FORM].schema.properties).toEqual({
+    title: { type: 'string' },
+    cover: binary,
+    more: { type: 'array', items: binary },
+  });
+  expect(() => contentOf({ schema, coerce: true, files: { more: {} } })).toThrow('admits none');
+});
+
+test('leaves an optional file out of the bodies that cannot carry it', () => {
+  const schema = z.object({ title: z.string(), cover: z.file().optional() });
+  const content = contentOf({ schema, coerce: true, decoders: [json(), urlencoded()] });
+  expect(Object.values(content).map((one) => Object.keys(one.schema.properties))).toEqual([
+    ['title', 'cover'],
+    ['title'],
+    ['title'],
+  ]);
 });

@@ -188,6 +188,8 @@ test('a document that describes each form twice is valid OpenAPI 3.1', () => {
   const document = documentOf([...uploads, ...uploads, multipart({ decoders: [rawFile()] })]);
   expect(validate(document)).toEqual({ valid: true });
   expect(JSON.stringify(document)).not.toMatch(/"x-|#\/|\$defs/);
-  document.paths['/0'].post.requestBody.content['multipart/form-data'].encoding.cover.style = 'no';
+  document.paths['/0'].post.requestBody.content['multipart/form-data'].encoding = {
+    cover: { style: 'no' },
+  };
   expect(validate(document).valid).toBe(false);
 });

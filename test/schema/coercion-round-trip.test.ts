@@ -5,13 +5,14 @@ import { toFormData } from 'axios';
 import { serialize } from 'object-to-formdata';
 import { MultipartError, parse } from 'partwise';
 import { seededRandom } from '../support/random';
-import { randomObject } from '../support/random-forms';
+import { EMPTY_INPUT, randomObject } from '../support/random-forms';
 
-const isGroup = (value) => typeof value === 'object' && value !== null;
+const isGroup = (value) => typeof value === 'object' && value !== null && !(value instanceof File);
 
 function loop(nameOf, textsOf) {
   const append = (form, name, value) => {
-    if (!isGroup(value)) for (const text of textsOf(value)) form.append(name, text);
+    if (value instanceof File) form.append(name, value);
+    else if (!isGroup(value)) for (const text of textsOf(value)) form.append(name, text);
     else {
       for (const [key, item] of Object.entries(value)) {
         append(form, name ? nameOf(name, key) : key, item);
@@ -24,6 +25,7 @@ function loop(nameOf, textsOf) {
 
 const brackets = (name, key) => `${name}[${key}]`;
 const skippingNull = (value) => (value === null || value === undefined ? [] : [String(value)]);
+const withoutFile = (_key, value) => (value instanceof File ? undefined : value);
 const axios = (options) => (value) => toFormData(value, new FormData(), options);
 
 const SENDERS = {
@@ -40,8 +42,11 @@ const SENDERS = {
     const form = new FormData();
     for (const [name, item] of Object.entries(value)) {
       if (item !== undefined && item !== null) {
-        form.append(name, isGroup(item) ? JSON.stringify(item) : item);
+        form.append(name, isGroup(item) ? JSON.stringify(item, withoutFile) : item);
       }
+    }
+    for (const [name, one] of loop(brackets, () => [])(value)) {
+      if (name.includes('[')) form.append(name, one);
     }
     return form;
   },
@@ -54,24 +59,35 @@ const SENDERS = {
 /** What no form can tell apart: absent, null, blank, an empty list, and groups of only those. */
 function isEmpty(value) {
   if (isGroup(value)) return Object.values(value).every(isEmpty);
-  return value === undefined || value === null || value === '';
+  return value === undefined || value === null || value === '' || value === EMPTY_INPUT;
 }
+
+const nameOrValue = (value) => (value instanceof File ? { file: value.name } : value);
+const filledIn = (form) =>
+  [...form].filter(([, one]) => one !== EMPTY_INPUT).map(([name, one]) => [name, nameOrValue(one)]);
 
 /** The values that are not empty, by path.  */
 function leaves(value, path = '') {
-  if (!isGroup(value)) return isEmpty(value) ? [] : [[path, value]];
+  if (!isGroup(value)) return isEmpty(value) ? [] : [[path, nameOrValue(value)]];
   return Object.entries(value).flatMap(([key, item]) => leaves(item, `${path}/${key}`));
 }
 
 const hasEmpty = (value) =>
   isGroup(value) ? Object.values(value).some((one) => isEmpty(one) || hasEmpty(one)) : false;
 
-test.each(Object.entries(SENDERS))('through %s', async (_name, send) => {
+const CASES = Object.entries(SENDERS).flatMap(([name, send]) => [
+  [name, send, false],
+  [`${name}, with files`, send, true],
+]);
+
+test.each(CASES)('through %s', async (name, send, hasFiles) => {
   let intact = 0;
   for (let seed = 0; seed < 300; seed++) {
     const random = seededRandom(seed);
-    const { schema, draw } = randomObject(random);
+    const { schema, draw } = randomObject(random, 2, hasFiles);
     const value = draw();
+    // docs/validation.md names this case: a bare `tags=null` is null, if the list is nullable.
+    if (name.includes('bare names') && JSON.stringify(value).includes('["null"]')) continue;
     const request = new Request('http://localhost', { method: 'POST', body: send(value) });
     const options = { schema, coerce: true, nested: random(2) === 1 };
     const result = await parse(request, options).catch((error: unknown) => error);
@@ -82,10 +98,10 @@ test.each(Object.entries(SENDERS))('through %s', async (_name, send) => {
     const { fields } = result;
     if (!isDeepStrictEqual(leaves(fields), leaves(value))) {
       // Only the sender may lose something: it must give both values the same form.
-      expect([seed, ...send(fields)]).toEqual([seed, ...send(value)]);
+      expect([seed, filledIn(send(fields))]).toEqual([seed, filledIn(send(value))]);
       continue;
     }
-    if (!hasEmpty(value)) expect([seed, fields]).toEqual([seed, value]);
+    if (!hasEmpty(value) && !hasFiles) expect([seed, fields]).toEqual([seed, value]);
     intact++;
   }
   expect(intact).toBeGreaterThan(200);

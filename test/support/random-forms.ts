@@ -13,7 +13,17 @@ const TEXTS = ['', 'x', '007', 'true', 'null', ' a ', 'é€', '[1]', '{"a":1}',
 
 export const pick = <Item>(random: Random, items: readonly Item[]) => items[random(items.length)];
 
-function scalar(random: Random): Shape {
+/** What a browser sends for a file input that was left empty. */
+export const EMPTY_INPUT = new File([], '');
+
+function file(random: Random): Shape {
+  const draw = () => new File(['x'], `${random(1e6)}.txt`);
+  if (random(2)) return { schema: z.file(), draw };
+  return { schema: z.file().optional(), draw: () => (random(2) ? draw() : EMPTY_INPUT) };
+}
+
+function scalar(random: Random, hasFiles: boolean): Shape {
+  if (hasFiles && random(3) === 0) return file(random);
   const of = (schema, values) => ({ schema, draw: () => pick(random, values) });
   return pick(random, [
     of(z.string(), TEXTS),
@@ -26,9 +36,11 @@ function scalar(random: Random): Shape {
   ]);
 }
 
-function list(random: Random, depth: number): Shape {
+function list(random: Random, depth: number, hasFiles: boolean): Shape {
   const item =
-    depth > 0 && random(2) ? randomObject(random, depth - 1) : modified(random, scalar(random), 8);
+    depth > 0 && random(2)
+      ? randomObject(random, depth - 1, hasFiles)
+      : modified(random, scalar(random, hasFiles), 8);
   const draw = () => Array.from({ length: random(4) }, item.draw);
   return { schema: z.array(item.schema), draw };
 }
@@ -40,16 +52,16 @@ function modified(random: Random, shape: Shape, odds: number): Shape {
   return choice === 1 ? { ...shape, schema: shape.schema.nullable(), draw: or(null) } : shape;
 }
 
-export function randomObject(random: Random, depth = 2): Shape {
+export function randomObject(random: Random, depth = 2, hasFiles = false): Shape {
   const inner: Record<string, Shape> = {};
   for (const key of ['a', 'b', 'c', 'd'].slice(0, 1 + random(4))) {
     const choice = depth > 0 ? random(5) : 4;
     const shape =
       choice < 2
-        ? list(random, depth)
+        ? list(random, depth, hasFiles)
         : choice === 2
-          ? randomObject(random, depth - 1)
-          : scalar(random);
+          ? randomObject(random, depth - 1, hasFiles)
+          : scalar(random, hasFiles);
     inner[key] = modified(random, shape, 5);
   }
   const each = (get) =>

@@ -49,6 +49,9 @@ typeOf(coerced.fields).is<{ age?: number | undefined; tags: string[] }>(true);
 typeOf(coerced.files['rows[][photo]']).is<UploadedFile[]>(true);
 typeOf(new multipart.MultipartError('INVALID_FORM').fields).is<Fields>(true);
 
+const gallery = multipart({ schema: z.object({ photo: z.file().optional() }), coerce: true });
+typeOf(gallery.read(req).fields.photo?.size).is<number | undefined>(true);
+
 const storage = diskStorage({
   directory: 'uploads',
   filename: (file, context) => `${context.req.method}.${file.extension}`,

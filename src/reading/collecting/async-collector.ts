@@ -84,6 +84,7 @@ class AsyncCollector {
     const verdict = filterFile && (await filterFile(info, this.fileContext));
     if (!verdict && verdict !== undefined) {
       this.lifetime.debug?.skipped(info.fieldName, 'filterFile returned false');
+      this.inMemory.onEmptyInput(head);
       await drain(nextChunk);
       return;
     }
@@ -95,6 +96,7 @@ class AsyncCollector {
       await this.keep(nextChunk);
       return;
     }
+    const count = this.inMemory.parts.length;
     try {
       // After an error nothing is stored, but the file is still read, to report its own errors.
       await (limits.errors
@@ -103,6 +105,7 @@ class AsyncCollector {
     } catch (error) {
       if (!limits.partError || error !== limits.partError) throw error;
     }
+    if (this.inMemory.parts.length === count) this.inMemory.onEmptyInput(head);
   }
 
   private async keep(nextChunk: NextChunk): Promise<void> {
@@ -118,7 +121,7 @@ class AsyncCollector {
     info: FileInfo,
     nextChunk: NextChunk,
   ): Promise<void> {
-    const { limits, parts, context } = this.inMemory;
+    const { limits, context } = this.inMemory;
     const { hash: algorithm } = this.settings;
     const hash = algorithm === undefined ? undefined : createHash(algorithm);
     const toFile = (content: StoredContent): UploadedFile =>
@@ -130,6 +133,8 @@ class AsyncCollector {
         fallback: context.charsets,
       });
     stored.scope.maxFileSize = Math.min(this.maxBodySize, limits.maxSize);
-    parts.push(await stored.store(info, this.fileContext, limits.meter(nextChunk, hash), toFile));
+    this.inMemory.add(
+      await stored.store(info, this.fileContext, limits.meter(nextChunk, hash), toFile),
+    );
   }
 }

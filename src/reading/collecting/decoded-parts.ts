@@ -92,7 +92,7 @@ export class DecodedParts implements PartSupplier, RequestResource {
     if (!('content' in part)) {
       // A browser sends an empty file input as an empty value.
       if (part.value === '' && this.context.settings.files?.declares(head.name)) {
-        this.context.debug?.skipped(head.name, EMPTY_FILE_INPUT);
+        this.skipEmptyInput(head);
         return undefined;
       }
       const last = this.lastText?.text === part.value ? this.lastText : undefined;
@@ -110,8 +110,13 @@ export class DecodedParts implements PartSupplier, RequestResource {
     const [beginning, startOver] = await peek(this.nextChunk, 1);
     this.nextChunk = startOver;
     if (beginning.length > 0) return head;
-    this.context.debug?.skipped(head.name, EMPTY_FILE_INPUT);
+    this.skipEmptyInput(head);
     return undefined;
+  }
+
+  private skipEmptyInput(head: PartHead): void {
+    this.context.debug?.skipped(head.name, EMPTY_FILE_INPUT);
+    this.collector.onEmptyInput(head);
   }
 }
 

@@ -3,6 +3,7 @@ import { ByteCollector } from '../../bytes/byte-collector';
 import type { MemoryContent } from '../../bytes/memory-content';
 import { codeOf } from '../../errors';
 import { type Field, takeField } from '../../form/field';
+import type { Input } from '../../form/form';
 import { describeFile, type FileInfo } from '../../form/file-info';
 import { UploadedFile } from '../../form/uploaded-file';
 import type { Settings } from '../../options/settings';
@@ -17,11 +18,14 @@ import { FileBuffer, type FileOrigin } from './file-buffer';
 /** The default path: gathers parts as the parser finds them, with no stream and no promise. */
 export class PartCollector implements PartListener {
   readonly parts: FormPart[] = [];
+  /** The parts with the missing files between them. Undefined while there are none. */
+  inputs: Input[] | undefined = undefined;
   readonly limits: LimitChecker;
   private readonly text = new ByteCollector();
   private files: FileBuffer | undefined = undefined;
   private head: PartHead | undefined = undefined;
   private file: FileInfo | undefined = undefined;
+  private isCopied = false;
   private hash: Hash | undefined = undefined;
 
   constructor(
@@ -47,6 +51,8 @@ export class PartCollector implements PartListener {
     this.file = file;
     this.files ??= new FileBuffer(this.origin);
     this.files.begin(head.otherBytes, this.limits.maxSize);
+    const { maxMemory, coercion } = this.settings;
+    this.isCopied = maxMemory !== undefined && coercion?.takesFile(head.name) === true;
     if (this.settings.hash !== undefined) this.hash = createHash(this.settings.hash);
   }
 
@@ -54,6 +60,7 @@ export class PartCollector implements PartListener {
     this.limits.count(end - start);
     if (this.limits.partError) return;
     (this.file ? this.files : this.text)?.add(chunk, start, end);
+    if (this.file && this.isCopied) this.context.counters.copiedSize += end - start;
     this.hash?.update(chunk.subarray(start, end));
   }
 
@@ -61,9 +68,9 @@ export class PartCollector implements PartListener {
     const { head, file, files } = this;
     if (!head) return;
     this.limits.endPart();
-    if (this.limits.partError) this.dropPart();
-    else if (file && files) this.parts.push(this.takeFile(head, file, files.take()));
-    else this.parts.push(takeField(this.text, head, this.context));
+    if (this.limits.partError) this.dropPart(head);
+    else if (file && files) this.add(this.takeFile(head, file, files.take()));
+    else this.add(takeField(this.text, head, this.context));
   }
 
   /** Adds a field that a decoder has already decoded. */
@@ -71,7 +78,20 @@ export class PartCollector implements PartListener {
     this.limits.beginField(field.fieldName, nameSize);
     this.limits.count(Buffer.byteLength(field.value));
     this.limits.endPart();
-    if (!this.limits.partError) this.parts.push(field);
+    if (!this.limits.partError) this.add(field);
+  }
+
+  add(part: FormPart): void {
+    this.parts.push(part);
+    this.inputs?.push(part);
+  }
+
+  onEmptyInput({ name, isFile }: Pick<PartHead, 'name' | 'isFile'>): void {
+    (this.inputs ??= [...this.parts]).push({
+      kind: 'no file',
+      fieldName: name,
+      isBlankText: !isFile,
+    });
   }
 
   finish(): FormPart[] {
@@ -85,15 +105,16 @@ export class PartCollector implements PartListener {
    */
   errorToReport(error: unknown): unknown {
     const { errors } = this.limits;
-    const { readsUpToLimit, nested } = this.settings;
+    const { readsUpToLimit } = this.settings;
     const isDefaultLimit = readsUpToLimit && codeOf(error) === 'BODY_TOO_LARGE';
     const isExplained = errors?.some(
       ({ code }) => code === 'FILE_TOO_LARGE' || code === 'FIELD_TOO_LARGE',
     );
-    return isDefaultLimit && isExplained ? formError(errors, [], [], nested) : error;
+    return isDefaultLimit && isExplained ? formError(errors, [], [], this.settings) : error;
   }
 
-  private dropPart(): void {
+  private dropPart(head: PartHead): void {
+    if (this.file) this.onEmptyInput(head);
     this.text.takePieces();
     this.files?.take();
     this.file = this.hash = undefined;

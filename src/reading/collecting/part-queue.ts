@@ -16,7 +16,7 @@ export interface PartSupplier {
   nextChunk: NextChunk;
 }
 
-type Event = PartHead | Buffer | 'end of part';
+type Event = PartHead | Buffer | 'end of part' | { emptyInput: PartHead };
 
 export interface QueueOptions extends Pick<PartListener, 'onPreamble' | 'onEpilogue'> {
   /**
@@ -50,6 +50,10 @@ class EventRecorder implements PartListener {
     else this.events.push('end of part');
   }
 
+  onEmptyInput(head: PartHead): void {
+    if (this.options.fields) this.events.push({ emptyInput: head });
+  }
+
   onPreamble(bytes: Buffer): void {
     this.options.onPreamble?.(bytes);
   }
@@ -79,7 +83,7 @@ export class PartQueue implements PartSupplier {
     dialect: Dialect,
     context: ParseContext,
     private readonly nextInput: NextChunk,
-    options: QueueOptions,
+    private readonly options: QueueOptions,
   ) {
     this.parser = createParser(
       contentType,
@@ -90,7 +94,11 @@ export class PartQueue implements PartSupplier {
   }
 
   async nextHead(): Promise<PartHead | undefined> {
-    return (await this.nextEvent()) as PartHead | undefined;
+    for (;;) {
+      const event = (await this.nextEvent()) as Exclude<Event, Buffer | string> | undefined;
+      if (!event || !('emptyInput' in event)) return event;
+      this.options.fields?.onEmptyInput?.(event.emptyInput);
+    }
   }
 
   private async nextContent(): Promise<Buffer | undefined> {

@@ -1,6 +1,6 @@
 import { type JsonSchema, resolveReference, type Subschema } from './json-schema';
 
-/** One branch of a schema, with a single type. `any` also stands for what JSON Schema cannot express. */
+/** One branch of a schema, with a single type. `any` also stands for what JSON Schema cannot express, and `file` for binary content. */
 export type Choice = Omit<JsonSchema, 'type' | 'pattern'> & { type: string; patterns: string[] };
 
 /** Flattens unions, intersections and references into a plain list of choices. */
@@ -30,7 +30,7 @@ export function allowedValues(choice: Pick<JsonSchema, 'const' | 'enum'>): unkno
   return 'const' in choice ? [choice.const] : choice.enum;
 }
 
-/** Whether a string choice accepts this text. Only for short texts that are known in advance. */
+/** Whether a string choice accepts this text. Only for short texts, since a pattern may be slow. */
 export function acceptsText(choice: Choice, text: string): boolean {
   const { minLength = 0, maxLength = Infinity, patterns, format } = choice;
   if (text.length < minLength || text.length > maxLength) return false;
@@ -54,10 +54,17 @@ export function toRegExp(pattern: string): RegExp | undefined {
 }
 
 function typesOf(schema: JsonSchema): string[] {
+  const isBinary = schema.format === 'binary';
   const types =
     schema.type ?? allowedValues(schema)?.map((value) => (value === null ? 'null' : typeof value));
   return [
-    ...new Set([types ?? 'any'].flat().map((type) => (type === 'integer' ? 'number' : type))),
+    ...new Set(
+      [types ?? 'any']
+        .flat()
+        .map((type) =>
+          type === 'integer' ? 'number' : isBinary && type !== 'null' ? 'file' : type,
+        ),
+    ),
   ];
 }
 

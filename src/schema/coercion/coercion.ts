@@ -1,13 +1,21 @@
 import { haveSameContents, isPlainObject } from '../../checks/guards';
 import type { Issue } from '../../errors';
-import type { Field } from '../../form/field';
+import type { Input, NoFile } from '../../form/form';
+import { bareName } from '../../form/grouping';
+import type { KeysOf } from '../../form/name-keys';
+import { memberOf } from '../../form/nesting';
+import type { UploadedFile } from '../../form/uploaded-file';
 import { isJsonType } from '../../media-types/media-type';
+import { uncheckedFile } from '../file-in-schema';
+import { ownIssue } from '../issues';
 import type { StandardSchema } from '../schema';
 import { Converter, sentValuesIn } from './converter';
+import { type Destination, expectsFile, follow, toPath } from './destination';
 import { Expectation } from './expectation';
 import { JsonReader } from './json-reader';
-import { type JsonSchema, toMarkedJsonSchema } from './json-schema';
+import { type JsonSchema, mentionsFile } from './json-schema';
 import { SentValue } from './sent-value';
+import { toJsonSchema } from './validators';
 
 /** The input for a schema, and the problems that were found on the way. */
 export interface Coerced {
@@ -15,93 +23,184 @@ export interface Coerced {
   issues: Issue[];
 }
 
+/** A form as it was sent, and what is known of its files. */
+export interface SentForm {
+  inputs: readonly Input[];
+  maxParts: number;
+  /**
+   * If an earlier body parser made this, the positions of the fields are unknown. So a leading blank
+   * cannot be recognised as a hidden input, and stays in its list.
+   */
+  parsedBody?: unknown;
+  /** Whether the files are in a storage, from which the schema cannot get them. */
+  isStored?: boolean;
+  /** Whether the option `files` has checked every file. */
+  areFilesDeclared?: boolean;
+}
+
 /** `parse` and a later mount make a `Coercion` for each request, so the work on a schema is cached. */
-const expectations = new WeakMap<object, Expectation>();
+const analyses = new WeakMap<object, { root: Expectation; expectsFiles: boolean }>();
 
 /** The `coerce` option: turns what a form sends into what a schema expects. */
 export class Coercion {
+  readonly expectsFiles: boolean;
+  readonly keysOf: KeysOf = this.readKeys.bind(this);
   private readonly root: Expectation;
 
   constructor(
     schema: StandardSchema<unknown>,
     private readonly nested: boolean,
   ) {
-    this.root = expectations.get(schema) ?? Expectation.of(jsonSchemaOf(schema));
-    expectations.set(schema, this.root);
+    let analysis = analyses.get(schema);
+    if (!analysis) {
+      const jsonSchema = jsonSchemaOf(schema);
+      analysis = { root: Expectation.of(jsonSchema), expectsFiles: mentionsFile(jsonSchema) };
+      analyses.set(schema, analysis);
+    }
+    this.root = analysis.root;
+    this.expectsFiles = analysis.expectsFiles;
   }
 
-  /**
-   * Converts the fields as they were sent. If they were regrouped, their positions are unknown, so
-   * a leading blank cannot be recognised as a hidden input and stays in its list.
-   */
-  fromFields(fields: readonly Field[], maxParts: number, isRegrouped = false): Coerced {
-    const converter = new Converter(new JsonReader(maxParts), this.nested);
-    const values = fields.map(
-      (field, index) => new SentValue(field.fieldName, field.value, isRegrouped ? NaN : index),
-    );
+  fromForm(form: SentForm): Coerced {
+    const { inputs, parsedBody } = form;
+    const converter = new Converter(new JsonReader(form.maxParts), this.nested, { parsedBody });
+    const values: SentValue[] = [];
+    let last: { name: string; destination: Destination | undefined } | undefined;
+    inputs.forEach((input, index) => {
+      const { fieldName: name } = input;
+      const position = parsedBody === undefined ? index : NaN;
+      if (input.kind === 'field') {
+        const sent = new SentValue(name, input.value, position);
+        sent.isJson = isJsonType(input.type);
+        values.push(sent);
+        return;
+      }
+      // The files of one input have one name.
+      if (last?.name !== name) {
+        last = { name, destination: this.follow(name) };
+      }
+      const { destination } = last;
+      const issue =
+        destination && input.kind === 'file' && this.checkFile(input, destination, form);
+      if (issue) converter.issues.push(issue);
+      const sent = destination && sentFileOf(input, destination, position, form);
+      if (sent) values.push(sent);
+    });
     const value = converter.convertRoot(values, this.root);
-    for (const position of converter.jsonPositions) fields[position]?.compact();
+    for (const position of converter.jsonPositions) {
+      const input = inputs[position];
+      if (input?.kind === 'field') input.compact();
+    }
     return { value, issues: converter.issues };
   }
 
   /**
    * Converts fields that an earlier schema or the application has changed. A missing field gets a
-   * default only if `sent` agrees, because it may have been sent and then removed.
+   * default only if the form agrees, because it may have been sent and then removed.
    */
-  fromObject(fields: unknown, sent: readonly Field[], maxParts: number): Coerced {
-    if (!isPlainObject(fields)) return { value: fields, issues: [] };
+  fromObject(fields: unknown, form: SentForm): Coerced {
+    const issues: Issue[] = [];
+    for (const input of form.areFilesDeclared ? [] : form.inputs) {
+      const destination = input.kind === 'file' ? this.follow(input.fieldName) : undefined;
+      if (input.kind !== 'file' || !destination) continue;
+      const issue = this.checkFile(input, destination, form);
+      if (issue) issues.push(issue);
+      const kept = [toPath(destination.keys).reduce(memberOf, fields)].flat();
+      if (expectsFile(destination.places) && !kept.some((one) => one instanceof Blob)) {
+        throw uncheckedFile(input.fieldName, false);
+      }
+    }
+    if (!isPlainObject(fields)) return { value: fields, issues };
     let original: Coerced | undefined;
     const allowsDefault = (path: Issue['path'], value: unknown): boolean => {
-      original ??= this.fromFields(sent, maxParts);
+      original ??= this.fromForm({
+        ...form,
+        inputs: form.inputs.filter(({ kind }) => kind === 'field'),
+      });
       const found = path.reduce(memberOf, original.value);
       return found === undefined || haveSameContents(found, value);
     };
-    const converter = new Converter(new JsonReader(maxParts), this.nested, allowsDefault);
-    return {
-      value: converter.convertRoot(sentValuesIn(fields), this.root),
-      issues: converter.issues,
-    };
+    const converter = new Converter(new JsonReader(form.maxParts), this.nested, { allowsDefault });
+    const value = converter.convertRoot(sentValuesIn(fields), this.root);
+    return { value, issues: [...issues, ...converter.issues] };
+  }
+
+  takesFile(name: string): boolean {
+    return this.expectsFiles && expectsFile(this.follow(name)?.places);
   }
 
   /** Whether a part with this name and type is an object or a list for the schema, and so no file. */
   takesJson(name: string, type: string | undefined): boolean {
     if (!isJsonType(type)) return false;
-    try {
-      return this.expectationsFor(name).some((one) => one.isContainer);
-    } catch {
-      // The name is not a path, which is no error for a file.
-      return false;
-    }
+    const { places = [] } = this.follow(name) ?? {};
+    return places.some((one) => one.isContainer) && !expectsFile(places);
   }
 
-  /** What the schema expects under a name. In a union, each branch may expect something else. */
-  private expectationsFor(name: string): Expectation[] {
-    const sent = new SentValue(name, undefined);
-    let places = [this.root];
-    while (places[0] && (sent.step === 'key' || sent.step === 'append')) {
-      if (sent.step === 'key') {
-        const key = sent.takeKey(places[0], this.nested);
-        places = [...new Set(places.flatMap((one) => one.under(key)))];
-      } else {
-        sent.skipAppend();
-        // A final `[]` does not change where the value goes.
-        if (sent.rest === '') break;
-        places = [...new Set(places.flatMap((one) => (one.takesList ? one.item(0) : [])))];
-      }
+  /** The path that the schema's own issues have for this name. Undefined if it is not in the schema. */
+  pathOf(name: string): Issue['path'] | undefined {
+    const { keys = [], places = [] } = this.follow(name) ?? {};
+    return places.length > 0 ? toPath(keys) : undefined;
+  }
+
+  private follow(name: string): Destination | undefined {
+    return follow(new SentValue(name, undefined), this.root, this.nested);
+  }
+
+  private readKeys(name: string): string[] {
+    return this.follow(name)?.keys ?? [bareName(name)];
+  }
+
+  /** Finds a file that would pass unchecked, or that stands where the client meant to send text. */
+  private checkFile(
+    { fieldName }: UploadedFile,
+    destination: Destination,
+    form: SentForm,
+  ): Issue | undefined {
+    const { keys, places, overshootsFile } = destination;
+    if (overshootsFile && !form.isStored) {
+      return ownIssue(
+        toPath(keys),
+        'One file is expected, so its name must not go on. Remove the last key.',
+      );
     }
-    return places;
+    if (form.areFilesDeclared) return undefined;
+    if (form.isStored && (overshootsFile || expectsFile(places))) {
+      throw uncheckedFile(fieldName, true);
+    }
+    if (places.length === 0 || !places.every(takesOnlyNumberOrBoolean)) return undefined;
+    const hasText = form.inputs.some((one) => one.kind === 'field' && one.fieldName === fieldName);
+    if (hasText) return undefined;
+    return ownIssue(toPath(keys), 'This was sent as a file. Send it as text, without a filename.');
   }
 }
 
-function memberOf(value: unknown, key: string | number): unknown {
-  const isThere = typeof value === 'object' && value !== null && Object.hasOwn(value, key);
-  return isThere ? Reflect.get(value, key) : undefined;
+/** Undefined if the input cannot matter to the schema. */
+function sentFileOf(
+  input: UploadedFile | NoFile,
+  { keys, places, rowEnd }: Destination,
+  position: number,
+  { isStored }: SentForm,
+): SentValue | undefined {
+  const isWanted = !isStored && expectsFile(places);
+  if (!isWanted && keys.length === 1) return undefined;
+  if (input.kind === 'no file' && input.isBlankText && isWanted) {
+    return new SentValue(input.fieldName, '', position);
+  }
+  const sent = new SentValue(input.fieldName, undefined, position);
+  sent.file = { content: input.kind === 'file' ? input : undefined, isWanted, rowEnd };
+  return sent;
+}
+
+function takesOnlyNumberOrBoolean(place: Expectation): boolean {
+  const one = place.takesList ? place.item(0) : place;
+  const takesMore = one.takesAnyText || expectsFile([place]);
+  return (one.takesBoolean || one.numbers.length > 0) && !takesMore;
 }
 
 function jsonSchemaOf(schema: StandardSchema<unknown>): JsonSchema {
   let jsonSchema: JsonSchema | undefined;
   try {
-    jsonSchema = toMarkedJsonSchema(schema);
+    jsonSchema = toJsonSchema(schema, { valibot: { errorMode: 'ignore' } });
   } catch (cause) {
     throw noJsonSchema(cause);
   }

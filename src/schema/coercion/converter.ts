@@ -1,21 +1,44 @@
-// Turns the fields of one form into the value that a schema expects, from the root down. At each
-// place it has the fields whose names lead there, and the schema's `Expectation`.
+// Turns the inputs of one form into the value that a schema expects, from the root down. At each
+// place it has the inputs whose names lead there, and the schema's `Expectation`.
 //
 // The rule: a value that was sent is never dropped, moved or replaced, and nothing is made up
 // where something was sent. What cannot be converted is left as it is, for the schema to reject.
 // Undefined stands for absent.
 
 import { isPlainObject } from '../../checks/guards';
-import type { Issue } from '../../errors';
+import { type Issue, quote } from '../../errors';
 import { createRecord, groupBy } from '../../form/grouping';
-import { nameConflict } from '../../form/nesting';
+import { isIndex, memberOf, nameConflict } from '../../form/nesting';
 import { ownIssue } from '../issues';
+import { placesUnder } from './destination';
 import { type Expectation, type ObjectExpectation, UNKNOWN } from './expectation';
+import { FileSifter, isText } from './file-sifter';
 import type { JsonReader } from './json-reader';
-import { describeBadIndexes, itemsByIndex, itemsInOrder, withoutFillerBlanks } from './lists';
-import { SentValue } from './sent-value';
+import {
+  describeBadIndexes,
+  itemsByIndex,
+  itemsFromJsonParts,
+  itemsInOrder,
+  withoutFillerBlanks,
+} from './lists';
+import { type Groups, SentValue } from './sent-value';
 import { isBlankText, toCheckbox, toScalar } from './text-values';
-import { chooseBranch, type Groups } from './union';
+import { chooseBranch } from './union';
+
+/** For fields that other code has handled before. */
+export interface History {
+  /** Whether a field that is missing may get this default. */
+  allowsDefault?(path: Issue['path'], value: unknown): boolean;
+  /** The result of an earlier body parser. */
+  parsedBody?: unknown;
+}
+
+const LOST_KEYS =
+  'express.urlencoded({ extended: true }) has turned these keys into a list, so they are lost. ' +
+  'Set "extended: false", or mount partwise before it.';
+const MAYBE_JSON_ITEMS =
+  'It is not clear whether these items are JSON or text. Give JSON parts the type application/json, ' +
+  'or end the name of text items in [].';
 
 export class Converter {
   /** Problems with the shape that the schema could miss, or would explain badly. */
@@ -32,11 +55,15 @@ export class Converter {
   private acceptedBlanks = 0;
   private missingValues = 0;
 
+  private readonly sifter: FileSifter;
+
   constructor(
     private readonly json: JsonReader,
     private readonly nested: boolean,
-    private readonly allowsDefault?: (path: Issue['path'], value: unknown) => boolean,
-  ) {}
+    private readonly history: History,
+  ) {
+    this.sifter = new FileSifter(nested);
+  }
 
   convertRoot(values: SentValue[], expected: Expectation): Record<string, unknown> {
     return this.toObject(this.groupByKey(values, expected), expected);
@@ -46,11 +73,26 @@ export class Converter {
     const [first] = values;
     if (!first) return undefined;
     const { step } = first;
-    for (const other of values) {
-      if ((other.step === 'key') !== (step === 'key')) throw nameConflict(first.name, other.name);
+    const other = values.find((sent) => (sent.step === 'key') !== (step === 'key'));
+    if (other) {
+      return this.fromJsonAndFiles(values, expected, () => nameConflict(first.name, other.name));
     }
+    if (this.hasLostKeys(expected)) return this.reject(LOST_KEYS);
     if (step === 'key') return this.fromGroups(values, expected, isRequired);
-    if (values.length > 1 || step === 'append') return this.fromRepeated(values, expected);
+    if (
+      first.file &&
+      (!expected.takesList || (expected.takesFile && values.length === 1 && step === 'end'))
+    ) {
+      return values.length === 1
+        ? first.file.content?.toFileNow()
+        : this.reject('Send one file, not several.');
+    }
+    const items = expected.takesList ? itemsFromJsonParts(values, expected, this.json) : undefined;
+    if (items === 'ambiguous') return this.reject(MAYBE_JSON_ITEMS);
+    if (items) return this.noteJson(values, items);
+    if (values.length > 1 || step === 'append' || first.file) {
+      return this.fromRepeated(values, expected);
+    }
     if (step === 'json') return this.fromJsonEnding(first);
     const { value } = first;
     if (typeof value === 'string') return this.fromText(first, value, expected, isRequired);
@@ -93,6 +135,8 @@ export class Converter {
   }
 
   private fromBlank(expected: Expectation, isRequired: boolean): unknown {
+    // Swagger UI and urlencoded forms send an untouched file input as a blank. Null would mean "delete".
+    if (expected.takesFile && expected.blank === null && !isRequired) return undefined;
     if (expected.blank !== undefined) {
       this.acceptedBlanks++;
       return expected.blank;
@@ -112,10 +156,63 @@ export class Converter {
     );
   }
 
-  private readJson({ value: text, position }: SentValue, opening: '{' | '['): unknown {
-    const value = typeof text === 'string' ? this.json.read(text, opening) : undefined;
-    if (value !== undefined) this.jsonPositions.push(position);
+  private readJson(sent: SentValue, opening: '{' | '['): unknown {
+    const value = typeof sent.value === 'string' ? this.json.read(sent.value, opening) : undefined;
+    return value === undefined ? undefined : this.noteJson([sent], value);
+  }
+
+  private noteJson(sources: SentValue[], value: unknown): unknown {
+    for (const { position } of sources) this.jsonPositions.push(position);
     return value;
+  }
+
+  /** JSON cannot hold a file, so `rows[0][photo]` may come beside a JSON `rows`. Any other mix conflicts. */
+  private fromJsonAndFiles(
+    values: SentValue[],
+    expected: Expectation,
+    conflict: () => Error,
+  ): unknown {
+    const files = values.filter(({ step }) => step === 'key');
+    const rest = values.filter(({ step }) => step !== 'key');
+    if (files.some(isText) || !rest.every(isText)) throw conflict();
+    const addFiles = (value: unknown, inputs: SentValue[], place: Expectation): unknown => {
+      if (
+        value === undefined ||
+        value === null ||
+        !place.isContainer ||
+        inputs[0]?.step !== 'key'
+      ) {
+        const hasItems = Array.isArray(value) && value.length > 0;
+        if (hasItems) throw conflict();
+        return this.convert(this.sifter.sift(inputs, place), place, true);
+      }
+      if (typeof value !== 'object' || inputs.some(({ step }) => step !== 'key')) throw conflict();
+      for (const [key, group] of this.groupByKey(inputs, place)) {
+        const inner = placesUnder(place, key).find((one) =>
+          group.some((sent) => this.sifter.isTaken(sent, one)),
+        );
+        if (!inner) continue;
+        if (Array.isArray(value) && !(isIndex(key) && Number(key) <= value.length)) {
+          throw conflict();
+        }
+        const member = addFiles(memberOf(value, key), group, inner);
+        Object.defineProperty(value, key, {
+          value: member,
+          enumerable: true,
+          writable: true,
+          configurable: true,
+        });
+      }
+      return value;
+    };
+    return addFiles(this.convert(rest, expected, true), files, expected);
+  }
+
+  /** Express closes the gaps between numeric keys, so a record's keys would be the wrong ones. */
+  private hasLostKeys({ objects, takesList }: Expectation): boolean {
+    const { parsedBody } = this.history;
+    if (parsedBody === undefined || takesList || objects.length === 0) return false;
+    return Array.isArray(this.path.reduce(memberOf, parsedBody));
   }
 
   private fromRepeated(values: SentValue[], expected: Expectation): unknown {
@@ -126,7 +223,9 @@ export class Converter {
     }
     for (const sent of values) sent.skipAppend();
     const items = itemsInOrder(values, expected.item(0));
-    if (items) return this.toList(withoutFillerBlanks(items, expected, false), expected);
+    if (items) {
+      return this.toList(withoutFillerBlanks(items, expected, false, this.sifter), expected);
+    }
     return this.reject(
       'It is not clear which values belong to which item. Use indexes, as in a[0][b].',
     );
@@ -135,10 +234,13 @@ export class Converter {
   /** An optional group whose inputs were all left empty is absent, unless the schema accepts them. */
   private fromGroups(values: SentValue[], expected: Expectation, isRequired: boolean): unknown {
     const { acceptedBlanks, missingValues } = this;
-    const result = this.toContainer(this.groupByKey(values, expected), expected);
     const mayBeLeftOut =
       (!isRequired || expected.takesNull) && expected.objects.length > 0 && !expected.isAsSent;
-    if (!mayBeLeftOut || values.some(({ value }) => value !== '')) return result;
+    const isBlank = mayBeLeftOut && !values.some((sent) => this.sifter.isFilled(sent, expected));
+    const groups = this.groupByKey(values, expected);
+    if (!values.every(isText)) this.sifter.dropIdleKeys(groups, expected);
+    const result = this.toContainer(groups, expected);
+    if (!isBlank) return result;
     if (this.acceptedBlanks > acceptedBlanks && this.missingValues === missingValues) return result;
     this.acceptedBlanks = acceptedBlanks;
     this.missingValues = missingValues;
@@ -152,7 +254,7 @@ export class Converter {
     };
     const items = itemsByIndex(groups);
     if (items?.length && (expected.takesList || !hasKnownKey(expected.objects))) {
-      return this.toList(withoutFillerBlanks(items, expected, true), expected);
+      return this.toList(withoutFillerBlanks(items, expected, true, this.sifter), expected);
     }
     if (!expected.takesList || expected.isAsSent || hasKnownKey(expected.objects)) {
       return this.toObject(groups, expected);
@@ -168,30 +270,44 @@ export class Converter {
   }
 
   private toList(items: SentValue[][], list: Expectation): unknown[] {
-    return items.map((values, index) => {
+    return items.map((inputs, index) => {
       const item = list.item(index);
+      const values = this.sifter.sift(inputs, item);
+      if (values.length === 0 && !item.isOptional) return this.whenNotSent(item);
       return this.convertAt(index, values, item, !item.isOptional);
     });
   }
 
   private toObject(groups: Groups, expected: Expectation): Record<string, unknown> {
-    const object = chooseBranch(expected, groups);
+    const object = chooseBranch(expected, groups, this.sifter);
     const result = createRecord<unknown>();
-    for (const [key, values] of groups) {
-      const isRequired = object?.required.has(key) === true;
-      const value = this.convertAt(key, values, object?.property(key) ?? UNKNOWN, isRequired);
+    for (const [key, inputs] of groups) {
+      const place = object?.property(key) ?? UNKNOWN;
+      const values = this.sifter.sift(inputs, place);
+      if (values.length === 0) groups.delete(key);
+      else if (object && place === UNKNOWN) this.rejectIfInScalar(key, object, groups);
+      const isRequired = values.length > 0 && object?.required.has(key) === true;
+      const value = this.convertAt(key, values, place, isRequired);
       if (value !== undefined) result[key] = value;
     }
     for (const key of object?.required ?? []) {
       if (groups.has(key)) continue;
       this.path.push(key);
       const value = this.whenNotSent(object?.property(key) ?? UNKNOWN);
-      if (value === undefined || this.allowsDefault?.(this.path, value) === false) {
+      if (value === undefined || this.history.allowsDefault?.(this.path, value) === false) {
         this.missingValues++;
       } else result[key] = value;
       this.path.pop();
     }
     return result;
+  }
+
+  /** `category[value]` is no key of its own if `category` is a number, which would then seem unsent. */
+  private rejectIfInScalar(name: string, object: ObjectExpectation, groups: Groups): void {
+    const key = /^[^.[{]+(?=[.[{])/.exec(name)?.[0];
+    if (key === undefined || !object.lists(key) || groups.get(key)?.some(isText)) return;
+    const message = `A single value is expected, but ${quote(name)} was sent. Send it as ${quote(key)}.`;
+    this.issues.push(ownIssue([...this.path, key], message));
   }
 
   /** Clients send nothing for null, an unticked checkbox, an empty list, or a group of those. */

@@ -14,7 +14,10 @@ export class Expectation {
   readonly isOptional: boolean;
   readonly takesNull: boolean;
   readonly takesBoolean: boolean;
+  readonly takesFile: boolean;
   readonly takesList: boolean;
+  /** Whether it takes a value that JSON Schema cannot describe, such as a date. */
+  readonly takesUnknown: boolean;
   readonly isTuple: boolean;
   /** Whether it takes text that is not from a fixed set. */
   readonly takesAnyText: boolean;
@@ -41,7 +44,8 @@ export class Expectation {
     private readonly lookup: Lookup,
   ) {
     const ofType = (type: string): Choice[] => choices.filter((choice) => choice.type === type);
-    const takesUnknown = ofType('any').length > 0;
+    const takesUnknown = (this.takesUnknown = ofType('any').length > 0);
+    this.takesFile = ofType('file').length > 0;
     this.isAsSent = isInsideAsSent || choices.some((choice) => choice['x-as-sent']);
     this.isOptional = choices.some((choice) => choice['x-optional']);
     this.takesNull = !isInsideAsSent && ofType('null').some((choice) => !choice['x-as-sent']);

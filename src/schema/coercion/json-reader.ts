@@ -16,8 +16,8 @@ export class JsonReader {
     this.limit = Math.max(maxParts, 1000) * VALUES_PER_PART;
   }
 
-  /** Undefined unless the text is a JSON object or array, whichever `opening` asks for. */
-  read(text: string, opening: '{' | '['): unknown {
+  /** Undefined unless the text is JSON that begins with `opening`. */
+  read(text: string, opening: '{' | '[' | ''): unknown {
     const json = text.trimStart();
     if (!json.startsWith(opening) || this.measureDepth(json) > MAX_JSON_DEPTH) return undefined;
     try {

@@ -1,6 +1,4 @@
 import { isRecord } from '../../checks/guards';
-import type { ZodSchema } from '../file-in-schema';
-import type { StandardSchema } from '../schema';
 
 /** The keywords of JSON Schema that say what a value should be. */
 export interface JsonSchema {
@@ -31,57 +29,30 @@ export interface JsonSchema {
 
 export type Subschema = JsonSchema | boolean;
 
-interface Converter {
-  input?(options: { target: string; libraryOptions: object }): JsonSchema;
-}
-
-/** What zod passes to its `override` option. */
-export interface ZodNode {
-  zodSchema: ZodSchema;
-  jsonSchema: JsonSchema;
-}
-
-/** zod describes `z.preprocess(f, inner)` as `inner`, and `z.any()` like a date, so those get marks. */
-export function markZod({ zodSchema, jsonSchema }: ZodNode): void {
-  const { def } = zodSchema._zod;
-  if (isPreprocess(zodSchema) || def.type === 'any' || def.type === 'unknown') {
-    jsonSchema['x-as-sent'] = true;
-  }
-  if (def.type === 'optional') jsonSchema['x-optional'] = true;
-  if (def.coerce) jsonSchema['x-reads-text'] = true;
-}
-
-export function isPreprocess({ _zod: { def } }: ZodSchema): boolean {
-  return def.type === 'pipe' && def.in?._zod.def.type === 'transform';
-}
-
-/** What zod, valibot and arktype each need in order to skip a date instead of throwing. */
-const LENIENT_OPTIONS = {
-  unrepresentable: 'any',
-  errorMode: 'ignore',
-  fallback: ({ base }: { base: unknown }): unknown => base,
-};
-
-/** Calls the schema's Standard JSON Schema converter. Undefined if it has none. May throw. */
-export function toJsonSchema(
-  schema: StandardSchema<unknown>,
-  libraryOptions: object,
-): JsonSchema | undefined {
-  const { jsonSchema } = schema['~standard'] as { jsonSchema?: Converter };
-  return jsonSchema?.input?.({ target: 'draft-2020-12', libraryOptions });
-}
-
-/** The JSON Schema for `coerce`, with our own marks. Undefined if the schema has none. May throw. */
-export function toMarkedJsonSchema(schema: StandardSchema<unknown>): JsonSchema | undefined {
-  const marks = '_zod' in schema && { override: markZod };
-  return toJsonSchema(schema, { ...LENIENT_OPTIONS, ...marks });
-}
-
 /** Finds the target of a `$ref` within the same document. */
 export function resolveReference(root: JsonSchema, reference: string): JsonSchema | undefined {
   let target: unknown = reference.startsWith('#') ? root : undefined;
   for (const key of reference.split('/').slice(1)) {
-    target = isRecord(target) ? target[key.replaceAll('~1', '/').replaceAll('~0', '~')] : undefined;
+    // A reference is a URI, but some validators do not percent-encode it.
+    const spellings = [key, percentDecode(key)].map((one) =>
+      one.replaceAll('~1', '/').replaceAll('~0', '~'),
+    );
+    const parent = isRecord(target) ? target : {};
+    target = parent[spellings.find((one) => Object.hasOwn(parent, one)) ?? ''];
   }
   return isRecord(target) ? target : undefined;
+}
+
+function percentDecode(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+/** Whether a file is expected anywhere in the schema. */
+export function mentionsFile(node: unknown): boolean {
+  if (typeof node !== 'object' || node === null) return false;
+  return (node as JsonSchema).format === 'binary' || Object.values(node).some(mentionsFile);
 }

@@ -4,9 +4,10 @@
 import { quote } from '../../errors';
 import { isIndex } from '../../form/nesting';
 import { type Expectation, UNKNOWN } from './expectation';
-import type { SentValue } from './sent-value';
+import type { FileSifter } from './file-sifter';
+import type { JsonReader } from './json-reader';
+import type { Groups, SentValue } from './sent-value';
 import { isBlankText } from './text-values';
-import type { Groups } from './union';
 
 /** The items, if the keys are exactly 0 to n - 1. */
 export function itemsByIndex(groups: Groups): SentValue[][] | undefined {
@@ -78,12 +79,14 @@ function isInEveryRow(key: string, { objects }: Expectation): boolean {
 
 /**
  * Drops the blanks that are not items: those at the end, and the hidden input that Rails puts before
- * a multi-select. A blank that the item's schema can take as `''` or null is always an item.
+ * a multi-select. A blank that the item's schema can take as `''` or null is always an item. An empty
+ * file input is dropped only at the end.
  */
 export function withoutFillerBlanks(
   items: SentValue[][],
   list: Expectation,
   hasIndexes: boolean,
+  sifter: FileSifter,
 ): SentValue[][] {
   if (list.isTuple) return items;
   const item = list.item(0);
@@ -97,6 +100,39 @@ export function withoutFillerBlanks(
     first?.name === second?.name && second?.position === (first?.position ?? NaN) + 1;
   const start = !hasIndexes && isFollowedAtOnce && isFiller(items[0]) ? 1 : 0;
   let end = items.length;
-  while (end > start && isFiller(items[end - 1])) end--;
+  const isEmptyInput = (group: SentValue[] = []): boolean => sifter.sift(group, item).length === 0;
+  while (end > start && (isFiller(items[end - 1]) || isEmptyInput(items[end - 1]))) end--;
   return items.slice(start, end);
+}
+
+/**
+ * OpenAPI has clients send a JSON list as one JSON part for each item. Returns those items, or
+ * `'ambiguous'` if the parts look like that but do not say so. Undefined for any other list.
+ */
+export function itemsFromJsonParts(
+  values: SentValue[],
+  list: Expectation,
+  json: JsonReader,
+): unknown[] | 'ambiguous' | undefined {
+  const isQuoted = ({ value }: SentValue): boolean =>
+    typeof value === 'string' && value.startsWith('"');
+  const areTyped = values.every(({ isJson }) => isJson);
+  if (list.isAsSent || !(areTyped || values.some(isQuoted))) return undefined;
+  const item = list.item(0);
+  const isMixed =
+    list.isTuple ||
+    item.takesNull ||
+    item.takesBoolean ||
+    item.isContainer ||
+    item.numbers.length > 0;
+  if (!isMixed && !(areTyped && values.every(isQuoted))) return undefined;
+
+  const texts = values.map(({ step, value }) =>
+    step === 'end' && typeof value === 'string' ? value : '',
+  );
+  const mayBeWhole = list.takesAnyText || list.objects.length > 0 || /^\s*\[/.test(texts[0] ?? '');
+  if (texts.length === 1 && mayBeWhole) return undefined;
+  const items = texts.map((text) => json.read(text, ''));
+  if (items.includes(undefined)) return undefined;
+  return areTyped ? items : 'ambiguous';
 }

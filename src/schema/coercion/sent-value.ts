@@ -3,6 +3,7 @@
 
 import { type MultipartError, quote } from '../../errors';
 import { bracketKeys, invalidField, MAX_NESTING, nestedTooDeep } from '../../form/nesting';
+import type { UploadedFile } from '../../form/uploaded-file';
 import type { Expectation } from './expectation';
 
 const OPENING_BRACKET = 0x5b;
@@ -13,17 +14,33 @@ const DOT = 0x2e;
 /** What the rest of a name starts with: nothing, axios's `{}` ending, `[]`, or a key. */
 export type Step = 'end' | 'json' | 'append' | 'key';
 
-/** One field, and how far its name has been read. */
+/** The values under each key of one object. */
+export type Groups = Map<string, SentValue[]>;
+
+/** What is known of an input that is not text. */
+export interface SentFile {
+  /** Undefined for an empty input, and for a file that was skipped or rejected. */
+  readonly content: UploadedFile | undefined;
+  /** Whether a branch of the schema expects a file under this name, and can be given one. */
+  readonly isWanted: boolean;
+  /** Where in the name the index or key of its innermost row ends, or -1. */
+  readonly rowEnd: number;
+}
+
+/** One field or file, and how far its name has been read. */
 export class SentValue {
+  file: SentFile | undefined = undefined;
+  /** Whether its part has a JSON type. */
+  isJson = false;
   /** The index of the next separator. The first key has none, so this starts at -1. */
-  private at = -1;
+  at = -1;
   private depth = 0;
 
   constructor(
     readonly name: string,
     /** Text, or any value from the schema of an earlier mount. */
     readonly value: unknown,
-    /** Its place among the form's fields. NaN if that is not known. */
+    /** Its place among the form's inputs. NaN if that is not known. */
     readonly position = NaN,
   ) {}
 
@@ -32,6 +49,14 @@ export class SentValue {
     const sent = new SentValue('', value);
     sent.at = 0;
     return sent;
+  }
+
+  /** A copy, with which to read ahead. */
+  fork(): SentValue {
+    const copy = new SentValue(this.name, this.value);
+    copy.at = this.at;
+    copy.depth = this.depth;
+    return copy;
   }
 
   get step(): Step {

@@ -1,4 +1,4 @@
-import { allowedValues } from './choices';
+import { acceptsText, allowedValues } from './choices';
 import type { Expectation } from './expectation';
 
 /** HTML's "valid floating-point number". */
@@ -34,8 +34,17 @@ export function isBlankText(text: string, expected: Expectation): boolean {
 /** Reads text that is not blank as a string, null, number or boolean. Undefined if none fits. */
 export function toScalar(text: string, expected: Expectation): unknown {
   if (expected.readsNullText && text === 'null') return null;
-  if (expected.takesAnyText) return fitLineBreaks(text, expected.maxLength);
-  if (takesConstant(expected, text)) return text;
+  if (!expected.takesAnyText) {
+    return takesConstant(expected, text) ? text : toNumberOrBoolean(text, expected);
+  }
+  // In a union of a UUID and a number, `5` can only be the number.
+  const other =
+    expected.isAsSent || expected.takesUnknown ? undefined : toNumberOrBoolean(text, expected);
+  const isText = other === undefined || expected.strings.some((one) => acceptsText(one, text));
+  return isText ? fitLineBreaks(text, expected.maxLength) : other;
+}
+
+function toNumberOrBoolean(text: string, expected: Expectation): number | boolean | undefined {
   const number = expected.numbers.length > 0 ? toNumber(text) : undefined;
   if (!expected.takesBoolean) return number;
   const isAllowed =

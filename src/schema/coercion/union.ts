@@ -1,27 +1,42 @@
 import { type Expectation, type ObjectExpectation, UNKNOWN } from './expectation';
-import type { SentValue } from './sent-value';
+import type { FileSifter } from './file-sifter';
+import type { Groups, SentValue } from './sent-value';
 import { isBlankText, toCheckbox, toScalar } from './text-values';
 
-/** The values under each key of one object. */
-export type Groups = Map<string, SentValue[]>;
-
-const DISCRIMINATOR_MATCH = 1000;
+const DISCRIMINATOR_MATCH = 1e9;
+/** The branch would make up a value, and drop one that was sent for another branch. */
+const MAKES_UP_AND_DROPS = -1e6;
 
 /** Picks the object branch of a union that best fits what was sent. In a tie, the first wins. */
 export function chooseBranch(
   { objects }: Expectation,
   groups: Groups,
+  sifter: FileSifter,
 ): ObjectExpectation | undefined {
   if (objects.length < 2) return objects[0];
+  const isFilledFor = (object: ObjectExpectation, key: string): boolean =>
+    groups.get(key)?.some((sent) => sifter.isFilled(sent, object.property(key) ?? UNKNOWN)) ===
+    true;
+  const filledKeys = objects.flatMap((object) =>
+    object.keys.filter((key) => isFilledFor(object, key)),
+  );
   const scores = objects.map((object) => {
     let score = 0;
+    let needsDefault = false;
     for (const key of object.keys) {
-      const fit = fitOf(groups.get(key), object.property(key) ?? UNKNOWN, object.required.has(key));
+      const expected = object.property(key) ?? UNKNOWN;
+      const fit = fitOf(
+        sifter.sift(groups.get(key) ?? [], expected),
+        expected,
+        object.required.has(key),
+      );
       const isDiscriminator =
         fit === CONSTANT_MATCH && objects.every((one) => one.property(key)?.constants);
       score += isDiscriminator ? DISCRIMINATOR_MATCH : fit;
+      needsDefault ||= fit === NEEDS_DEFAULT;
     }
-    return score;
+    const isHarmful = needsDefault && filledKeys.some((key) => !object.lists(key));
+    return isHarmful ? score + MAKES_UP_AND_DROPS : score;
   });
   return objects[scores.indexOf(Math.max(...scores))];
 }
@@ -32,9 +47,9 @@ const MATCH = 10;
 const NEEDS_DEFAULT = -1;
 const MISMATCH = -10;
 
-function fitOf(group: SentValue[] | undefined, expected: Expectation, isRequired: boolean): number {
+function fitOf(group: SentValue[], expected: Expectation, isRequired: boolean): number {
   const { constants } = expected;
-  const [sent] = group ?? [];
+  const [sent] = group;
   if (!sent) {
     if (!isRequired) return 0;
     // An unticked checkbox can be the discriminator.
@@ -43,14 +58,13 @@ function fitOf(group: SentValue[] | undefined, expected: Expectation, isRequired
       expected.takesNull || expected.isContainer || (expected.takesBoolean && !constants);
     return hasDefault ? NEEDS_DEFAULT : MISMATCH;
   }
+  if (sent.file) return MATCH;
   if (sent.step !== 'end') return expected.isContainer || expected.isAsSent ? MATCH : MISMATCH;
   const { value: text } = sent;
   if (typeof text === 'string' && isBlankText(text, expected)) {
     return expected.blank !== undefined ? MATCH : isRequired ? MISMATCH : 0;
   }
-  const checkbox = expected.takesBoolean
-    ? toCheckbox(group?.map(({ value }) => value) ?? [])
-    : undefined;
+  const checkbox = expected.takesBoolean ? toCheckbox(group.map(({ value }) => value)) : undefined;
   const value = checkbox ?? (typeof text === 'string' ? toScalar(text, expected) : text);
   if (constants) return constants.includes(value) ? CONSTANT_MATCH : MISMATCH;
   if (value === undefined) return expected.isContainer ? MATCH : MISMATCH;

@@ -1,0 +1,68 @@
+// Decides which inputs count at one place in the form. Text always does, and so does a file that
+// the schema expects. Any other file only makes its row, and an empty input only keeps its position.
+// Neither is ever a value, and neither causes a conflict.
+import { isIndex } from '../../form/nesting';
+import { expectsFile, follow, placesUnder } from './destination';
+import type { Expectation } from './expectation';
+import type { Groups, SentValue } from './sent-value';
+
+export function isText({ file }: SentValue): boolean {
+  return file === undefined;
+}
+
+export class FileSifter {
+  constructor(private readonly nested: boolean) {}
+
+  /** The inputs to convert here. If none are left, the place counts as not sent. */
+  sift(inputs: SentValue[], expected: Expectation): SentValue[] {
+    if (inputs.every(isText)) return inputs;
+    const values = new Set(inputs.filter((sent) => isText(sent) || this.isTaken(sent, expected)));
+    const hasKeys =
+      values.size > 0 ? [...values].some(goesOn) : expected.isContainer && inputs.some(makesRow);
+    if (hasKeys) return inputs.filter((sent) => values.has(sent) || goesOn(sent));
+    if (expected.takesList && values.size > 0) {
+      return inputs.filter(
+        (sent) => values.has(sent) || (!goesOn(sent) && this.leadsToFile(sent, expected)),
+      );
+    }
+    // Where one value is expected, a file wins over text.
+    const files = [...values].filter((sent) => !isText(sent));
+    return files.length > 0 ? files : [...values];
+  }
+
+  /** Whether this is a file that the schema gets, at this place or below it. */
+  isTaken(sent: SentValue, expected: Expectation): boolean {
+    return sent.file?.content !== undefined && this.leadsToFile(sent, expected);
+  }
+
+  /** Whether the user has filled in this input. */
+  isFilled(sent: SentValue, expected: Expectation): boolean {
+    return isText(sent) ? sent.value !== '' : makesRow(sent) || this.isTaken(sent, expected);
+  }
+
+  /** Removes the keys under which nothing counts, except the indexes before one that does. */
+  dropIdleKeys(groups: Groups, expected: Expectation): void {
+    const idle: string[] = [];
+    let lastIndex = -1;
+    for (const [key, inputs] of groups) {
+      const counts =
+        inputs.some(isText) ||
+        placesUnder(expected, key).some((one) => this.sift(inputs, one).length > 0);
+      if (!counts) idle.push(key);
+      else if (expected.takesList && isIndex(key)) lastIndex = Math.max(lastIndex, Number(key));
+    }
+    for (const key of idle) if (!isIndex(key) || Number(key) > lastIndex) groups.delete(key);
+  }
+
+  private leadsToFile(sent: SentValue, expected: Expectation): boolean {
+    return sent.file?.isWanted === true && expectsFile(follow(sent, expected, this.nested)?.places);
+  }
+}
+
+function goesOn({ step }: SentValue): boolean {
+  return step === 'key';
+}
+
+function makesRow(sent: SentValue): boolean {
+  return sent.file?.content !== undefined && sent.at <= sent.file.rowEnd && goesOn(sent);
+}

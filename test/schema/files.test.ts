@@ -1,0 +1,261 @@
+import { toStandardJsonSchema } from '@valibot/to-json-schema';
+import { type } from 'arktype';
+import multipart, { parse, tempStorage } from 'partwise';
+import * as v from 'valibot';
+import { z } from 'zod';
+import { z as z41 } from 'zod41';
+import {
+  body,
+  chunked,
+  deferred,
+  failure,
+  field,
+  file,
+  read,
+  readNow,
+  source,
+} from '../support/bodies';
+import { appOf, listen, post } from '../support/servers';
+
+/** In the query, `@name` is a file and `@` alone an empty file input. */
+function partsOf(query) {
+  return [...new URLSearchParams(query)].map(([name, value]) => {
+    if (!value.startsWith('@')) return field(name, value);
+    return file(
+      name,
+      value.slice(1),
+      value.slice(1),
+      value === '@' ? 'application/octet-stream' : 'image/png',
+    );
+  });
+}
+const show = (fields) =>
+  JSON.parse(
+    JSON.stringify(fields, (_key, value) => (value instanceof File ? `@${value.name}` : value)),
+  );
+const optionsOf = (shape, options?) => ({ schema: z.object(shape), coerce: true, ...options });
+const coerce = (shape, query, options?) => read(partsOf(query), optionsOf(shape, options));
+
+const photo = z.file().optional();
+const rows = z.array(z.object({ caption: z.string(), photo }));
+const boxes = z.array(z.object({ cover: z.boolean() }));
+const skipX = { filterFile: ({ filename }) => filename !== 'x' };
+
+describe.each([{}, { nested: true }, skipX])('with the options %p', (options) => {
+  test.each([
+    [{ photo }, 'photo=@a', { photo: '@a' }],
+    [{ photo }, 'photo[]=@a', { photo: '@a' }],
+    [{ photo }, 'photo=old.png&photo=@a', { photo: '@a' }],
+    [{ photo: z.file().nullish() }, 'photo=@', {}],
+    [{ photo: z.file().nullish() }, 'photo=', {}],
+    [{ photo: z.file().nullish() }, 'photo=null&photo=@', { photo: null }],
+    [{ photo: z.file().nullable() }, 'photo=@', { photo: null }],
+    [{ photo: z.union([z.file(), z.string()]).optional() }, 'photo=@', {}],
+    [{ photo: z.union([z.file(), z.url()]) }, 'photo=http://a/b&photo=@', { photo: 'http://a/b' }],
+    [{ photo: z.union([z.file(), z.int()]) }, 'photo=7&photo=@a', { photo: '@a' }],
+    [{ all: z.array(z.file()) }, 'all=@a', { all: ['@a'] }],
+    [{ all: z.array(z.file()) }, 'all=@', { all: [] }],
+    [{ all: z.array(z.file()).optional() }, 'all[0]=@&all[1]=@', {}],
+    [{ all: z.array(z.file()) }, 'all[]=&all[]=@a', { all: ['@a'] }],
+    [{ all: z.array(photo) }, 'all[]=@&all[]=@a&all[]=@', { all: [null, '@a'] }],
+    [{ all: z.array(z.union([z.file(), z.int()])) }, 'all=1&all=@a&all=2', { all: [1, '@a', 2] }],
+    [
+      { by: z.record(z.string(), z.file()) },
+      'by[a.b]=@a&by[7]=@b&by[c]=@',
+      { by: { 'a.b': '@a', 7: '@b' } },
+    ],
+    [{ rows }, 'rows.0.caption=c&rows.0.photo=@a', { rows: [{ caption: 'c', photo: '@a' }] }],
+    [
+      { rows },
+      'rows[][caption]=c&rows[][photo]=@&rows[][caption]=d&rows[][photo]=@b',
+      { rows: [{ caption: 'c' }, { caption: 'd', photo: '@b' }] },
+    ],
+    [
+      { rows },
+      'rows=[{"caption":"c"},{"caption":"d"}]&rows[1][photo]=@b',
+      { rows: [{ caption: 'c' }, { caption: 'd', photo: '@b' }] },
+    ],
+    [
+      { rows: z.array(z.object({ photo })) },
+      'rows[0][photo]=@&rows[1][photo]=@b&rows[2][photo]=@',
+      { rows: [{}, { photo: '@b' }] },
+    ],
+    [
+      { u: z.union([z.object({ url: z.string().nullable() }), z.object({ photo: z.file() })]) },
+      'u[photo]=@a',
+      { u: { photo: '@a' } },
+    ],
+    // The schema does not get these files.
+    [{ any: z.any().optional(), day: z.coerce.date().optional() }, 'any=@a&day=@b', {}],
+    [
+      { boxes },
+      'boxes[0][photo]=@a&boxes[1][photo]=@b&boxes[1][cover]=on',
+      { boxes: [{ cover: false }, { cover: true }] },
+    ],
+    [
+      { boxes },
+      'boxes[0][cover]=on&boxes[1][photo]=@b&boxes[2][photo]=@',
+      { boxes: [{ cover: true }, { cover: false }] },
+    ],
+    [
+      { boxes },
+      'boxes[0][photo]=@&boxes[1][cover]=on',
+      { boxes: [{ cover: false }, { cover: true }] },
+    ],
+    [{ boxes }, 'boxes[][photo]=@a', { boxes: [] }],
+    [
+      { boxes },
+      'boxes=[{"cover":true}]&boxes[0][photo]=@a&boxes[1][photo]=@b',
+      { boxes: [{ cover: true }] },
+    ],
+    [
+      { by: z.record(z.string(), boxes.element) },
+      'by[k][photo]=@a',
+      { by: { k: { cover: false } } },
+    ],
+    [{ urls: z.array(z.string()).optional() }, 'urls[0]=@a', {}],
+    [{ urls: z.array(z.string()) }, 'urls=a&urls=@b&urls=c', { urls: ['a', 'c'] }],
+    [{ at: z.object({ city: z.string().min(1) }).optional() }, 'at[city]=&at[scan]=@a', {}],
+  ])('case %#', async (shape, query, expected) => {
+    expect(show((await coerce(shape, query, options)).fields)).toEqual(expected);
+  });
+});
+
+test.each([
+  [{ photo: z.file().max(2).optional() }, 'photo=@long', 'photo', 'Too big'],
+  [{ photo }, 'photo=@a&photo=@b', 'photo', 'one file'],
+  [{ photo }, 'photo[0]=@a', 'photo.0', 'One file is expected'],
+  [{ photo }, 'photo=a.png', 'photo', 'expected file'],
+  [{ all: z.array(z.file()) }, 'all[]=@&all[]=@a', 'all.0', 'expected file'],
+  [{ all: z.array(z.file()) }, 'all=@a&all=@x&all=@b', 'all.1', 'expected file'],
+  [{ rows }, 'rows=[]&rows[3][photo]=@a', 'rows[3][photo]', 'conflict'],
+  [{ active: z.boolean() }, 'active=@true', 'active', 'Send it as text'],
+  [{ ids: z.array(z.int()) }, 'ids=@1', 'ids', 'Send it as text'],
+])('a 400 for case %#', async (shape, query, path, message) => {
+  const { status, issues } = await failure(coerce(shape, query, skipX));
+  expect([status, issues[0].path.join('.')]).toEqual([400, path]);
+  expect(issues[0].message).toContain(message);
+});
+
+test('a declared file may share the name of a number', async () => {
+  const form = await coerce({ id: z.int().nullable() }, 'id=@a', { files: { id: {} } });
+  expect([form.fields, form.files.id.size]).toEqual([{ id: null }, 1]);
+});
+
+test.each([
+  ['z.instanceof', z.object({ f: z.instanceof(File).refine(({ size }) => size > 0) })],
+  ['valibot', toStandardJsonSchema(v.object({ f: v.pipe(v.file(), v.minSize(1)) }))],
+  ['arktype', type({ f: 'File' })],
+])('%s gets a real File, even of JSON, and req.files stays', async (_name, schema) => {
+  const { fields, files } = readNow([file('f', '{}', 'dir/a.json', 'application/json')], {
+    schema,
+    coerce: true,
+  });
+  const copy = await new Blob([fields.f]).text();
+  expect([fields.f.name, fields.f.type, copy, files.f.size]).toEqual([
+    'a.json',
+    'application/json',
+    '{}',
+    2,
+  ]);
+});
+
+test('the rules still decide which files are admitted', async () => {
+  expect(await failure(coerce({ photo }, 'photo=@a', { files: {} }))).toMatchObject({
+    code: 'UNEXPECTED_FILE',
+  });
+  const shape = { rows: z.array(z.object({ photo: z.file() })) };
+  const options = { files: { 'rows[][photo]': { maxSize: 1, maxCount: 9 } }, allErrors: true };
+  const { issues } = await failure(coerce(shape, 'rows.0.photo=@long&rows.1.photo=@b', options));
+  expect(issues.map(({ path }) => path)).toEqual([['rows', 0, 'photo']]);
+});
+
+test('a rule and form.file() match every spelling', async () => {
+  const spellings = ['items[0][photo]', 'items.0.photo', 'items[0].photo', 'items.0[photo]'];
+  for (const shape of [{ items: boxes }, {}]) {
+    for (const sent of spellings) {
+      const form = await coerce(shape, `${sent}=@a&more.0=@b`, {
+        files: { 'items[][photo]': {}, more: {} },
+      });
+      expect([form.files['items[][photo]'].filename, form.file('more').filename]).toEqual([
+        'a',
+        'b',
+      ]);
+      expect(spellings.map((name) => form.file(name)?.filename)).toEqual(['a', 'a', 'a', 'a']);
+      expect(form.file('items[1][photo]')).toBeUndefined();
+    }
+  }
+});
+
+describe('a file that the schema cannot get', () => {
+  beforeEach(() => jest.spyOn(process, 'emitWarning').mockImplementation(() => undefined));
+  const unchecked = { status: 500, message: expect.stringContaining('Move it from the schema') };
+  const edit = (req, _res, next) => ((req.fields.a = 'edited'), next());
+  const send = async (query, ...before) =>
+    post(
+      (await listen(appOf(...before, multipart(optionsOf({ photo }))))).url,
+      body(...partsOf(query)),
+    );
+
+  test('is a 500, unless a rule checks it', async () => {
+    const storage = tempStorage();
+    expect(await failure(coerce({ photo }, 'photo=@a', { storage }))).toMatchObject(unchecked);
+    expect((await coerce({ photo }, 'photo=@a', { storage, files: { photo: {} } })).fields).toEqual(
+      {},
+    );
+    for (const before of [
+      [multipart({ storage })],
+      [multipart(), edit],
+      [multipart({ schema: z.object({}) })],
+    ]) {
+      expect(await send('photo=@a', ...before)).toMatchObject(unchecked);
+      expect(await send('photo=@', ...before)).toMatchObject({ status: 200 });
+    }
+    expect(await send('photo=@a', multipart({ files: { photo: {} } }), edit)).toMatchObject({
+      status: 200,
+    });
+  });
+
+  test('does not include one behind a plain mount, or one that an earlier schema passed on', async () => {
+    for (const first of [multipart(), multipart(optionsOf({ photo }))]) {
+      expect(await send('photo=@a', first)).toMatchObject({ status: 200, fields: { photo: {} } });
+    }
+  });
+
+  test.each([
+    [{ schema: z41.object({ a: z41.object({ f: z41.file() }) }) }, 'coerce: true'],
+    [{ schema: z41.object({ f: z41.instanceof(File).refine(Boolean) }) }, 'coerce: true'],
+    [{ schema: type({ f: 'File' }), coerce: true, storage: tempStorage() }, 'in a storage'],
+    [optionsOf({ photo }), undefined],
+    [{ schema: z.object({ day: z.instanceof(Date), any: z.instanceof(Object) }) }, undefined],
+  ])('gives a warning at start-up (%#)', (options, advice) => {
+    multipart(options);
+    const expected = advice ? [[expect.stringContaining(advice), 'PartwiseWarning']] : [];
+    expect(process.emitWarning.mock.calls).toEqual(expected);
+  });
+});
+
+test('an empty input keeps its position in every chunking, and with a storage', async () => {
+  const sent = body(...partsOf('boxes[0][photo]=@&boxes[1][photo]=@b&boxes[2][photo]=@'));
+  for (const size of [1, 7, 1000]) {
+    const options = optionsOf({ boxes }, { storage: tempStorage() });
+    expect((await parse(source(chunked(sent, size)), options)).fields.boxes).toHaveLength(2);
+  }
+});
+
+test.each([
+  [{ photo }, 503],
+  [{}, 200],
+])('the copy counts toward maxMemory (%#)', async (shape, status) => {
+  const [entered, released] = [deferred(), deferred()];
+  const hold = (req, _res, next) =>
+    req.url === '/hold' ? (entered.resolve(), released.promise.then(() => next())) : next();
+  const upload = multipart(optionsOf(shape, { maxMemory: '1mb', idleTimeout: 1500 }));
+  const { url } = await listen(appOf(upload, hold));
+  const sent = body(file('photo', Buffer.alloc(600_000)));
+  const first = post(`${url}/hold`, sent);
+  await entered.promise;
+  expect(await post(url, sent)).toMatchObject({ status });
+  released.resolve();
+  await first;
+});
