@@ -1,6 +1,6 @@
 import { quote } from '../errors';
-import { allowedValues, type Choice, choicesOf } from '../schema/coercion/choices';
-import type { JsonSchema, Subschema } from '../schema/coercion/json-schema';
+import { allowedValues, type Choice, choicesOf } from '../schema/json-schema/choices';
+import type { JsonSchema, Subschema } from '../schema/json-schema/json-schema';
 import { cannotDescribe } from './input-schema';
 
 /** The OpenAPI Encoding Object: how a client writes one property into a form. */

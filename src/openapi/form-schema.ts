@@ -1,5 +1,5 @@
-import { choicesOf } from '../schema/coercion/choices';
-import { type JsonSchema, mentionsFile, type Subschema } from '../schema/coercion/json-schema';
+import { choicesOf } from '../schema/json-schema/choices';
+import { type JsonSchema, mentionsFile, type Subschema } from '../schema/json-schema/json-schema';
 import {
   encodeField,
   type Encoding,

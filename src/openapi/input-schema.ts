@@ -1,7 +1,7 @@
-import type { JsonSchema } from '../schema/coercion/json-schema';
-import { type ConverterOptions, toJsonSchema } from '../schema/coercion/validators';
+import type { JsonSchema } from '../schema/json-schema/json-schema';
+import { type ConverterOptions, toJsonSchema } from '../schema/json-schema/validators';
 import type { StandardSchema } from '../schema/schema';
-import { isPreprocess } from '../schema/zod-internals';
+import { isPreprocess } from '../schema/json-schema/zod-internals';
 
 /** A JSON Schema with any keywords. */
 export type Schema = JsonSchema & Record<string, unknown>;

@@ -3,7 +3,7 @@
 // recursion becomes any value, because code generators cannot follow an `$id`.
 import { isRecord } from '../checks/guards';
 import { quote } from '../errors';
-import { type JsonSchema, resolveReference } from '../schema/coercion/json-schema';
+import { type JsonSchema, resolveReference } from '../schema/json-schema/json-schema';
 import { cannotBeSent, cannotDescribe, type Schema } from './input-schema';
 
 const HOLD_SCHEMAS = new Set([

@@ -13,9 +13,9 @@ import { Converter, sentValuesIn } from './converter';
 import { type Destination, expectsFile, follow, toPath } from './destination';
 import { Expectation } from './expectation';
 import { JsonReader } from './json-reader';
-import { type JsonSchema, mentionsFile } from './json-schema';
+import { type JsonSchema, mentionsFile } from '../json-schema/json-schema';
 import { SentValue } from './sent-value';
-import { toJsonSchema } from './validators';
+import { toJsonSchema } from '../json-schema/validators';
 
 /** The input for a schema, and the problems that were found on the way. */
 export interface Coerced {

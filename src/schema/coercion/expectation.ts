@@ -1,6 +1,12 @@
 import { isIndex } from '../../form/nesting';
-import { acceptsText, allowedValues, type Choice, choicesOf, toRegExp } from './choices';
-import type { JsonSchema, Subschema } from './json-schema';
+import {
+  acceptsText,
+  allowedValues,
+  type Choice,
+  choicesOf,
+  toRegExp,
+} from '../json-schema/choices';
+import type { JsonSchema, Subschema } from '../json-schema/json-schema';
 
 type Lookup = (schema: Subschema, isAsSent: boolean) => Expectation;
 

@@ -1,4 +1,4 @@
-import { acceptsText, allowedValues } from './choices';
+import { acceptsText, allowedValues } from '../json-schema/choices';
 import type { Expectation } from './expectation';
 
 /** HTML's "valid floating-point number". */

@@ -1,7 +1,7 @@
 // Gets the JSON Schema of a zod, valibot or arktype schema. Each converter has a hook, through which
 // we mark what it would leave out.
 import type { StandardSchema } from '../schema';
-import { isFileSchema, isPreprocess, type ZodSchema } from '../zod-internals';
+import { isFileSchema, isPreprocess, type ZodSchema } from './zod-internals';
 import { acceptsText, choicesOf } from './choices';
 import type { JsonSchema } from './json-schema';
 

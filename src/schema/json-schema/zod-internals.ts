@@ -1,5 +1,5 @@
 // What partwise reads of zod 4's own structures, because its JSON Schema does not show it.
-import { isRecord } from '../checks/guards';
+import { isRecord } from '../../checks/guards';
 
 export interface ZodSchema {
   _zod: {
