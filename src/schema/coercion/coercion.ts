@@ -1,19 +1,17 @@
 import { haveSameContents, isPlainObject } from '../../checks/guards';
 import type { Issue } from '../../errors';
-import type { Input, NoFile } from '../../form/form';
 import { bareName } from '../../form/grouping';
 import type { KeysOf } from '../../form/name-keys';
 import { memberOf } from '../../form/nesting';
-import type { UploadedFile } from '../../form/uploaded-file';
 import { isJsonType } from '../../media-types/media-type';
 import { uncheckedFile } from '../file-in-schema';
-import { ownIssue } from '../issues';
 import type { StandardSchema } from '../schema';
 import { Converter, sentValuesIn } from './converter';
 import { type Destination, expectsFile, follow, toPath } from './destination';
 import { Expectation } from './expectation';
 import { JsonReader } from './json-reader';
 import { type JsonSchema, mentionsFile } from '../json-schema/json-schema';
+import { checkFile, sentFileOf, type SentForm } from './sent-files';
 import { SentValue } from './sent-value';
 import { toJsonSchema } from '../json-schema/validators';
 
@@ -21,21 +19,6 @@ import { toJsonSchema } from '../json-schema/validators';
 export interface Coerced {
   value: unknown;
   issues: Issue[];
-}
-
-/** A form as it was sent, and what is known of its files. */
-export interface SentForm {
-  inputs: readonly Input[];
-  maxParts: number;
-  /**
-   * If an earlier body parser made this, the positions of the fields are unknown. So a leading blank
-   * cannot be recognised as a hidden input, and stays in its list.
-   */
-  parsedBody?: unknown;
-  /** Whether the files are in a storage, from which the schema cannot get them. */
-  isStored?: boolean;
-  /** Whether the option `files` has checked every file. */
-  areFilesDeclared?: boolean;
 }
 
 /** `parse` and a later mount make a `Coercion` for each request, so the work on a schema is cached. */
@@ -80,8 +63,7 @@ export class Coercion {
         last = { name, destination: this.follow(name) };
       }
       const { destination } = last;
-      const issue =
-        destination && input.kind === 'file' && this.checkFile(input, destination, form);
+      const issue = destination && input.kind === 'file' && checkFile(input, destination, form);
       if (issue) converter.issues.push(issue);
       const sent = destination && sentFileOf(input, destination, position, form);
       if (sent) values.push(sent);
@@ -103,7 +85,7 @@ export class Coercion {
     for (const input of form.areFilesDeclared ? [] : form.inputs) {
       const destination = input.kind === 'file' ? this.follow(input.fieldName) : undefined;
       if (input.kind !== 'file' || !destination) continue;
-      const issue = this.checkFile(input, destination, form);
+      const issue = checkFile(input, destination, form);
       if (issue) issues.push(issue);
       const kept = [toPath(destination.keys).reduce(memberOf, fields)].flat();
       if (expectsFile(destination.places) && !kept.some((one) => one instanceof Blob)) {
@@ -149,52 +131,6 @@ export class Coercion {
   private readKeys(name: string): string[] {
     return this.follow(name)?.keys ?? [bareName(name)];
   }
-
-  /** Finds a file that would pass unchecked, or that stands where the client meant to send text. */
-  private checkFile(
-    { fieldName }: UploadedFile,
-    destination: Destination,
-    form: SentForm,
-  ): Issue | undefined {
-    const { keys, places, overshootsFile } = destination;
-    if (overshootsFile && !form.isStored) {
-      return ownIssue(
-        toPath(keys),
-        'One file is expected, so its name must not go on. Remove the last key.',
-      );
-    }
-    if (form.areFilesDeclared) return undefined;
-    if (form.isStored && (overshootsFile || expectsFile(places))) {
-      throw uncheckedFile(fieldName, true);
-    }
-    if (places.length === 0 || !places.every(takesOnlyNumberOrBoolean)) return undefined;
-    const hasText = form.inputs.some((one) => one.kind === 'field' && one.fieldName === fieldName);
-    if (hasText) return undefined;
-    return ownIssue(toPath(keys), 'This was sent as a file. Send it as text, without a filename.');
-  }
-}
-
-/** Undefined if the input cannot matter to the schema. */
-function sentFileOf(
-  input: UploadedFile | NoFile,
-  { keys, places, rowEnd }: Destination,
-  position: number,
-  { isStored }: SentForm,
-): SentValue | undefined {
-  const isWanted = !isStored && expectsFile(places);
-  if (!isWanted && keys.length === 1) return undefined;
-  if (input.kind === 'no file' && input.isBlankText && isWanted) {
-    return new SentValue(input.fieldName, '', position);
-  }
-  const sent = new SentValue(input.fieldName, undefined, position);
-  sent.file = { content: input.kind === 'file' ? input : undefined, isWanted, rowEnd };
-  return sent;
-}
-
-function takesOnlyNumberOrBoolean(place: Expectation): boolean {
-  const one = place.takesList ? place.item(0) : place;
-  const takesMore = one.takesAnyText || expectsFile([place]);
-  return (one.takesBoolean || one.numbers.length > 0) && !takesMore;
 }
 
 function jsonSchemaOf(schema: StandardSchema<unknown>): JsonSchema {

@@ -8,11 +8,11 @@
 import { isPlainObject } from '../../checks/guards';
 import { type Issue, quote } from '../../errors';
 import { createRecord, groupBy } from '../../form/grouping';
-import { isIndex, memberOf, nameConflict } from '../../form/nesting';
+import { memberOf, nameConflict } from '../../form/nesting';
 import { ownIssue } from '../issues';
-import { placesUnder } from './destination';
 import { type Expectation, type ObjectExpectation, UNKNOWN } from './expectation';
 import { FileSifter, isText } from './file-sifter';
+import { addFiles } from './json-with-files';
 import type { JsonReader } from './json-reader';
 import {
   describeBadIndexes,
@@ -175,37 +175,15 @@ export class Converter {
     const files = values.filter(({ step }) => step === 'key');
     const rest = values.filter(({ step }) => step !== 'key');
     if (files.some(isText) || !rest.every(isText)) throw conflict();
-    const addFiles = (value: unknown, inputs: SentValue[], place: Expectation): unknown => {
-      if (
-        value === undefined ||
-        value === null ||
-        !place.isContainer ||
-        inputs[0]?.step !== 'key'
-      ) {
-        const hasItems = Array.isArray(value) && value.length > 0;
-        if (hasItems) throw conflict();
-        return this.convert(this.sifter.sift(inputs, place), place, true);
-      }
-      if (typeof value !== 'object' || inputs.some(({ step }) => step !== 'key')) throw conflict();
-      for (const [key, group] of this.groupByKey(inputs, place)) {
-        const inner = placesUnder(place, key).find((one) =>
-          group.some((sent) => this.sifter.isTaken(sent, one)),
-        );
-        if (!inner) continue;
-        if (Array.isArray(value) && !(isIndex(key) && Number(key) <= value.length)) {
-          throw conflict();
-        }
-        const member = addFiles(memberOf(value, key), group, inner);
-        Object.defineProperty(value, key, {
-          value: member,
-          enumerable: true,
-          writable: true,
-          configurable: true,
-        });
-      }
-      return value;
-    };
-    return addFiles(this.convert(rest, expected, true), files, expected);
+    const { nested, sifter } = this;
+    const convert = (inputs: SentValue[], place: Expectation): unknown =>
+      this.convert(inputs, place, true);
+    return addFiles(convert(rest, expected), files, expected, {
+      nested,
+      sifter,
+      convert,
+      conflict,
+    });
   }
 
   /** Express closes the gaps between numeric keys, so a record's keys would be the wrong ones. */

@@ -1,0 +1,46 @@
+import { groupBy } from '../../form/grouping';
+import { isIndex, memberOf } from '../../form/nesting';
+import { placesUnder } from './destination';
+import type { Expectation } from './expectation';
+import type { FileSifter } from './file-sifter';
+import type { SentValue } from './sent-value';
+
+interface Context {
+  nested: boolean;
+  sifter: FileSifter;
+  convert(inputs: SentValue[], expected: Expectation): unknown;
+  conflict(): Error;
+}
+
+/** Puts files into parsed JSON, each at the path in its name. Throws if the JSON has no such place. */
+export function addFiles(
+  value: unknown,
+  files: SentValue[],
+  expected: Expectation,
+  context: Context,
+): unknown {
+  const { nested, sifter } = context;
+  if (value === undefined || value === null || !expected.isContainer || files[0]?.step !== 'key') {
+    if (Array.isArray(value) && value.length > 0) throw context.conflict();
+    return context.convert(sifter.sift(files, expected), expected);
+  }
+  if (typeof value !== 'object' || files.some(({ step }) => step !== 'key'))
+    throw context.conflict();
+  for (const [key, group] of groupBy(files, (sent) => sent.takeKey(expected, nested))) {
+    const inner = placesUnder(expected, key).find((one) =>
+      group.some((sent) => sifter.isTaken(sent, one)),
+    );
+    if (!inner) continue;
+    if (Array.isArray(value) && !(isIndex(key) && Number(key) <= value.length))
+      throw context.conflict();
+    const member = addFiles(memberOf(value, key), group, inner, context);
+    // Not an assignment, since the key may be `__proto__`.
+    Object.defineProperty(value, key, {
+      value: member,
+      enumerable: true,
+      writable: true,
+      configurable: true,
+    });
+  }
+  return value;
+}

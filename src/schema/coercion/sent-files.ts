@@ -1,0 +1,70 @@
+// Prepares the files of a form for the converter.
+import type { Issue } from '../../errors';
+import type { Input, NoFile } from '../../form/form';
+import type { UploadedFile } from '../../form/uploaded-file';
+import { uncheckedFile } from '../file-in-schema';
+import { ownIssue } from '../issues';
+import { type Destination, expectsFile, toPath } from './destination';
+import type { Expectation } from './expectation';
+import { SentValue } from './sent-value';
+
+/** A form as it was sent, and what is known of its files. */
+export interface SentForm {
+  inputs: readonly Input[];
+  maxParts: number;
+  /**
+   * If an earlier body parser made this, the positions of the fields are unknown. So a leading blank
+   * cannot be recognised as a hidden input, and stays in its list.
+   */
+  parsedBody?: unknown;
+  /** Whether the files are in a storage, from which the schema cannot get them. */
+  isStored?: boolean;
+  /** Whether the option `files` has checked every file. */
+  areFilesDeclared?: boolean;
+}
+
+/** Finds a file that would pass unchecked, or that stands where the client meant to send text. */
+export function checkFile(
+  { fieldName }: UploadedFile,
+  destination: Destination,
+  form: SentForm,
+): Issue | undefined {
+  const { keys, places, overshootsFile } = destination;
+  if (overshootsFile && !form.isStored) {
+    return ownIssue(
+      toPath(keys),
+      'One file is expected, so its name must not go on. Remove the last key.',
+    );
+  }
+  if (form.areFilesDeclared) return undefined;
+  if (form.isStored && (overshootsFile || expectsFile(places))) {
+    throw uncheckedFile(fieldName, true);
+  }
+  if (places.length === 0 || !places.every(takesOnlyNumberOrBoolean)) return undefined;
+  const hasText = form.inputs.some((one) => one.kind === 'field' && one.fieldName === fieldName);
+  if (hasText) return undefined;
+  return ownIssue(toPath(keys), 'This was sent as a file. Send it as text, without a filename.');
+}
+
+/** Undefined if the input cannot matter to the schema. */
+export function sentFileOf(
+  input: UploadedFile | NoFile,
+  { keys, places, rowEnd }: Destination,
+  position: number,
+  { isStored }: SentForm,
+): SentValue | undefined {
+  const isWanted = !isStored && expectsFile(places);
+  if (!isWanted && keys.length === 1) return undefined;
+  if (input.kind === 'no file' && input.isBlankText && isWanted) {
+    return new SentValue(input.fieldName, '', position);
+  }
+  const sent = new SentValue(input.fieldName, undefined, position);
+  sent.file = { content: input.kind === 'file' ? input : undefined, isWanted, rowEnd };
+  return sent;
+}
+
+function takesOnlyNumberOrBoolean(place: Expectation): boolean {
+  const one = place.takesList ? place.item(0) : place;
+  const takesMore = one.takesAnyText || expectsFile([place]);
+  return (one.takesBoolean || one.numbers.length > 0) && !takesMore;
+}
