@@ -1,5 +1,5 @@
 import { File } from 'node:buffer';
-import type { Readable } from 'node:stream';
+import { Readable } from 'node:stream';
 import { MemoryContent } from '../bytes/memory-content';
 import { joinToOwnBuffer, type PlainBuffer } from '../bytes/own-bytes';
 import type { PartHeaders } from '../parser/headers/part-head';
@@ -76,11 +76,8 @@ export class UploadedFile implements FileInfo {
   stream(): Readable {
     const content = this.#content;
     if (content instanceof MemoryContent) return content.stream();
-    if (content.read) return content.read();
-    throw new Error(
-      "This file's storage cannot read it back. Fetch it with the service's own client, by the " +
-        'members that the storage added, such as bucket and key, or path.',
-    );
+    if (!content.read) throw notReadable();
+    return content.track(content.read());
   }
 
   /**
@@ -104,8 +101,23 @@ export class UploadedFile implements FileInfo {
    */
   async text(options?: TextOptions): Promise<string> {
     const known = knownCharset(options);
-    this.#text ??= new FileText(this.fieldName, this.#charset, this.#fallback);
-    return this.#text.decode(await this.bytes(), known);
+    return this.#asText().decode(await this.bytes(), known);
+  }
+
+  /**
+   * Returns a stream of strings that add up to what `text()` returns, in bounded memory. It reads the
+   * file twice, so that it fails before the first string if `text()` would.
+   *
+   * @example
+   * req.form.file('csv')?.textStream().pipe(process.stdout);
+   */
+  textStream(options?: TextOptions): Readable {
+    const content = this.#content;
+    if (!(content instanceof MemoryContent) && !content.read) throw notReadable();
+    const strings = this.#asText().decodeInChunks(this.stream.bind(this), knownCharset(options));
+    // A client can cause an error, so a reader that does not listen must not crash the process.
+    const stream = Readable.from(strings).on('error', () => undefined);
+    return content instanceof MemoryContent ? stream : content.track(stream);
   }
 
   /**
@@ -147,15 +159,28 @@ export class UploadedFile implements FileInfo {
     else await replaceFile(path, (partialPath) => writeNewFile(partialPath, this.stream()));
   }
 
+  #asText(): FileText {
+    return (this.#text ??= new FileText(this.fieldName, this.#charset, this.#fallback));
+  }
+
   #inMemory(): MemoryContent | undefined {
     const content = this.#content;
     return content instanceof MemoryContent ? content : content.temporary?.inMemory;
   }
 }
 
+function notReadable(): Error {
+  return new Error(
+    "This file's storage cannot read it back. Fetch it with the service's own client, by the " +
+      'members that the storage added, such as bucket and key, or path.',
+  );
+}
+
 /** @internal */
 export interface StoredContent {
   read?(): Readable;
+  /** Has the stream closed if its reader goes away. */
+  track(stream: Readable): Readable;
   temporary?: TemporaryContent;
 }
 

@@ -73,6 +73,7 @@ export function mountAgain(
   return recheck(req, state, given, replaced).then(
     (form) => {
       state.mounts.push({ settings: identity, form });
+      if (given.discardOnError) state.reading.stored?.discardOnError();
       const hasNewFields = given.schema !== undefined || form.fields !== previous.fields;
       if (hasNewFields && !replaced.fields) req.fields = form.fields;
       if (form.files !== previous.files) req.files = form.files;

@@ -133,6 +133,7 @@ async function fillRequest(
     if (settings.setBody) setBody(req);
     // Tells the body parsers of Express 4 that the body has been read.
     req._body = true;
+    if (settings.discardOnError) reading.stored?.discardOnError();
     lifetime.holdUntilResponseIsOver();
   } finally {
     if (!req[STATE]) setEmptyForm(req);

@@ -14,6 +14,7 @@ export interface FileField {
   maxSize: number;
   /** Undefined if any type is allowed. */
   types: readonly string[] | undefined;
+  extensions: readonly string[] | undefined;
 }
 
 const ANY_FILE = { required: false, maxCount: 1, minSize: 0, maxSize: Infinity };
@@ -32,6 +33,7 @@ export function fileFieldNamed(name: string, settings: Settings): FileField | un
     minSize: Math.max(rule.minSize, settings.minFileSize),
     maxSize: Math.min(rule.maxSize, settings.maxFileSize, settings.limit),
     types: commonTypes(rule.types, settings.allowedMimeTypes),
+    extensions: rule.extensions,
   };
 }
 
@@ -71,10 +73,14 @@ export function schemaOfFile(field: FileField): Schema {
   };
 }
 
-function sentencesAbout({ types, minSize, maxSize }: FileField, opening: string): string[] {
+function sentencesAbout(
+  { types, extensions, minSize, maxSize }: FileField,
+  opening: string,
+): string[] {
   return [
     // Descriptions are Markdown, where a bare `*` starts emphasis.
     types ? `Types: ${types.map((type) => `\`${type}\``).join(', ') || 'none'}.` : 'Any type.',
+    extensions ? `Extensions: ${extensions.join(', ') || 'none'}.` : [],
     minSize > 0 ? `${opening} least ${describeSize(minSize)}.` : [],
     maxSize < Infinity ? `${opening} most ${describeSize(maxSize)}.` : [],
   ].flat();

@@ -1,17 +1,41 @@
+import type { PlainBuffer } from '../bytes/own-bytes';
 import type { Form } from '../form/form';
 import type { Fields, Files, NestedValues } from '../form/shapes';
 import type { UploadedFile } from '../form/uploaded-file';
 import type { FileRules } from '../rules/file-rules';
+import type { TempMembers } from '../storage/temp/temp';
 
 /** TypeScript has this built in only from 5.4. */
 export type NoInfer<Type> = [Type][Type extends unknown ? 0 : never];
 
 /** The form that a set of options gives. */
-export type FormOf<Rules, Output, Nested, Members> = Form<
-  FieldsOf<Output, Nested>,
-  FilesOf<Rules, Nested, UploadedFile & Members>,
-  UploadedFile & Members
->;
+export type FormOf<Rules, Output, Nested, Members> = keyof TempMembers extends keyof Members
+  ? TempForm<
+      FieldsOf<Output, Nested>,
+      FilesOf<Rules, Nested, TempFile & Members>,
+      TempFile & Members
+    >
+  : Form<
+      FieldsOf<Output, Nested>,
+      FilesOf<Rules, Nested, UploadedFile & Members>,
+      UploadedFile & Members
+    >;
+
+/** A file in `tempStorage`. */
+interface TempFile extends UploadedFile {
+  /** @deprecated This throws for a file over the threshold. Use `await file.bytes()` or `file.stream()`. */
+  readonly data: PlainBuffer;
+}
+
+/** A form whose files are in `tempStorage`. */
+interface TempForm<FormFields, FormFiles, File extends UploadedFile> extends Form<
+  FormFields,
+  FormFiles,
+  File
+> {
+  /** @deprecated This throws for a file over the threshold. Use `MultipartWriter`, or `await file.toFile()`. */
+  toFormData(): FormData;
+}
 
 /** `Output` is unknown where there is no schema. */
 type FieldsOf<Output, Nested> = unknown extends Output

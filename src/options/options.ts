@@ -239,6 +239,11 @@ export interface Options<
    */
   setBody?: boolean;
   /**
+   * Remove the request's stored files if its response ends with a status of 400 or more.
+   * @default false
+   */
+  discardOnError?: boolean;
+  /**
    * A memory budget for all bodies that this middleware holds, each until its response has ended.
    * When it is used up, uploads wait. Error: `SERVER_BUSY`, after `idleTimeout`.
    * @default Infinity

@@ -90,7 +90,12 @@ const PARSE = {
 };
 
 const OPTIONS_OF = {
-  'multipart()': { ...PARSE, setBody: aBoolean, maxMemory: aMemoryBudget },
+  'multipart()': {
+    ...PARSE,
+    setBody: aBoolean,
+    discardOnError: aBoolean,
+    maxMemory: aMemoryBudget,
+  },
   'parse()': PARSE,
   'parseBuffer()': BUFFER,
   'parts()': PARTS,

@@ -4,6 +4,7 @@ import { mkdir, rename, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { finished, type Readable } from 'node:stream';
 import { codeOf } from '../errors';
+import { forgetOnExit, removeOnExit } from './exit-cleanup';
 
 /** Chunks that arrive during a write go out together in the next one. */
 const WRITE_BUFFER = 1024 * 1024;
@@ -20,12 +21,16 @@ interface NewFileOptions {
   makesFolder?: boolean | undefined;
 }
 
-/** Settles after the file is closed, so nothing is written later. */
+/**
+ * Writes a partial or temporary file, which is removed on exit unless `moveFile` has renamed it. Settles
+ * after the file is closed, so nothing is written later.
+ */
 export function writeNewFile(
   path: string,
   content: Readable,
   { mode, beginning, makesFolder = true }: NewFileOptions = {},
 ): Promise<void> {
+  removeOnExit(path);
   const open = makesFolder ? openMakingFolder : fs.open;
   const calls = { open, write: fs.write, writev: fs.writev, close: fs.close };
   const file = fs.createWriteStream(path, {
@@ -65,17 +70,24 @@ export async function replaceFile(
 ): Promise<void> {
   await mkdir(dirname(path), { recursive: true });
   const partialPath = hiddenPathIn(dirname(path));
+  removeOnExit(partialPath);
   try {
     await fill(partialPath);
-    await rename(partialPath, path);
+    await moveFile(partialPath, path);
   } catch (error) {
     await removeFile(partialPath);
     throw error;
   }
 }
 
+export async function moveFile(from: string, to: string): Promise<void> {
+  await rename(from, to);
+  forgetOnExit(from);
+}
+
 export async function removeFile(path: string): Promise<void> {
   await unlessMissing(unlink(path));
+  forgetOnExit(path);
 }
 
 /** Undefined if the path that `operation` works on does not exist. */

@@ -42,6 +42,7 @@ export async function readForm(
   decoder: Decoder | undefined,
 ): Promise<Reading> {
   let collector: PartCollector | undefined;
+  let stopWatching: (() => void) | undefined;
   try {
     // A digest or a raw body must come from the bytes that the client sent.
     const needsBytes = baseSettings.bodyDigest !== undefined || baseSettings.keepRawBody === true;
@@ -68,6 +69,7 @@ export async function readForm(
       ? lifetime.unlessFailed(collectAsync(opened, headers, collector, lifetime, owner, decoding))
       : collectSync(opened, headers, collector));
     body.flow?.settle();
+    stopWatching = owner && lifetime.watchForDisconnect();
 
     const json = decoding?.json.fields;
     const content = {
@@ -89,6 +91,8 @@ export async function readForm(
     await lifetime.reject(error);
     attachFields(error, collector?.parts ?? []);
     throw error;
+  } finally {
+    stopWatching?.();
   }
 }
 

@@ -64,11 +64,11 @@ export class FlowControl implements Claimant {
 
   /**
    * After a disconnect the handler may still use the form. But it may never end the response, so
-   * there is a deadline.
+   * there is a deadline. It is half of a waiting upload's, which would otherwise race it.
    */
   releaseLater(): void {
     if (!this.share) return;
-    const delay = this.idleTimeout === Infinity ? DEFAULT_GRACE_PERIOD : this.idleTimeout;
+    const delay = this.idleTimeout === Infinity ? DEFAULT_GRACE_PERIOD : this.idleTimeout / 2;
     this.timer = setTimeout(this.release.bind(this), delay).unref();
   }
 

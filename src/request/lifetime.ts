@@ -12,7 +12,13 @@ import {
   type ResponseStreams,
   watchResponse,
 } from './response-watch';
-import { socketOf, type SocketWatcher, unwatchSocket, watchSocket } from './sources/connection';
+import {
+  socketOf,
+  type SocketWatcher,
+  unwatchSocket,
+  watchClient,
+  watchSocket,
+} from './sources/connection';
 import type { OpenedSource, Source } from './sources/source';
 
 /** Something that a request holds, such as stored files. It is told how the request ends. */
@@ -132,6 +138,17 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     else this.body?.flow?.release();
   }
 
+  /**
+   * For the time between the last part and the handler, since a hook or an engine may never finish.
+   * Returns a function that ends the watch.
+   */
+  watchForDisconnect(): () => void {
+    const onSocketClose = (): void => {
+      for (const resource of this.resources) resource.onClientGone?.();
+    };
+    return watchClient(this.req, { onSocketClose });
+  }
+
   /** Tells the memory budget that the form has grown. */
   recountMemory(): void {
     this.body?.flow?.settle();
@@ -177,8 +194,8 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     for (const resource of this.resources) resource.onClientGone?.();
   }
 
-  onResponseOver(responseStreams: ResponseStreams): void {
+  onResponseOver(responseStreams: ResponseStreams, status: number): void {
     this.body?.flow?.release();
-    for (const resource of this.resources) resource.onResponseOver?.(responseStreams);
+    for (const resource of this.resources) resource.onResponseOver?.(responseStreams, status);
   }
 }

@@ -47,13 +47,21 @@ export interface Claim {
   step: number;
   /** For how many more milliseconds it lets smaller requests go first. */
   patience: number;
-  heldAtLastReview: number | undefined;
+  /** The running measurement of its speed. */
+  trial: { heldAtStart: number; elapsed: number } | undefined;
 }
 
 /** While any request waits, the speed of the others is checked this often, in milliseconds. */
 const REVIEW_INTERVAL = 50;
-/** A request keeps the memory that it would fill in this many intervals at its current speed. */
-const HORIZON = 100;
+/**
+ * For how long a speed is measured, since real clients send in bursts. The reserve is meant to be free
+ * soon, so its measurement is shorter.
+ */
+const TRIAL_TIME = { main: 500, reserve: 150 };
+/** A request keeps all its memory if it is on course to fill it in this time, or in `idleTimeout`. */
+const MAX_TIME_TO_FINISH = 30_000;
+/** A slower one keeps what it would fill in this time. */
+const HORIZON = 5000;
 const MAX_PATIENCE = 500;
 const MIN_STEP = 4096;
 
@@ -81,7 +89,7 @@ export class MemoryBudget {
       pool: this.main,
       step: use.willNeedMost ? Infinity : Math.max(this.size / 16, MIN_STEP),
       patience: Math.min(MAX_PATIENCE, claimant.idleTimeout / 2),
-      heldAtLastReview: undefined,
+      trial: undefined,
     };
     this.claims.add(claim);
     return claim;
@@ -124,9 +132,10 @@ export class MemoryBudget {
     }
     if (this.waiting.size > 0) {
       this.timer ??= setInterval(this.review.bind(this), REVIEW_INTERVAL).unref();
-    } else {
+    } else if (this.timer) {
       clearInterval(this.timer);
       this.timer = undefined;
+      for (const claim of this.claims) claim.trial = undefined;
     }
   }
 
@@ -138,7 +147,7 @@ export class MemoryBudget {
     grant(claim, pool, wanted);
     claim.state = 'reading';
     claim.step *= 2;
-    claim.heldAtLastReview = undefined;
+    claim.trial = undefined;
     claim.claimant.onMemoryGranted();
   }
 
@@ -158,7 +167,9 @@ export class MemoryBudget {
   private review(): void {
     for (const claim of this.claims) {
       if (claim.state === 'waiting') claim.patience -= REVIEW_INTERVAL;
-      else if (claim.state === 'reading') takeBackUnused(claim);
+      else if (claim.state === 'reading') {
+        takeBackUnused(claim, TRIAL_TIME[claim.pool === this.main ? 'main' : 'reserve']);
+      }
     }
     this.admitWaiting();
   }
@@ -171,11 +182,16 @@ function rank({ patience, use, granted }: Claim): number {
     : Math.min(use.most() - granted, Number.MAX_SAFE_INTEGER);
 }
 
-function takeBackUnused(claim: Claim): void {
+function takeBackUnused(claim: Claim, trialTime: number): void {
   const held = claim.use.held();
-  const needed = Math.max((held - (claim.heldAtLastReview ?? -Infinity)) * HORIZON, MIN_STEP);
-  claim.heldAtLastReview = held;
-  if (held + needed >= claim.granted) return;
+  const trial = (claim.trial ??= { heldAtStart: held, elapsed: -REVIEW_INTERVAL });
+  const { idleTimeout } = claim.claimant;
+  if ((trial.elapsed += REVIEW_INTERVAL) < Math.min(trialTime, idleTimeout / 4)) return;
+  claim.trial = { heldAtStart: held, elapsed: 0 };
+  const speed = (held - trial.heldAtStart) / trial.elapsed;
+  const timeToFinish = Math.min(idleTimeout, MAX_TIME_TO_FINISH);
+  if (held + Math.max(speed * timeToFinish, MIN_STEP) >= claim.granted) return;
+  const needed = Math.ceil(Math.max(speed * Math.min(HORIZON, timeToFinish), MIN_STEP));
   claim.step = needed;
   grant(claim, claim.pool, held + needed);
 }

@@ -14,7 +14,7 @@ export interface ResponseListener {
   /** The client has disconnected, but the handler may still be running. */
   onClientGone(): void;
   /** The handler is done with the response. */
-  onResponseOver(responseStreams: ResponseStreams): void;
+  onResponseOver(responseStreams: ResponseStreams, status: number): void;
 }
 
 /**
@@ -92,6 +92,6 @@ class ResponseWatch implements SocketWatcher {
     if (this.state === 'over') return;
     this.state = 'over';
     this.res.off('pipe', this.onPipe);
-    this.listener.onResponseOver(new Set([this.res, ...this.piped]));
+    this.listener.onResponseOver(new Set([this.res, ...this.piped]), this.res.statusCode);
   }
 }

@@ -45,6 +45,11 @@ export interface FileRule {
    * @default any type
    */
   types?: readonly string[];
+  /**
+   * The allowed extensions, such as `['png', '.JPG']`. Error: `TYPE_NOT_ALLOWED`.
+   * @default any extension, or none
+   */
+  extensions?: readonly string[];
 }
 
 /** The file fields of a form, by name. */
@@ -59,6 +64,8 @@ export interface CheckedRule {
   maxSize: number;
   minSize: number;
   types?: string[];
+  /** In lower case, without the first dot. */
+  extensions?: string[];
 }
 
 const RULE = {
@@ -67,6 +74,7 @@ const RULE = {
   maxSize: aSize,
   minSize: aSize,
   types: aTypeList,
+  extensions: anExtensionList,
 };
 
 /** The `files` option, checked. */
@@ -173,6 +181,15 @@ function checkRule(name: string, option: unknown): CheckedRule {
     throw wrongOption(`${path}.minSize`, 'no more than maxSize', rule.minSize);
   }
   return rule;
+}
+
+function anExtensionList(value: unknown, name: string): string[] {
+  const isExtension = (one: unknown): one is string =>
+    typeof one === 'string' && /^\.?[^\s./\\*,]+(?:\.[^\s./\\*,]+)*$/.test(one);
+  if (!Array.isArray(value) || !value.every(isExtension)) {
+    throw wrongOption(name, "an array of extensions such as ['png', 'jpg']", value);
+  }
+  return value.map((one) => one.replace(/^\./, '').toLowerCase());
 }
 
 function patternOf(name: string): RegExp | undefined {

@@ -78,6 +78,7 @@ export class LimitChecker {
     try {
       const rule = this.admitByRule(sent);
       if (isCounted && ++this.fileCount > maxFiles) throw ruleErrors.tooManyFiles(sent, maxFiles);
+      if (rule?.extensions) checkExtension(sent, rule.extensions);
       this.file = asListed(sent, rule?.types, allowedMimeTypes);
       this.maxSize = Math.min(maxFileSize, rule?.maxSize ?? Infinity);
       this.minSize = Math.max(minFileSize, rule?.minSize ?? 0);
@@ -180,6 +181,14 @@ export class LimitChecker {
       return ruleErrors.fieldTooLarge(this.fieldName, maxFieldSize);
     }
     return ruleErrors.fieldsTooLarge(maxTotalFieldSize, this.fieldName);
+  }
+}
+
+/** It compares the end of the name, so that `tar.gz` works too. A leading dot starts no extension. */
+function checkExtension(file: FileInfo, allowed: readonly string[]): void {
+  const name = file.filename.slice(1).toLowerCase();
+  if (!allowed.some((one) => name.endsWith(`.${one}`))) {
+    throw ruleErrors.extensionNotAllowed(file, allowed);
   }
 }
 

@@ -65,6 +65,15 @@ export function typeNotAllowed(file: FileInfo, allowed: readonly string[]): Mult
   return about(file, 'TYPE_NOT_ALLOWED', message);
 }
 
+export function extensionNotAllowed(file: FileInfo, allowed: readonly string[]): MultipartError {
+  const actual = file.extension === '' ? 'no extension' : `the extension ${quote(file.extension)}`;
+  return about(
+    file,
+    'TYPE_NOT_ALLOWED',
+    `${subject(file)} has ${actual}. Allowed: ${allowed.join(', ') || 'none'}.`,
+  );
+}
+
 export function typeMismatch(file: FileInfo): MultipartError {
   const content =
     file.detectedType === undefined ? 'is not' : `is ${excerpt(file.detectedType, 80)}`;

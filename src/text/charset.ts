@@ -6,7 +6,7 @@ import iconv from 'iconv-lite';
 const decoders = new Map<string, TextDecoder>();
 
 /** Charsets that Node does not decode as the Encoding Standard says, with iconv-lite's names for them. */
-const ICONV_NAMES = new Map([
+export const ICONV_NAMES = new Map([
   ['euc-kr', 'cp949'],
   ['big5', 'big5hkscs'],
   ['ibm866', 'cp866'],
@@ -57,14 +57,16 @@ export function decodeAs(bytes: Buffer, charset: string): string | undefined {
     const text = iconv.decode(bytes, iconvName);
     return text.includes('\ufffd') ? undefined : text;
   }
-  // The label "utf-16" leaves the byte order to the byte-order mark.
-  const isMarked = charset === 'utf-16le' && bytes[0] === 0xfe && bytes[1] === 0xff;
-  // The standard decodes GBK as its superset GB18030.
-  const text = decodeWithNode(
-    bytes,
-    isMarked ? 'utf-16be' : charset === 'gbk' ? 'gb18030' : charset,
-  );
+  const text = decodeWithNode(bytes, nodeLabelOf(charset, bytes));
   return charset === 'shift_jis' && text ? unswapControls(text) : text;
+}
+
+/** The label under which Node decodes text that begins with these bytes as the standard says. */
+export function nodeLabelOf(charset: string, bytes: Buffer): string {
+  // The label "utf-16" leaves the byte order to the byte-order mark.
+  if (charset === 'utf-16le' && bytes[0] === 0xfe && bytes[1] === 0xff) return 'utf-16be';
+  // The standard decodes GBK as its superset GB18030.
+  return charset === 'gbk' ? 'gb18030' : charset;
 }
 
 function decodeWithNode(bytes: Buffer, label: string): string | undefined {
@@ -80,7 +82,7 @@ function decodeWithNode(bytes: Buffer, label: string): string | undefined {
 }
 
 /** Node's Shift_JIS follows IBM in swapping Ctrl-Z, which ends some Windows files, with two other controls. */
-function unswapControls(text: string): string {
+export function unswapControls(text: string): string {
   if (!['\x1a', '\x1c', '\x7f'].some((control) => text.includes(control))) return text;
   const swapped = decodeWithNode(Buffer.of(0x1a, 0x1c, 0x7f), 'shift_jis') ?? '';
   const [asSub, asSeparator, asDelete] = Buffer.from(swapped);

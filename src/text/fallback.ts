@@ -21,17 +21,21 @@ export interface DecodedText {
  * The last resort: `fallbackCharset` if it is set, or else the request's charset and then
  * Windows-1252.
  */
+export function fallbackCharsets(fallback: Fallback): string[] {
+  const { chosenCharset } = fallback;
+  const charsets =
+    chosenCharset === undefined ? [fallback.requestCharset, DEFAULT_FALLBACK] : [chosenCharset];
+  return charsets.filter((charset) => typeof charset === 'string');
+}
+
 export function decodeFallback(
   bytes: Buffer,
   fallback: Fallback,
   fieldName?: string,
   failedCharset?: string,
 ): DecodedText {
-  const { chosenCharset } = fallback;
-  const charsets =
-    chosenCharset === undefined ? [fallback.requestCharset, DEFAULT_FALLBACK] : [chosenCharset];
-  for (const charset of charsets) {
-    if (!charset || charset === failedCharset) continue;
+  for (const charset of fallbackCharsets(fallback)) {
+    if (charset === failedCharset) continue;
     const text = decodeAs(bytes, charset);
     if (text !== undefined) return { text, charset };
   }

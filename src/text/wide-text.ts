@@ -11,7 +11,8 @@ export function latinUtf16Order(bytes: Buffer): string | undefined {
   return little > big ? 'utf-16le' : 'utf-16be';
 }
 
-const SAMPLE_SIZE = 4096;
+/** Nothing here looks at more of a text than this. */
+export const SAMPLE_SIZE = 4096;
 /** The control characters that text does not have: all but white space, Ctrl-Z and escape. */
 // eslint-disable-next-line no-control-regex -- they tell text from binary data
 export const BINARY_CONTROL = /[\0-\x08\x0e-\x19\x1c-\x1f]/;

@@ -37,17 +37,12 @@ test('a file is named after a later field, which cannot be a path', async () => 
   expect(readdirSync(cwd, { recursive: true })).toEqual(['invoices', 'invoices/7.pdf']);
 });
 
-test('an extension is kept only if it fits the content', async () => {
+test('only a listed extension is kept', async () => {
   const { url, cwd } = await startWith('photos');
-  const jpeg = readFileSync(join(ROOT, 'test/files/sample.jpg'));
-  const parts = [
-    file('f', jpeg, 'a.JPEG', 'image/jpeg'),
-    file('f', jpeg, 'a.html', 'image/jpg'),
-    file('f', jpeg, 'a.png', 'image/png'),
-  ];
-  expect(await post(url, body(...parts))).toMatchObject({ status: 200 });
-  const extensions = readdirSync(join(cwd, 'photos')).map((name) => extname(name));
-  expect(extensions.sort()).toEqual(['.jpeg', '.jpg', '.jpg']);
+  const send = (name) => post(url, body(file('photo', PNG, name, 'image/png')));
+  expect(await send('a.html')).toMatchObject({ code: 'TYPE_NOT_ALLOWED' });
+  expect(await send('a.PNG')).toMatchObject({ status: 200 });
+  expect(readdirSync(join(cwd, 'photos')).map((name) => extname(name))).toEqual(['.png']);
 });
 
 describe('resizing an image', () => {
@@ -90,7 +85,7 @@ describe('resizing an image', () => {
 
 test('a large CSV is imported, and a bad field or row is a 400', async () => {
   const TMPDIR = tempFolder();
-  const { url } = await startWith('imports', '', { TMPDIR });
+  const { url } = await startWith('imports', 'async function saveRow() {}', { TMPDIR });
   const rows = `${'Zoë '.repeat(25)},2\r\n`.repeat(10_000);
   const send = (middle, currency = 'EUR') => {
     const text = `\ufeffname,cents\r\n${rows}${middle}${rows}`;
@@ -98,11 +93,28 @@ test('a large CSV is imported, and a bad field or row is a 400', async () => {
     return post(`${url}/imports`, body(csv, field('currency', currency)));
   };
   const error = (text) => ({ status: 400, message: expect.stringContaining(text) });
-  expect(await send('')).toEqual({ status: 200, total: 40_000, currency: 'EUR' });
+  expect(await send('')).toEqual({ status: 200, rows: 20_000, currency: 'EUR' });
   expect(await send('a,b\r\n', 'GBP')).toMatchObject(error('currency'));
   expect(await send('a,b\r\n')).toMatchObject(error('Line 10002 needs'));
   expect(await send('a,1,2\r\n')).toMatchObject(error('Line 10002 is not valid CSV'));
   await eventually(() => expect(readdirSync(TMPDIR)).toEqual([]));
+});
+
+test.each([
+  ['Windows-1252', Buffer.from('name,cents\r\nJosé Müller,2\r\n', 'latin1')],
+  ['semicolons', Buffer.from('\ufeffname;cents\r\n"José Müller";2\r\n')],
+  ['UTF-16 with tabs', Buffer.from('\ufeffname\tcents\r\nJosé Müller\t2\r\n', 'utf16le')],
+])('a CSV that Excel saved in %s is imported', async (_name, content) => {
+  const { url, output } = await startWith(
+    'imports',
+    'async function saveRow(one) { console.log(JSON.stringify(one)); }',
+  );
+  const sent = body(
+    file('csv', content, 'a.csv', 'application/vnd.ms-excel'),
+    field('currency', 'EUR'),
+  );
+  expect(await post(`${url}/imports`, sent)).toMatchObject({ rows: 1 });
+  await eventually(() => expect(output()).toContain('{"name":"José Müller","cents":"2"}'));
 });
 
 test('a stored file is served as a download, under its original name', async () => {
@@ -158,7 +170,8 @@ test('a picture is kept, replaced or removed', async () => {
   const [, first] = await save('Ada', picture);
   expect(await save('Ada', noPicture)).toEqual([200, first]);
   expect(await save('Ada', picture, remove)).toEqual([400, first]);
-  expect(await save('fail', picture)).toEqual([500, first]);
+  expect((await save('fail', picture))[0]).toBe(500);
+  await eventually(() => expect(readdirSync(join(cwd, 'pictures'))).toEqual([first]));
   expect(await save('Ada', picture)).toEqual([200, expect.not.stringMatching(first)]);
   expect(await save('Ada', noPicture, remove)).toEqual([200]);
 });

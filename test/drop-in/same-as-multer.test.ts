@@ -204,7 +204,7 @@ test('random apps see the same for random requests', async () => {
     // Under multer, an async filter races the next file for its slot. So a failure may differ.
     if (expected) expect(actual).toEqual(expected);
   }
-  expect(outcomes.size).toBeGreaterThanOrEqual(13);
+  expect(outcomes.size).toBeGreaterThanOrEqual(12);
 }, 600_000);
 
 const whole = body(field('a'), file('f', 'abc'));

@@ -178,3 +178,21 @@ describe('the reserve', () => {
     expect(upload.state).toBe('done');
   });
 });
+
+test('clients that are on course keep their memory, so they finish in waves', () => {
+  const server = simulate(128 * MB);
+  const uploads = Array.from({ length: 42 }, () => server.start({ size: 9e6, speed: 7500 }));
+  server.run(4000);
+  expect(server.open()).toEqual([]);
+  expect(Math.max(...uploads.map(({ waited }) => waited)) * TICK).toBeLessThan(30_000);
+  // Half-read bodies would all finish late.
+  expect(uploads.filter(({ waited }) => waited === 0).length).toBeGreaterThanOrEqual(14);
+});
+
+test('a client that stalls gives way within a second', () => {
+  const server = simulate(16 * MB);
+  server.start({ size: 20 * MB, speed: 2 * MB }).plan.speed = 0;
+  const upload = server.start({ size: 8 * MB });
+  server.run(100);
+  expect(upload.state).toBe('done');
+});

@@ -237,3 +237,27 @@ describe('a yup schema', () => {
     },
   );
 });
+
+describe('extensions', () => {
+  const files = { f: { extensions: ['png', '.JPG', 'tar.gz'] } };
+
+  test.each(['a.png', 'a.PNG', 'a.html.jpg', 'dir/a.tar.gz'])('%s is allowed', (name) => {
+    expect(readNow([file('f', 'x', name)], { files }).files.f.originalFilename).toBe(name);
+  });
+
+  test.each(['a.html', 'a.png.html', 'png', '.png', 'a.png ', 'a.png/b', 'a.gz', 'apng', ''])(
+    '%j is not',
+    async (name) => {
+      expect(
+        await failure(() => readNow([file('f', 'x', name, 'image/png')], { files })),
+      ).toMatchObject({
+        code: 'TYPE_NOT_ALLOWED',
+        message: expect.stringContaining('Allowed: png, jpg, tar.gz.'),
+      });
+    },
+  );
+
+  test.each(['png', [''], ['image/png'], ['*.png'], [1]])('%j is a wrong option', (extensions) => {
+    expect(() => readNow([], { files: { f: { extensions } } })).toThrow('array of extensions');
+  });
+});

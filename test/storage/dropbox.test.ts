@@ -129,3 +129,8 @@ test("the commits and deletes of all requests take turns for the namespace's loc
   await Promise.all(Array.from({ length: 4 }, batch));
   expect([dropbox.lockConflicts, dropbox.files.size]).toEqual([0, 16]);
 });
+
+test('without a path_display, the file has the path that was asked for', async () => {
+  dropbox.showsPaths = false;
+  expect((await upload()).file('f').path).toBe('/a.txt');
+});

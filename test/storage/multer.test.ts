@@ -220,3 +220,48 @@ test("discard can be tried again with multer's disk engine", async () => {
   await form.discard();
   expect(readdirSync(destination)).toEqual([]);
 });
+
+describe('the names of an engine', () => {
+  const storageWith = (destination, filename) =>
+    multerStorage(multer.diskStorage({ destination, filename }));
+
+  test('do not collide if they come from Date.now()', async () => {
+    const folder = tempFolder();
+    const storage = storageWith(folder, (_req, _one, done) => done(null, String(Date.now())));
+    await read(
+      Array.from({ length: 40 }, (_, index) => file('f', String(index))),
+      { storage },
+    );
+    expect(readdirSync(folder)).toHaveLength(40);
+  });
+
+  test('fail the request if two different files get one', async () => {
+    const folder = tempFolder();
+    const storage = storageWith(folder, (_req, _one, done) => done(null, 'same'));
+    expect((await failure(read([file('f', 'a'), file('f', 'b')], { storage }))).message).toContain(
+      'same stored name',
+    );
+    expect(readdirSync(folder)).toEqual([]);
+    await read([file('f', 'a'), file('f', 'a')], { storage });
+    expect(readdirSync(folder)).toEqual(['same']);
+  });
+
+  test("may fail with the application's status, but not with a service's", async () => {
+    const errorFor = (thrown, isRead = false) => {
+      const _handleFile = (_req, { stream }, done) => (isRead && stream.resume(), done(thrown));
+      return failure(
+        read([file('f')], { storage: multerStorage({ _handleFile, _removeFile: jest.fn() }) }),
+      );
+    };
+    const withStatus = (extra?) => Object.assign(new Error('no'), { status: 401 }, extra);
+    const own = withStatus({ response: { message: 'as in NestJS' } });
+    expect(await errorFor(own)).toBe(own);
+    for (const error of [
+      await errorFor(new Error('no')),
+      await errorFor(withStatus(), true),
+      await errorFor(withStatus({ response: { headers: {} } })),
+    ]) {
+      expect(error).toMatchObject({ code: 'STORAGE_FAILED', status: 500 });
+    }
+  });
+});

@@ -213,3 +213,51 @@ describe('requests that share a client', () => {
     },
   );
 });
+
+/** Lets `change` see, and replace, the result of each command. */
+function watchCommands(change) {
+  const send = client.send.bind(client);
+  client.send = (command) =>
+    change(command.constructor.name.replace('Command', ''), command.input, () => send(command));
+}
+
+test.each([
+  ['WHEN_SUPPORTED', 'CRC32', 'sum'],
+  ['WHEN_REQUIRED', undefined, undefined],
+])(
+  "with %s, the parts' checksum is declared and repeated",
+  async (requestChecksumCalculation, algorithm, sum) => {
+    client = localS3Client(endpoint, { requestChecksumCalculation });
+    const inputs = {};
+    watchCommands(async (name, input, send) => ({
+      ...(await send((inputs[name] = input))),
+      ChecksumCRC32: 'sum',
+    }));
+    await upload([file('f', LARGE)]);
+    expect([
+      inputs.CreateMultipartUpload.ChecksumAlgorithm,
+      inputs.UploadPart.ChecksumAlgorithm,
+    ]).toEqual([algorithm, algorithm]);
+    expect(
+      inputs.CompleteMultipartUpload.MultipartUpload.Parts.map((one) => one.ChecksumCRC32),
+    ).toEqual([sum, sum, sum]);
+  },
+);
+
+test('a store that cannot delete by version loses only our own object', async () => {
+  watchCommands(async (name, input, send) => {
+    if (name !== 'DeleteObject' || !input.VersionId) return { ...(await send()), VersionId: 'v' };
+    throw Object.assign(new Error('no'), { $metadata: { httpStatusCode: 501 } });
+  });
+  const send = (content) => upload([file('f', content)], storageWith({ overwrite: true }));
+  const [first, second] = [await send('first'), await send('second')];
+  await first.discard();
+  expect(Object.values(stored()).map(String)).toEqual(['second']);
+  await second.discard();
+  expect(stored()).toEqual({});
+});
+
+test('the error for a key that is taken names overwrite', async () => {
+  await upload([file('f')]);
+  expect((await failure(upload([file('f')]))).message).toContain('overwrite');
+});

@@ -42,6 +42,7 @@ export async function startDropbox() {
   let isLocked = false;
   const control = {
     lockConflicts: 0,
+    showsPaths: true,
     token: 'test-token',
     faultFor: (_route: string, _count: number): Fault => undefined,
   };
@@ -50,7 +51,8 @@ export async function startDropbox() {
     const found = files.get(path.toLowerCase());
     if (!found) throw new ApiError(409, 'path/not_found/');
     const { content, ...metadata } = found;
-    return { ...metadata, size: content.length, content_hash: hashOf(content) };
+    const path_display = control.showsPaths ? metadata.path_display : undefined;
+    return { ...metadata, path_display, size: content.length, content_hash: hashOf(content) };
   }
 
   function extend({ session_id, offset }, content) {

@@ -28,6 +28,29 @@ test.each([
   expect([errorsOf(program), hasTheirs]).toEqual([[], types.includes('multer')]);
 });
 
+test('data and toFormData() are deprecated with tempStorage, and only there', () => {
+  const deprecatedIn = (storage) => {
+    const path = join(buildFolder('deprecated'), 'app.ts');
+    writeFileSync(
+      path,
+      `import { diskStorage, parse, type Storage, tempStorage } from 'partwise';
+      void parse(new Response(), { storage: ${storage}, files: { f: { required: true } } }).then((form) => [
+        form.files.f.data, form.file('f')?.data, form.toFormData(), form.files.f.bytes(),
+      ]);
+      export let either = tempStorage();
+      either = diskStorage({ directory: 'a' }) as Storage<{ path: string }>;`,
+    );
+    const program = compile([path]);
+    expect(errorsOf(program)).toEqual([]);
+    return program
+      .getSuggestionDiagnostics(program.getSourceFile(path))
+      .filter((one) => one.reportsDeprecated)
+      .map(({ file, start, length }) => file.text.slice(start, start + length));
+  };
+  expect(deprecatedIn('tempStorage()')).toEqual(['data', 'data', 'toFormData']);
+  expect(deprecatedIn('undefined')).toEqual([]);
+});
+
 describe('the declarations', () => {
   const entries = [
     'core.d.ts',

@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { streamOf } from '../../bytes/chunk-stream';
 import type { NextChunk } from '../../bytes/chunks';
-import { MultipartError } from '../../errors';
+import { codeOf, MultipartError } from '../../errors';
 import type { FileInfo } from '../../form/file-info';
 import type { UploadedFile } from '../../form/uploaded-file';
 import type { RequestLifetime } from '../../request/lifetime';
@@ -115,7 +115,19 @@ export async function asStorage<Result>(
     if (cause instanceof CallbackFailure) throw cause.cause;
     if (cause instanceof MultipartError) throw cause;
     const { fieldName, filename } = file;
-    const message = 'A file could not be stored. The cause of this error says why.';
+    const message = `A file could not be stored. ${explain(cause)}`;
     throw new MultipartError('STORAGE_FAILED', message, { fieldName, filename, cause });
   }
+}
+
+/** File systems give their errors a code, and S3 a name. */
+function explain(cause: unknown): string {
+  const kinds = [codeOf(cause), (cause as Partial<Error> | undefined)?.name];
+  if (kinds.includes('EEXIST') || kinds.includes('PreconditionFailed')) {
+    return 'Its name is taken. Choose another, or set "overwrite: true" on diskStorage or s3Storage.';
+  }
+  const isTooLong = kinds.includes('ENAMETOOLONG') || kinds.includes('KeyTooLongError');
+  return isTooLong
+    ? 'Its name is too long. Shorten it in the naming callback.'
+    : 'The cause of this error says why.';
 }

@@ -22,6 +22,8 @@ export class StoredFiles implements RequestResource {
   private readonly streams = new OpenStreams();
   private readonly writes = new Set<Promise<void>>();
   private readonly concurrency: number;
+  private discardsOnError = false;
+  private hasErrorResponse = false;
 
   constructor(
     private readonly storage: Storage,
@@ -103,14 +105,22 @@ export class StoredFiles implements RequestResource {
     for (const file of this.scope.temporaryFiles) void reportOnly(() => file.unlist());
   }
 
-  onResponseOver(responseStreams: ResponseStreams): void {
+  onResponseOver(responseStreams: ResponseStreams, status: number): void {
     void this.dispose(responseStreams);
+    this.hasErrorResponse = status >= 400;
+    if (this.discardsOnError) this.discardOnError();
+  }
+
+  /** Discards the files when the response ends in an error, or now if it has. */
+  discardOnError(): void {
+    this.discardsOnError = true;
+    if (this.hasErrorResponse) void reportOnly(() => this.discard());
   }
 
   private contentOf(entry: StorageEntry): StoredContent {
     const read = entry.read?.bind(entry);
     const { temporary } = hintsOf(entry, 'read');
-    return { temporary, read: read && (() => this.streams.add(read())) };
+    return { temporary, read, track: this.streams.add.bind(this.streams) };
   }
 }
 

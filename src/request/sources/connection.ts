@@ -46,6 +46,17 @@ export function unwatchSocket(socket: Socket, watcher: SocketWatcher): void {
   if (watchers.length === 0) socket.off('close', tellWatchers);
 }
 
+/** Tells the watcher if the client of a Node request has gone, or goes. Returns a function that ends the watch. */
+export function watchClient(request: unknown, watcher: SocketWatcher): () => void {
+  const socket = socketOf(request);
+  const stream = http2StreamOf(request);
+  const onClose = watcher.onSocketClose.bind(watcher);
+  if ((socket ?? stream)?.destroyed) onClose();
+  else if (socket) watchSocket(socket, watcher);
+  else stream?.on('close', onClose);
+  return () => (socket ? unwatchSocket(socket, watcher) : void stream?.off('close', onClose));
+}
+
 function tellWatchers(this: Socket): void {
   for (const watcher of watchersOf.get(this)?.slice() ?? []) {
     unwatchSocket(this, watcher);

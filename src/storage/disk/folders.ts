@@ -1,12 +1,31 @@
-import { mkdir, realpath, rmdir } from 'node:fs/promises';
+import { mkdir, realpath, rmdir, stat } from 'node:fs/promises';
 import { dirname, isAbsolute, relative, sep } from 'node:path';
 import { codeOf } from '../../errors';
+import { unlessMissing } from '../../platform/file-system';
 
 const MAX_ATTEMPTS = 50;
 
 export function isWithin(directory: string, path: string): boolean {
   const route = relative(directory, path);
   return route.split(sep)[0] !== '..' && !isAbsolute(route);
+}
+
+async function checkLinks(directory: string, folder: string): Promise<void> {
+  if (!isWithin(await realpath(directory), await realpath(folder))) {
+    throw new Error('A symbolic link leads the name out of the storage directory.');
+  }
+}
+
+/** The deepest folder on the way from `directory` to `folder` that exists. */
+export async function deepestExisting(directory: string, folder: string): Promise<string> {
+  for (let deepest = folder; deepest !== directory; deepest = dirname(deepest)) {
+    const check = async (): Promise<boolean> => {
+      await checkLinks(directory, deepest);
+      return (await stat(deepest)).isDirectory();
+    };
+    if (await unlessMissing(check())) return deepest;
+  }
+  return directory;
 }
 
 /**
@@ -61,11 +80,7 @@ export class NewFolders {
       this.made.add(folder);
     } catch (error) {
       if (codeOf(error) !== 'EEXIST') throw error;
-      if (!isWithin(await realpath(directory), await realpath(folder))) {
-        throw new Error('A symbolic link leads the name out of the storage directory.', {
-          cause: error,
-        });
-      }
+      await checkLinks(directory, folder);
     }
   }
 }

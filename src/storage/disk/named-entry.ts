@@ -6,13 +6,13 @@ import { createReadStream } from 'node:fs';
 import { copyFile, link, lstat, rename } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { codeOf, quote } from '../../errors';
-import { hiddenPathIn, removeFile } from '../../platform/file-system';
+import { hiddenPathIn, moveFile, removeFile } from '../../platform/file-system';
 import { TaskQueue } from '../../platform/task-queue';
 import { type RequestScope, withHints } from '../internals';
 import { type FileIdentity, identify, isStillThere, readOwnFile, statsAt } from '../own-file';
 import { SharedByName } from '../shared-by-name';
 import type { StorageEntry } from '../storage';
-import type { NewFolders } from './folders';
+import { deepestExisting, type NewFolders } from './folders';
 import { type DiskFile, type DiskSettings, syncFolder, writeHidden } from './hidden-file';
 
 /** One upload that was published under a name. */
@@ -32,9 +32,9 @@ export function namedEntry(
   scope: Pick<RequestScope, 'isDiscarded'>,
 ): StorageEntry<DiskFile> {
   const { directory, overwrite, flush } = settings;
-  const partialPath = hiddenPathIn(directory);
-  const backupPath = hiddenPathIn(directory, 'replaced');
   const folder = dirname(path);
+  let partialPath = hiddenPathIn(directory);
+  const backupPath = hiddenPathIn(folder, 'replaced');
   const history = histories.get(path);
   let ours: Version | undefined;
 
@@ -42,7 +42,7 @@ export function namedEntry(
   async function putInPlace(): Promise<boolean> {
     const hasBackup = overwrite && (await backUp(path, backupPath));
     try {
-      await (overwrite ? rename : addName)(partialPath, path);
+      await (overwrite ? moveFile : addName)(partialPath, path);
     } catch (error) {
       if (hasBackup) await removeFile(backupPath);
       throw error;
@@ -97,7 +97,13 @@ export function namedEntry(
   }
 
   const entry: StorageEntry<DiskFile> = {
-    write: (content) => writeHidden(partialPath, content, settings),
+    async write(content) {
+      // A file gets its group and its file system from the folder in which it is created.
+      if (folder !== directory) {
+        partialPath = hiddenPathIn(await deepestExisting(directory, folder));
+      }
+      return writeHidden(partialPath, content, settings);
+    },
 
     async publish() {
       await history.lock.run(publish);

@@ -1,7 +1,6 @@
 import { createReadStream } from 'node:fs';
-import { rename } from 'node:fs/promises';
 import { join } from 'node:path';
-import { hiddenPathIn, randomName, removeFile } from '../../platform/file-system';
+import { hiddenPathIn, moveFile, randomName, removeFile } from '../../platform/file-system';
 import type { StorageEntry } from '../storage';
 import { type DiskFile, type DiskSettings, syncFolder, writeHidden } from './hidden-file';
 
@@ -13,7 +12,7 @@ export function randomEntry(settings: DiskSettings, name = randomName()): Storag
     write: (content) => writeHidden(path, content, settings),
     async publish() {
       const finalPath = join(directory, name);
-      await rename(path, finalPath);
+      await moveFile(path, finalPath);
       path = finalPath;
       if (flush) await syncFolder(directory);
       return { path };

@@ -95,7 +95,8 @@ export function dropboxEntry(
     } catch (error) {
       const ours = published === 'perhaps' ? await findOurs().catch(() => undefined) : undefined;
       if (ours) return ours;
-      throw error;
+      const isTaken = error instanceof DropboxError && error.is('conflict');
+      throw isTaken ? Object.assign(error, { code: 'EEXIST' }) : error;
     }
   }
 
@@ -115,7 +116,8 @@ export function dropboxEntry(
       if (file.content_hash !== contentHash(hashes)) {
         throw new Error('The file that Dropbox stored differs from the one that was sent.');
       }
-      return { path: String(file.path_display), id: String(file.id), rev: String(file.rev) };
+      const shown = typeof file.path_display === 'string' ? file.path_display : path;
+      return { path: shown, id: String(file.id), rev: String(file.rev) };
     },
 
     async remove() {

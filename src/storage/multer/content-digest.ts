@@ -28,6 +28,11 @@ export class ContentDigest {
     });
   }
 
+  /** Equal for equal content, once all of it has been observed. */
+  get fingerprint(): Buffer {
+    return Buffer.concat(this.blocks);
+  }
+
   /** Streams a local file. Each block is checked before any of its bytes is passed on. */
   readVerified(path: string): Readable {
     return Readable.from(this.verifiedBlocks(path), { objectMode: false });

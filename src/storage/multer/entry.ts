@@ -3,15 +3,19 @@
 // `remove` first checks that the file is still this request's, and `read` checks its hash.
 import { resolve } from 'node:path';
 import { Readable } from 'node:stream';
+import { isRecord } from '../../checks/guards';
+import { MultipartError } from '../../errors';
 import type { FileInfo } from '../../form/file-info';
 import { unlessMissing } from '../../platform/file-system';
 import { withHints } from '../internals';
+import { CallbackFailure } from '../naming';
 import { type FileIdentity, identify, isUnchanged, statsAt } from '../own-file';
 import type { SharedByName } from '../shared-by-name';
 import type { FileContext, StorageEntry } from '../storage';
 import { callEngine } from './call-engine';
 import { ContentDigest, notReadable } from './content-digest';
 import type { EngineRequest } from './engine-request';
+import { describeClash, placeOf } from './places';
 
 /** A storage engine written for multer. */
 export interface MulterEngine<Info> {
@@ -73,9 +77,10 @@ export function multerEntry<Info extends object>(
   };
 
   async function rememberPlace(): Promise<void> {
-    const { bucket, key, path, filename } = engineFile;
-    if (typeof (key ?? path) !== 'string') return;
-    ownership = owners.get([bucket, key, path, filename].join('\0'));
+    const { path } = engineFile;
+    const place = placeOf(engineFile);
+    if (place === undefined) return;
+    ownership = owners.get(place);
     ownership.latest = request.id;
     if (typeof path !== 'string') return;
     const stats = await statsAt(path).catch(() => undefined);
@@ -92,6 +97,7 @@ export function multerEntry<Info extends object>(
     write: (content) => waiting.write(digest.observe(content)) as Promise<MulterFile<Info>>,
 
     async publish() {
+      await request.clock.inTurn(() => undefined);
       const stream = read();
       const restore = request.lend(context, engineFile);
       try {
@@ -107,8 +113,19 @@ export function multerEntry<Info extends object>(
         isStored = true;
         Object.assign(engineFile, info);
         await rememberPlace();
+        if (!request.places.add(engineFile, digest.fingerprint)) {
+          const { fieldName, filename } = file;
+          throw new MultipartError('STORAGE_FAILED', describeClash(filename), {
+            fieldName,
+            filename,
+          });
+        }
         return { ...info, info } as unknown as MulterFile<Info>;
+      } catch (cause) {
+        const isUnread = stream.readableFlowing === null && !stream.readableDidRead;
+        throw isUnread && isApplicationError(cause) ? new CallbackFailure('', { cause }) : cause;
       } finally {
+        request.clock.noteCall();
         restore();
         stream.destroy();
       }
@@ -137,4 +154,14 @@ export function multerEntry<Info extends object>(
   };
   // An engine is the user's own code, so it gets one file at a time.
   return withHints(entry, { queueKey: 'engine' });
+}
+
+/** An HTTP client's error has a `status` too, but also the call or the response that it came from. */
+function isApplicationError(error: unknown): boolean {
+  if (!isRecord(error) || typeof error.status !== 'number') return false;
+  return !(
+    '$metadata' in error ||
+    'config' in error ||
+    (isRecord(error.response) && 'headers' in error.response)
+  );
 }

@@ -23,6 +23,11 @@ export class NameClock {
     return (this.queue = turn);
   }
 
+  /** For a call that may have named its file only later. */
+  noteCall(): void {
+    this.lastCall = Date.now();
+  }
+
   private async runAfter(earlier: Promise<void> | undefined, call: () => void): Promise<void> {
     await earlier;
     for (let count = 0; count < MAX_WAITS && Date.now() === this.lastCall; count++) {
@@ -33,7 +38,7 @@ export class NameClock {
 
   private run(call: () => void): void {
     call();
-    this.lastCall = Date.now();
+    this.noteCall();
   }
 }
 

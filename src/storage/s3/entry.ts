@@ -48,6 +48,8 @@ export interface EntrySettings {
   isKeyRandom: boolean;
   /** Cleared once the store has shown that it lacks `If-None-Match`, as Backblaze B2 does. */
   hasConditions: boolean;
+  /** Cleared once it has shown that its version ids cannot be deleted by, as Cloudflare R2 does. */
+  hasVersions: boolean;
 }
 
 /** Metadata that identifies our object when the response to a write was lost. */
@@ -117,7 +119,7 @@ export function s3Entry(
       if (ours) return ours;
       const { name } = error as Error;
       const isConflict = status === 409 && name === 'ConditionalRequestConflict';
-      if ((status === 501 || name === 'NotImplemented') && IfNoneMatch) {
+      if (isNotImplemented(error) && IfNoneMatch) {
         settings.hasConditions = false;
       } else if (isConflict && attempt < MAX_ATTEMPTS) {
         await sleep(FIRST_BACKOFF * 2 ** (attempt - 1));
@@ -130,7 +132,8 @@ export function s3Entry(
     // IfNoneMatch is not enough: Ceph, for one, ignores it when it completes an upload.
     const before = isKeyRandom ? 'absent' : await lookUp(queues.upload);
     if (!overwrite && typeof before === 'object') {
-      throw new Error(`The key ${quote(input.Key)} is taken. Set "overwrite" to replace objects.`);
+      const message = `The key ${quote(input.Key)} is taken. Set "overwrite" to replace objects.`;
+      throw Object.assign(new Error(message), { code: 'EEXIST' });
     }
     publication = { mayHaveReplaced: overwrite && before !== 'absent' };
     publication.stored = await putInPlace();
@@ -146,10 +149,24 @@ export function s3Entry(
     );
   }
 
+  async function deleteVersion(version: string): Promise<void> {
+    try {
+      await deleteObject(version);
+    } catch (error) {
+      if (!isNotImplemented(error)) throw error;
+      settings.hasVersions = false;
+    }
+  }
+
+  /** An unversioned bucket gives no version id, or the text "null". */
+  function versionOf(stored: StoredObject | undefined): string | undefined {
+    return settings.hasVersions && stored?.VersionId !== 'null' ? stored?.VersionId : undefined;
+  }
+
   /** Object Lock forbids deleting a version, but allows a delete marker, which hides it. */
   async function deleteCurrentVersion(version: string): Promise<void> {
     try {
-      await deleteObject(version);
+      await deleteVersion(version);
     } catch (cause) {
       if (statusOf(cause) !== 403 && statusOf(cause) !== 400) throw cause;
       await deleteObject(undefined);
@@ -179,7 +196,7 @@ export function s3Entry(
     // If a later upload has replaced our version, it must still be deleted. It would reappear if
     // that upload were removed.
     const version = versionOf(publication?.stored);
-    if (version !== undefined && !removed.has(version)) await deleteObject(version);
+    if (version !== undefined && !removed.has(version)) await deleteVersion(version);
   }
 
   function inTurn<Result>(work: () => Promise<Result>, options: TaskOptions): Promise<Result> {
@@ -215,7 +232,6 @@ export function s3Entry(
   return withHints(entry, { queueKey: input.Key });
 }
 
-/** An unversioned bucket gives no version id, or the text "null". */
-function versionOf(object: StoredObject | undefined): string | undefined {
-  return object?.VersionId === 'null' ? undefined : object?.VersionId;
+function isNotImplemented(error: unknown): boolean {
+  return statusOf(error) === 501 || (error as Error).name === 'NotImplemented';
 }

@@ -76,6 +76,7 @@ export function s3Storage<Req = IncomingMessage>(options: S3Options<Req>): Stora
     overwrite,
     isKeyRandom: key === randomName,
     hasConditions: true,
+    hasVersions: true,
   };
 
   return concurrentStorage(CONCURRENCY, async (file, context) => {

@@ -46,6 +46,7 @@ export class MultipartUpload {
   private readonly parts: CompletedPart[] = [];
   private readonly inFlight = new Set<Promise<void>>();
   private partCount = 0;
+  private checksum: ObjectInput['ChecksumAlgorithm'] = undefined;
   private readonly creation: Promise<string | undefined>;
   private readonly failure = new AbortController();
   /** Aborted when a call has failed, with its error. */
@@ -56,9 +57,7 @@ export class MultipartUpload {
     private readonly input: ObjectInput,
     private readonly queues: CallQueues,
   ) {
-    this.creation = queues
-      .upload(() => client.send(new CreateMultipartUploadCommand(input)))
-      .then(({ UploadId }) => UploadId);
+    this.creation = this.create();
   }
 
   /** Settles when the part has been sent or has failed, and never rejects. */
@@ -98,9 +97,24 @@ export class MultipartUpload {
     await this.sendAbort(UploadId);
   }
 
+  /** Current SDKs send a CRC32 with each part, and some stores reject one that was not declared here. */
+  private async create(): Promise<string | undefined> {
+    const { client, input } = this;
+    const { config } = client as {
+      config?: { requestChecksumCalculation?: () => Promise<string> };
+    };
+    const sendsChecksums = (await config?.requestChecksumCalculation?.()) === 'WHEN_SUPPORTED';
+    this.checksum = input.ChecksumAlgorithm ?? (sendsChecksums ? 'CRC32' : undefined);
+    const command = new CreateMultipartUploadCommand({
+      ...input,
+      ChecksumAlgorithm: this.checksum,
+    });
+    return (await this.queues.upload(() => client.send(command))).UploadId;
+  }
+
   private async send(Body: Buffer, PartNumber: number): Promise<void> {
-    const { ChecksumAlgorithm } = this.input;
     const UploadId = await this.creation;
+    const ChecksumAlgorithm = this.checksum;
     if (this.failed.aborted) return;
     const command = new UploadPartCommand({
       ...addressOf(this.input),

@@ -2,7 +2,7 @@
 // may move it, a disconnect unlinks it, and the end of the response removes it. These can overlap,
 // so they run in a queue, and an open descriptor keeps the content readable without a name.
 import type { BigIntStats } from 'node:fs';
-import { chmod, link, stat, unlink, writeFile } from 'node:fs/promises';
+import { chmod, chown, link, stat, unlink, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import type { MemoryContent } from '../../bytes/memory-content';
@@ -94,16 +94,17 @@ export class TempFile implements TemporaryContent, ScopedFile {
 
 /**
  * Moves a file without copying, and keeps the old name until the new one exists. Returns false if
- * that is impossible, as across devices. The file gets the permissions of a new file in that
+ * that is impossible, as across devices. The file gets the permissions and the group of a new file in that
  * folder.
  */
 async function tryLink(from: string, to: string): Promise<boolean> {
   // On Windows, an open file cannot be replaced.
   if (process.platform === 'win32') return false;
   await writeFile(to, '', { flag: 'wx' });
-  const { mode } = await stat(to);
+  const { mode, gid } = await stat(to);
   await unlink(to);
   try {
+    if ((await stat(from)).gid !== gid) await chown(from, -1, gid);
     await link(from, to);
   } catch {
     return false;

@@ -21,6 +21,11 @@ export interface TempOptions {
   threshold?: number | string;
 }
 
+declare const MAY_BE_ON_DISK: unique symbol;
+
+/** Marks the files of `tempStorage` in the types. Nothing is added at run time. */
+export type TempMembers = object & { readonly [MAY_BE_ON_DISK]?: true };
+
 const CONCURRENCY = 16;
 
 /**
@@ -30,7 +35,7 @@ const CONCURRENCY = 16;
  * @example
  * app.post('/import', multipart({ limit: '2gb', storage: tempStorage() }));
  */
-export function tempStorage(options: TempOptions = {}): Storage {
+export function tempStorage(options: TempOptions = {}): Storage<TempMembers> {
   const given = checkOptions(options, { directory: aString, threshold: aSize }, 'tempStorage()');
   const directory = resolve(given.directory ?? tmpdir());
   const memoryOf = perRequest(() => ({ free: given.threshold ?? 1024 * 1024 }));
