@@ -10,6 +10,10 @@ import type { FileInfo } from './file-info';
 import { parseJson } from './json';
 import { knownCharset, type TextOptions } from './text-options';
 
+/** Node's `File`, and also the DOM's where a project has that lib. They are one class at run time. */
+type WebFile = File &
+  (typeof globalThis extends { File: { prototype: infer Global } } ? Global : unknown);
+
 /** An uploaded file. Its storage may add members, such as `path`. */
 export class UploadedFile implements FileInfo {
   /** Distinguishes files from fields. */
@@ -136,7 +140,7 @@ export class UploadedFile implements FileInfo {
    * @example
    * const file = await req.form.file('photo')?.toFile();
    */
-  async toFile(): Promise<File> {
+  async toFile(): Promise<WebFile> {
     if (this.#inMemory()) return this.toFileNow();
     return new File([await this.bytes()], this.filename, { type: this.type });
   }

@@ -179,7 +179,8 @@ function checkParts(content: FormContent, settings: Settings): RuleErrors | unde
       Object.assign(part, { type: limits.beginFile(part).type });
       limits.count(part.size);
     } else {
-      limits.beginField(part.fieldName, Buffer.byteLength(part.fieldName));
+      const source = 'content-disposition' in part.headers ? 'multipart' : 'another body';
+      limits.beginField(part.fieldName, Buffer.byteLength(part.fieldName), part.type, source);
       limits.count(Buffer.byteLength(part.value));
     }
     limits.endPart();

@@ -1,5 +1,6 @@
 import type { Size } from '../checks/option-checks';
-import { BUILT_IN } from '../decoders/decoder';
+import { BUILT_IN, type Decoder } from '../decoders/decoder';
+import { findDecoder, unsupportedBody } from '../decoders/find-decoder';
 import { asFailure } from '../errors';
 import type { Form } from '../form/form';
 import { FORM_DATA } from '../media-types/media-type';
@@ -8,12 +9,11 @@ import type { Options } from '../options/options';
 import { checkGivenOptions, type Settings, withDefaults } from '../options/settings';
 import { mediaTypeOf } from '../parser/headers/content-type';
 import { openDebugLog } from '../platform/debug-log';
-import { findDecoder, readForm } from '../reading/read-form';
+import { readForm } from '../reading/read-form';
 import { RequestLifetime } from '../request/lifetime';
 import { type NodeResponse, watchableResponse } from '../request/response-watch';
 import { announcesBody, type NodeRequest } from '../request/sources/connection';
 import type { FileRules } from '../rules/file-rules';
-import { notMultipart } from '../rules/rule-errors';
 import { mountAgain } from './later-mount';
 import {
   acceptedForm,
@@ -79,10 +79,14 @@ export function multipart<
   function read(req: FormRequest): FormOf<Rules, Output, Nested, Members> {
     const form = acceptedForm(req, settings);
     if (form) return form as FormOf<Rules, Output, Nested, Members>;
-    const type = mediaTypeOf(req.headers['content-type']);
-    if (type !== FORM_DATA && !req[STATE]) throw notMultipart(type, FORM_DATA);
+    const { headers } = req as Partial<FormRequest>;
+    const type = mediaTypeOf(headers?.['content-type']);
+    const wasPassedOn =
+      headers && !req[STATE] && type !== FORM_DATA && !decoderFor(req, type, settings);
+    if (wasPassedOn) throw unsupportedBody(type, settings.decoders);
     throw new TypeError(
-      'read() needs its middleware to run first: app.post(path, upload, handler).',
+      'read() needs its middleware to run first: app.post(path, upload, handler). That goes for a ' +
+        'mock request too: see "Test a handler" in docs/recipes.md.',
     );
   }
 
@@ -118,11 +122,8 @@ async function fillRequest(
   settings: Settings,
 ): Promise<void> {
   try {
-    const decoder = findDecoder(type, req.headers, settings.decoders);
-    const isSkipped = decoder
-      ? decoder[BUILT_IN]?.is === 'json' && isWithoutBody(req)
-      : type !== FORM_DATA;
-    if (isSkipped) {
+    const decoder = decoderFor(req, type, settings);
+    if (type !== FORM_DATA && !decoder) {
       openDebugLog(req)?.notRead(type);
       return;
     }
@@ -138,6 +139,11 @@ async function fillRequest(
   } finally {
     if (!req[STATE]) setEmptyForm(req);
   }
+}
+
+function decoderFor(req: NodeRequest, type: string, { decoders }: Settings): Decoder | undefined {
+  const decoder = findDecoder(type, req.headers, decoders);
+  return decoder?.[BUILT_IN]?.is === 'json' && isWithoutBody(req) ? undefined : decoder;
 }
 
 /** Many API clients put their Content-Type on every request, even on a GET. */

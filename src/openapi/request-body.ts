@@ -1,11 +1,11 @@
 import { isRecord } from '../checks/guards';
 import { BUILT_IN, type Decoder } from '../decoders/decoder';
+import { findDecoder } from '../decoders/find-decoder';
 import { quote } from '../errors';
 import { bareName } from '../form/grouping';
 import { FORM_DATA, URLENCODED } from '../media-types/media-type';
 import { type Middleware, settingsOf } from '../middleware/middleware';
 import type { Settings } from '../options/settings';
-import { findDecoder } from '../reading/read-form';
 import { choicesOf } from '../schema/json-schema/choices';
 import { type JsonSchema, mentionsFile } from '../schema/json-schema/json-schema';
 import { type FieldContext, isFileOrFiles } from './field-encoding';

@@ -1,5 +1,5 @@
-// Every use of a private member or undocumented behaviour of Node is in this file.
-// test/platform/node-internals.test.ts fails if Node changes one of them.
+// The uses of Node's private members. test/platform/node-internals.test.ts fails if Node changes one.
+// Where other code relies on undocumented behaviour, a comment there says so.
 
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';

@@ -1,6 +1,7 @@
 import { isUint8Array } from 'node:util/types';
 import { toBuffer } from '../bytes/chunks';
 import type { Size } from '../checks/option-checks';
+import { findDecoder, unsupportedBody } from '../decoders/find-decoder';
 import { FORM_DATA } from '../media-types/media-type';
 import type { FormOf } from '../options/inference';
 import type { BufferOptions, ParseOptions } from '../options/options';
@@ -16,7 +17,7 @@ import type { FileRules } from '../rules/file-rules';
 import { notMultipart } from '../rules/rule-errors';
 import { assembleForm, attachFields } from './assemble';
 import { PartCollector } from './collecting/part-collector';
-import { findDecoder, readForm } from './read-form';
+import { readForm } from './read-form';
 
 /**
  * Reads a form from a Node or Fetch request, a response, or `{ headers, body }`. Rejects with a
@@ -40,7 +41,7 @@ export async function parse<
   const headers = headersOf(source);
   const type = mediaTypeOf(headers['content-type']);
   const decoder = findDecoder(type, headers, settings.decoders);
-  if (type !== FORM_DATA && !decoder) throw notMultipart(type, FORM_DATA);
+  if (type !== FORM_DATA && !decoder) throw unsupportedBody(type, settings.decoders);
   const { form } = await readForm(new RequestLifetime(source), headers, settings, decoder);
   return form as FormOf<Rules, Output, Nested, Members>;
 }

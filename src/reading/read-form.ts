@@ -1,8 +1,17 @@
+// One upload, from the socket to the handler:
+//
+// 1. The middleware or `parse` makes a `RequestLifetime`, and calls `readForm`.
+// 2. `openBody` makes a `Body`, which decompresses the chunks and enforces `limit`.
+// 3. The parser turns the chunks into parts. The `PartCollector` checks each against the limits, and
+//    keeps it. With a hook, a storage or a decoder, an `AsyncCollector` pulls the files one at a time.
+// 4. `assembleValidForm` groups or coerces the parts, and runs the schema and `validateForm`.
+// 5. The lifetime accepts the request, and `StoredFiles` publishes its files.
+//
+// An error at any step goes to `lifetime.reject`, which stops the body and removes the files.
 import type { IncomingHttpHeaders } from 'node:http';
 import { BUILT_IN, type Decoder } from '../decoders/decoder';
 import { findParsedBody } from '../decoders/parsed-body';
 import type { FormContent } from '../form/form';
-import { FORM_DATA } from '../media-types/media-type';
 import type { Settings } from '../options/settings';
 import type { ParseContext } from '../parser/context';
 import { createParser } from '../parser/parser';
@@ -22,16 +31,6 @@ export interface Reading {
   context: ParseContext;
   bodySize: number;
   stored: StoredFiles | undefined;
-}
-
-/** The first decoder that matches. Form-data never goes to a decoder. */
-export function findDecoder(
-  type: string,
-  headers: IncomingHttpHeaders,
-  decoders: readonly Decoder[] | undefined,
-): Decoder | undefined {
-  if (type === FORM_DATA || type === '') return undefined;
-  return decoders?.find((decoder) => decoder.matches(type, headers));
 }
 
 /** Reads a whole form. Either all its files are published, or it throws and all are removed. */

@@ -39,7 +39,7 @@ export class LimitChecker {
   private file: FileInfo | undefined = undefined;
   private fieldCount = 0;
   private fileCount = 0;
-  private rulesWithText: Set<CheckedRule> | undefined = undefined;
+  private rulesWithText: Map<CheckedRule, ruleErrors.TextSource> | undefined = undefined;
   private countsByRule: Map<CheckedRule, number> | undefined = undefined;
 
   constructor(
@@ -51,10 +51,15 @@ export class LimitChecker {
     return this.textSize + (this.file || this.partError ? 0 : this.size);
   }
 
-  beginField(fieldName: string, nameSize: number, type = 'text/plain'): void {
+  beginField(
+    fieldName: string,
+    nameSize: number,
+    type = 'text/plain',
+    source: ruleErrors.TextSource = 'multipart',
+  ): void {
     const { maxFields, maxFieldSize, maxTotalFieldSize, files } = this.settings;
     const rule = files?.ruleFor(fieldName);
-    if (rule) (this.rulesWithText ??= new Set()).add(rule);
+    if (rule) (this.rulesWithText ??= new Map()).set(rule, source);
     this.textSize += nameSize;
     this.fieldName = fieldName;
     this.fieldType = type;
@@ -146,7 +151,7 @@ export class LimitChecker {
     if (!this.settings.files) return;
     for (const rule of this.settings.files.rules.values()) {
       if (rule.required && !this.countsByRule?.has(rule)) {
-        this.record(ruleErrors.missingFile(rule.name, this.rulesWithText?.has(rule)));
+        this.record(ruleErrors.missingFile(rule.name, this.rulesWithText?.get(rule)));
       }
     }
   }

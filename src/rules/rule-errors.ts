@@ -16,10 +16,17 @@ export function fieldsTooLarge(limit: number, fieldName?: string): MultipartErro
   return new MultipartError('FIELD_TOO_LARGE', message, { fieldName, limit });
 }
 
-export function missingFile(fieldName: string, hasText = false): MultipartError {
-  const instead = hasText
-    ? ', but text came instead. Append the File itself, as in input.files[0]'
-    : '';
+/** Where the text in a file field came from. */
+export type TextSource = 'multipart' | 'another body';
+
+const ADVICE: Record<TextSource, string> = {
+  multipart: 'Append the File itself, as in input.files[0]',
+  'another body':
+    'This kind of body has no files. Send a FormData, or give the form enctype="multipart/form-data"',
+};
+
+export function missingFile(fieldName: string, text: TextSource | undefined): MultipartError {
+  const instead = text ? `, but text came instead. ${ADVICE[text]}` : '';
   const message = `The field ${quote(fieldName)} needs a file${instead}.`;
   return new MultipartError('MISSING_FILE', message, { fieldName });
 }

@@ -1,12 +1,13 @@
 import { isAscii, isUtf8, transcode } from 'node:buffer';
 import { TextDecoder } from 'node:util';
 import iconv from 'iconv-lite';
+import { charsetWithoutIcu, withControls } from './without-icu';
 
 /** Creating a decoder takes far longer than decoding a header. Only valid labels are cached. */
 const decoders = new Map<string, TextDecoder>();
 
 /** Charsets that Node does not decode as the Encoding Standard says, with iconv-lite's names for them. */
-export const ICONV_NAMES = new Map([
+const ICONV_NAMES = new Map([
   ['euc-kr', 'cp949'],
   ['big5', 'big5hkscs'],
   ['ibm866', 'cp866'],
@@ -34,8 +35,26 @@ export function findCharset(label: string): string | undefined {
   try {
     return decoderFor(name).encoding;
   } catch {
-    return undefined;
+    return charsetWithoutIcu(name);
   }
+}
+
+const iconvNames = new Map<string, string | undefined>(ICONV_NAMES);
+
+/** iconv-lite's name for a charset, if Node decodes it wrongly or not at all. */
+export function iconvNameOf(charset: string): string | undefined {
+  if (!iconvNames.has(charset)) {
+    const isMissing = decodeWithNode(Buffer.from('text'), charset) === undefined;
+    iconvNames.set(charset, isMissing && iconv.encodingExists(charset) ? charset : undefined);
+  }
+  return iconvNames.get(charset);
+}
+
+/** Checks what iconv-lite has made of these bytes. It writes U+FFFD for a bad one. */
+export function fromIconv(text: string, bytes: Buffer, charset: string): string | undefined {
+  const isMissingInNode = charset.startsWith('windows-') && !ICONV_NAMES.has(charset);
+  const result = isMissingInNode ? withControls(text, bytes) : text;
+  return result.includes('\ufffd') ? undefined : result;
 }
 
 /**
@@ -51,12 +70,8 @@ export function decodeAs(bytes: Buffer, charset: string): string | undefined {
   if (charset === 'utf-8') return isUtf8(bytes) ? decodeUtf8(bytes) : undefined;
   if (charset === LATIN1) return bytes.toString('latin1');
   if (charset === ASCII) return isAscii(bytes) ? bytes.toString('latin1') : undefined;
-  const iconvName = ICONV_NAMES.get(charset);
-  if (iconvName) {
-    // None of these charsets can encode U+FFFD, so it always marks a bad byte.
-    const text = iconv.decode(bytes, iconvName);
-    return text.includes('\ufffd') ? undefined : text;
-  }
+  const iconvName = iconvNameOf(charset);
+  if (iconvName) return fromIconv(iconv.decode(bytes, iconvName), bytes, charset);
   const text = decodeWithNode(bytes, nodeLabelOf(charset, bytes));
   return charset === 'shift_jis' && text ? unswapControls(text) : text;
 }

@@ -1,6 +1,6 @@
 import { TextDecoder } from 'node:util';
 import iconv from 'iconv-lite';
-import { ASCII, decodeAs, ICONV_NAMES, nodeLabelOf, unswapControls } from './charset';
+import { ASCII, decodeAs, fromIconv, iconvNameOf, nodeLabelOf, unswapControls } from './charset';
 import { MixedText } from './mixed-text';
 import { decodeUtf32 } from './wide-text';
 
@@ -36,8 +36,8 @@ export function createChunkDecoder(charset: string, beginning: Buffer): ChunkDec
       return chunk || mixed.isMostlyUtf8 ? text : undefined;
     };
   }
-  const iconvName = ICONV_NAMES.get(charset);
-  return iconvName ? withIconv(iconvName) : withNode(nodeLabelOf(charset, beginning));
+  const iconvName = iconvNameOf(charset);
+  return iconvName ? withIconv(iconvName, charset) : withNode(nodeLabelOf(charset, beginning));
 }
 
 /** For a charset without state. The bytes after `endOf` wait for the next chunk. */
@@ -63,11 +63,11 @@ function endOfUtf8(bytes: Buffer): number {
   return bytes.length;
 }
 
-function withIconv(name: string): ChunkDecoder {
+function withIconv(name: string, charset: string): ChunkDecoder {
   const decoder = iconv.getDecoder(name);
   return (chunk) => {
     const text = chunk ? decoder.write(chunk) : (decoder.end() ?? '');
-    return text.includes('\ufffd') ? undefined : text;
+    return fromIconv(text, chunk ?? NO_BYTES, charset);
   };
 }
 

@@ -248,3 +248,22 @@ test('an empty object behind Express 4 with body-parser 2 is never a 500', async
   expect(await statusOf(new Blob(['{}']).stream())).toBe(400);
   expect(await statusOf(gzipSync('{}'), { 'content-encoding': 'gzip' })).toBe(400);
 });
+
+test('the errors of a route that takes several kinds of body give the right advice', async () => {
+  const options = { schema: anything, decoders: [json(), urlencoded()] };
+  const files = { avatar: { required: true } };
+  for (const mounts of [
+    [multipart({ ...options, files })],
+    [multipart(options), multipart({ ...options, files })],
+  ]) {
+    const { url } = await listen(appOf(...mounts, (req) => mounts[0].read(req)));
+    const messageFor = async (content, type, method?) =>
+      (await post(url, content, { 'content-type': type }, method)).message;
+    expect(await messageFor('a', 'text/plain')).toContain(
+      `form-data or ${JSON_TYPE} or ${FORM_TYPE}, but`,
+    );
+    expect(await messageFor(undefined, JSON_TYPE, 'GET')).toContain('has no body');
+    expect(await messageFor('avatar=me.png', FORM_TYPE)).toContain('enctype=');
+    expect(await messageFor(body(field('avatar', 'me.png')), TYPE)).toContain('Append the File');
+  }
+});

@@ -232,3 +232,7 @@ describe('a second mount', () => {
     expect(validateForm).toHaveBeenCalledTimes(1);
   });
 });
+
+test('read() explains itself to a mock request', () => {
+  expect(() => multipart().read({})).toThrow('see "Test a handler"');
+});

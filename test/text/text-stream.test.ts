@@ -59,7 +59,8 @@ test('the strings add up to text(), with the same error and warnings, however th
   const outcomes = new Set();
   for (let seed = 0; seed < 1200; seed++) {
     const random = seededRandom(seed);
-    const sometimes = (values) => (random(4) === 0 ? pick(random, values) : undefined);
+    const sometimes = <Value>(values: Value[]) =>
+      random(4) === 0 ? pick(random, values) : undefined;
     const [declared, ofRequest, charset] = [
       sometimes(LABELS),
       sometimes(LABELS),

@@ -28,6 +28,13 @@ test.each([
   expect([errorsOf(program), hasTheirs]).toEqual([[], types.includes('multer')]);
 });
 
+test.each([[['lib.es2023.d.ts']], [['lib.es2023.d.ts', 'lib.dom.d.ts']]])(
+  'files fit the web APIs with %p',
+  (lib) => {
+    expect(errorsOf(compile([join(__dirname, 'web-apis.ts')], { lib }))).toEqual([]);
+  },
+);
+
 test('data and toFormData() are deprecated with tempStorage, and only there', () => {
   const deprecatedIn = (storage) => {
     const path = join(buildFolder('deprecated'), 'app.ts');

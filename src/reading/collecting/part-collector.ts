@@ -75,7 +75,7 @@ export class PartCollector implements PartListener {
 
   /** Adds a field that a decoder has already decoded. */
   addField(field: Field, nameSize: number): void {
-    this.limits.beginField(field.fieldName, nameSize);
+    this.limits.beginField(field.fieldName, nameSize, field.type, 'another body');
     this.limits.count(Buffer.byteLength(field.value));
     this.limits.endPart();
     if (!this.limits.partError) this.add(field);

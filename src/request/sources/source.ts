@@ -7,6 +7,7 @@ import { MultipartError } from '../../errors';
 import { findCharset } from '../../text/charset';
 import { isStillCompressed } from './decompression';
 import { IterableTransport } from './iterable-transport';
+import { replayedBytes } from './replay';
 import { type BodyStream, StreamTransport } from './stream-transport';
 import type { Transport } from './transport';
 import { webStreamTransport } from './web-stream';
@@ -103,8 +104,9 @@ export function isConsumed(source: SourceLike): boolean {
   return isStream(source) && wasRead(source) && !keptBytes(source);
 }
 
-function keptBytes({ rawBody, body }: SourceLike): Uint8Array | undefined {
-  return [rawBody, body].find(isUint8Array);
+/** `body` comes last, because on Vercel it is a getter that parses the body, and may throw. */
+function keptBytes(source: SourceLike & BodyStream): Uint8Array | undefined {
+  return replayedBytes(source) ?? [source.rawBody, source.body].find(isUint8Array);
 }
 
 /** Not `instanceof`, since frameworks bring their own classes. */
@@ -144,7 +146,7 @@ function wasRead(stream: BodyStream): boolean {
 function alreadyRead(): MultipartError {
   return new MultipartError(
     'BODY_ALREADY_READ',
-    'Something else has already read the body. Put partwise before it, or have it keep the ' +
-      'bytes as a Buffer in req.rawBody.',
+    'Something else has already read the body. Put partwise before it, or have it keep the bytes ' +
+      "as a Buffer in req.rawBody. If it is a framework's own parser, as in Fastify, turn that off for this route.",
   );
 }

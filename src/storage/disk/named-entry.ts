@@ -161,7 +161,9 @@ async function addName(from: string, to: string): Promise<void> {
 async function backUp(path: string, backupPath: string): Promise<boolean> {
   if (!(await statsAt(path))) return false;
   try {
-    await link(path, backupPath).catch(() => copyFile(path, backupPath));
+    // On Windows, a link to a file that is open could not be deleted again.
+    if (process.platform === 'win32') await copyFile(path, backupPath);
+    else await link(path, backupPath).catch(() => copyFile(path, backupPath));
     return true;
   } catch (error) {
     await removeFile(backupPath);
