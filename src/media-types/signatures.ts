@@ -73,18 +73,10 @@ function findFormat(sample: Buffer, opening: string): Format | undefined {
   const gap = GAPS.find(([signature]) => signature.test(opening));
   if (gap) return formatOf(gap[1]);
 
-  const photo = findPhotoFormat(opening);
-  if (photo) return photo;
   const matches = loadTypeTables().magicBytes.filetypename(sample);
   // Plenty of text begins with "BM", "MZ" or "ID3".
   const mayBeText = (sample[0] ?? 0) < 0x7f && readsAsText(sample);
   return FORMATS.find(
     ({ names, isText }) => (isText ?? !mayBeText) && names.some((name) => matches.includes(name)),
   );
-}
-
-/** A fast path for the two most common uploads. The library takes about 4 µs for each file. */
-function findPhotoFormat(opening: string): Format | undefined {
-  if (opening.startsWith('\xff\xd8\xff')) return formatOf('image/jpeg');
-  return opening.startsWith('\x89PNG\r\n\x1a\n') ? formatOf('image/png') : undefined;
 }

@@ -1,9 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { filetypemime } from 'magic-bytes.js';
 import { parse } from 'partwise';
 import { body, chunked, failure, file, read, source } from '../support/bodies';
-import { seededRandom } from '../support/random';
 
 const OFFICE = 'application/vnd.openxmlformats-officedocument';
 const UNTYPED = 'application/octet-stream';
@@ -192,18 +190,3 @@ test.each([
     }
   },
 );
-
-test('the fast path for JPEG and PNG agrees with the signature library', async () => {
-  const random = seededRandom(7);
-  const photoTypes = ['image/jpeg', 'image/png'];
-  const seen = new Set();
-  for (let run = 0; run < 400; run++) {
-    const content = Buffer.from(sample(random(2) ? 'jpg' : 'png').subarray(0, 1 + random(40)));
-    content[random(12)] = random(256);
-    const { detectedType } = await verify(content, UNTYPED);
-    const expected = filetypemime(content).find((type) => photoTypes.includes(type));
-    expect(photoTypes.includes(detectedType) ? detectedType : undefined).toBe(expected);
-    seen.add(expected);
-  }
-  expect(seen.size).toBe(3);
-});
