@@ -215,3 +215,12 @@ test('req.files loses a JSON Blob that a later coerce reads as a field', async (
   const result = await through([{}, later], file('meta', '{"k":4}', 'blob', 'application/json'));
   expect([result.fields, result.files, result.readFiles]).toEqual([{ meta: { k: 4 } }, {}, {}]);
 });
+
+test('a later mount accepts a body of exactly its limit, and checks the largest header', async () => {
+  const sent = body(field('a'.repeat(200)), field('b'));
+  const codeWith = async (options) =>
+    (await post((await listen(appOf(multipart(), multipart(options)))).url, sent)).code;
+  expect(await codeWith({ limit: sent.length })).toBeUndefined();
+  expect(await codeWith({ limit: sent.length - 1 })).toBe('BODY_TOO_LARGE');
+  expect(await codeWith({ maxHeaderSize: 100 })).toBe('HEADER_TOO_LARGE');
+});

@@ -221,3 +221,16 @@ test.each([[{}], [{ filterFile: () => true }]])(
     expect(warnings.map(({ code }) => code)).toEqual(['UNKNOWN_CHARSET', 'FALLBACK_CHARSET']);
   },
 );
+
+test('text followed only by a closing delimiter is not an empty form', async () => {
+  const error = await failure(() => parseBuffer(Buffer.from('a=1\r\n--XB--\r\n'), TYPE));
+  expect(error).toMatchObject({ code: 'MALFORMED_BODY' });
+});
+
+test('a delimiter whose boundary has a colon is not taken for a header', async () => {
+  const sent = '--a:b\r\nContent-Disposition: form-data; name="a"\r\n--a:b\r\n\r\nx\r\n--a:b--';
+  const error = await failure(() =>
+    parseBuffer(Buffer.from(sent), 'multipart/form-data; boundary="a:b"'),
+  );
+  expect(error.message).toContain('is not a header');
+});

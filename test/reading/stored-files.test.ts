@@ -82,3 +82,21 @@ test('discard waits for as long as removals keep finishing', async () => {
   await jest.advanceTimersByTimeAsync(6100);
   await expect(discarding).resolves.toBeUndefined();
 });
+
+test('files that validateForm discards are not published', async () => {
+  const publish = jest.fn();
+  const entry = { write: (content) => content.toArray(), publish, remove: jest.fn() };
+  await read([file('f')], {
+    storage: { open: () => entry },
+    validateForm: (form) => form.discard(),
+  });
+  expect([publish.mock.calls.length, entry.remove.mock.calls.length]).toEqual([0, 1]);
+});
+
+test('a saveTo that fails leaves no partial file', async () => {
+  const folder = tempFolder();
+  const form = await read([file('f')], { storage: diskStorage({ directory: tempFolder() }) });
+  await form.discard();
+  await failure(form.file('f').saveTo(`${folder}/kept`));
+  expect(readdirSync(folder)).toEqual([]);
+});

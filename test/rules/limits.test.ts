@@ -1,5 +1,15 @@
 import { parse, parseBuffer, parts, tempStorage } from 'partwise';
-import { body, chunked, failure, field, file, read, source, TYPE } from '../support/bodies';
+import {
+  body,
+  chunked,
+  failure,
+  field,
+  file,
+  read,
+  readNow,
+  source,
+  TYPE,
+} from '../support/bodies';
 
 const times = (count, make) => Array.from({ length: count }, make);
 const text = (size) => 'x'.repeat(size);
@@ -102,3 +112,11 @@ test.each([{ limit: 5000 }, { maxFileSize: 5000 }, { files: { f: { maxSize: 5000
     expect(sent).toBe(5);
   },
 );
+
+test("a rule's minSize does not lower minFileSize", async () => {
+  const options = { minFileSize: 3, files: { f: { minSize: 1 } } };
+  expect(await failure(() => readNow([file('f', 'ab')], options))).toMatchObject({
+    code: 'FILE_TOO_SMALL',
+    limit: 3,
+  });
+});
