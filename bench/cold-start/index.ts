@@ -1,13 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import {
-  median,
-  printTable,
-  ratios,
-  repeats,
-  takeTurns,
-  verdict,
-  withSpread,
-} from '../support/report';
+import { median, printTable, ratios, takeTurns, verdict, withSpread } from '../support/report';
 
 const LOADED = 0;
 const FIRST_UPLOAD = 1;
@@ -29,7 +21,7 @@ export async function benchColdStart(): Promise<void> {
     };
     const { partwise = [], multer = [] } = await takeTurns(
       { partwise: turnOf('partwise'), multer: turnOf('multer') },
-      { warmUp: 1, rounds: repeats(11, 41) },
+      { warmUp: 1, rounds: 21 },
     );
     const over = ratios(partwise, multer);
     const isMet = step !== FIRST_UPLOAD || median(over) <= TARGET;

@@ -1,6 +1,6 @@
 import { connectTo, exchange, requestHead } from '../support/client';
 import { type ServerProcess, withServer } from '../support/processes';
-import { median, printTable, repeats, rounded, verdict } from '../support/report';
+import { median, printTable, rounded, verdict } from '../support/report';
 import { cook, PLAIN, type Recipe } from './recipes';
 
 const MAX_RATIO = 8;
@@ -105,7 +105,7 @@ function measure(recipe: Recipe): Promise<{ cpu: number; held: number; outcome: 
     const sent = cook(recipe);
     const times: number[] = [];
     let outcome = '';
-    for (let count = repeats(5, 15); count > 0; count--) {
+    for (let count = 7; count > 0; count--) {
       const before = await server.usage();
       outcome = await send(server, '/', sent);
       times.push(((await server.usage()).cpu - before.cpu) / 1000);

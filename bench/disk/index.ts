@@ -8,7 +8,6 @@ import {
   median,
   printTable,
   ratios,
-  repeats,
   type Samples,
   takeTurns,
   verdict,
@@ -61,7 +60,7 @@ export async function benchDisk(): Promise<void> {
   };
   const cpu = await takeTurns(Object.fromEntries(NAMES.map((name) => [name, turn(name)])), {
     warmUp: 0,
-    rounds: repeats(1, 7),
+    rounds: 3,
   });
 
   const rows = NAMES.map((name) => {

@@ -1,13 +1,5 @@
 import { parse, type ParseOptions, tempStorage } from 'partwise/core';
-import {
-  median,
-  printTable,
-  ratios,
-  repeats,
-  takeTurns,
-  verdict,
-  withSpread,
-} from '../support/report';
+import { median, printTable, ratios, takeTurns, verdict, withSpread } from '../support/report';
 import { chunksOf, mainWorkloads } from '../support/workloads';
 import { time } from '.';
 
@@ -35,7 +27,7 @@ export async function benchHooks(): Promise<void> {
   });
   const samples = await takeTurns(Object.fromEntries(turns), {
     warmUp: 6,
-    rounds: repeats(15, 41),
+    rounds: 21,
   });
   const rows = Object.entries(samples).map(([name, times]) => {
     const over = ratios(times, samples.none ?? []);

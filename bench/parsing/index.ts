@@ -2,7 +2,6 @@ import {
   median,
   printTable,
   ratios,
-  repeats,
   type Samples,
   takeTurns,
   verdict,
@@ -39,7 +38,7 @@ async function measure(workload: Workload, rounds: number): Promise<Samples> {
       turns[name] = () => time(subject, workload);
     } else if (name === 'partwise') throw new Error(`partwise misreads ${workload.name}.`);
   }
-  return takeTurns(turns, { warmUp: repeats(3, 6), rounds });
+  return takeTurns(turns, { warmUp: 4, rounds });
 }
 
 /** Returns the samples of the main workloads, by name. */
@@ -51,7 +50,7 @@ export async function benchParsing(): Promise<Record<string, Samples>> {
   // Several peers reach their full speed on fields only after they have seen files.
   for (const workload of workloads) await measure(workload, 0);
   for (const workload of workloads) {
-    const samples = await measure(workload, repeats(11, 41));
+    const samples = await measure(workload, 21);
     const { partwise = [], ...peers } = samples;
     const [fastest = []] = Object.values(peers).sort((one, other) => median(one) - median(other));
     const lead = ratios(fastest, partwise);

@@ -3,15 +3,7 @@ import { readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { connectTo, exchange, requestHead } from '../support/client';
 import { type ServerProcess, withServer } from '../support/processes';
-import {
-  median,
-  printTable,
-  ratios,
-  repeats,
-  takeTurns,
-  verdict,
-  withSpread,
-} from '../support/report';
+import { median, printTable, ratios, takeTurns, verdict, withSpread } from '../support/report';
 import { build } from '../support/workloads';
 import { MockS3 } from './mock-s3';
 
@@ -39,8 +31,8 @@ const ROWS = [
 ];
 
 /** On disk the same server differs by a quarter between processes, so one is no sample. */
-const DISK_SAMPLING = { processes: repeats(3, 11), warmUp: repeats(6, 10), rounds: repeats(3, 7) };
-const S3_SAMPLING = { processes: 1, warmUp: 3, rounds: repeats(7, 21) };
+const DISK_SAMPLING = { processes: 5, warmUp: 6, rounds: 3 };
+const S3_SAMPLING = { processes: 1, warmUp: 3, rounds: 7 };
 
 type Row = (typeof ROWS)[number];
 

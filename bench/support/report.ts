@@ -1,9 +1,5 @@
 export const IS_LONG = process.argv.includes('--long');
 
-export function repeats(byDefault: number, whenLong: number): number {
-  return IS_LONG ? whenLong : byDefault;
-}
-
 function quantile(samples: number[], fraction: number): number {
   const sorted = samples.toSorted((one, other) => one - other);
   return sorted[Math.round((sorted.length - 1) * fraction)] ?? NaN;
