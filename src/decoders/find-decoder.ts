@@ -23,7 +23,8 @@ export function unsupportedBody(type: string, decoders: readonly Decoder[] = [])
       : 'a type that a decoder reads';
   });
   const isEmptyJson = isJsonType(type) && others.includes('application/json');
-  if (isEmptyJson)
+  if (isEmptyJson) {
     return new MultipartError('NOT_MULTIPART', 'The request has no body. Send a JSON object.');
+  }
   return notMultipart(type, [...new Set([FORM_DATA, ...others])].join(' or '));
 }

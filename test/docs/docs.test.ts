@@ -11,7 +11,9 @@ const OUTPUT = buildFolder('snippets');
 
 // @types/multer cannot share a program with the declarations of `partwise`.
 const groupOf = ({ code, language }) =>
-  /from '(multer|partwise\/multer|express-openapi-validator)'/.test(code) ? 'multer' : language;
+  /from '(multer|partwise\/multer|express-openapi-validator|cloudinary)'/.test(code)
+    ? 'multer'
+    : language;
 
 /** Loads the snippet that exports `name`. */
 async function exported(name) {
@@ -35,7 +37,10 @@ test.each(['ts', 'js', 'multer'])('the %s snippets compile', (group) => {
   expect(errorsOf(compile([...paths, ...given], options))).toEqual([]);
 });
 
-test('every link leads to a file, and to a heading in it', () => {
+test('every link leads to a file in the package, and to a heading in it', () => {
+  const { files } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+  const isPacked = (path) =>
+    ['README.md', 'LICENSE', ...files].some((entry) => path.startsWith(join(ROOT, entry)));
   const anchorsIn = (path) =>
     [...readFileSync(path, 'utf8').matchAll(/^#+ (.*)/gm)].map(([, heading]) =>
       heading
@@ -50,7 +55,7 @@ test('every link leads to a file, and to a heading in it', () => {
     })),
   );
   const isBroken = ({ path, anchor }) =>
-    !existsSync(path) || (anchor && !anchorsIn(path).includes(anchor));
+    !existsSync(path) || !isPacked(path) || (anchor && !anchorsIn(path).includes(anchor));
   expect(links).not.toEqual([]);
   expect(links.filter(isBroken)).toEqual([]);
 });

@@ -1,11 +1,12 @@
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { extname, join } from 'node:path';
+import multipart, { parse } from 'partwise';
 import sharp from 'sharp';
 import { body, field, file } from '../support/bodies';
 import { tempFolder } from '../support/clean-up';
 import { startProgram } from '../support/programs';
-import { eventually, post } from '../support/servers';
+import { appOf, eventually, listen, post } from '../support/servers';
 import { buildFolder, ROOT, serving, snippetWith, writeProgram } from './snippets';
 
 const OUTPUT = buildFolder('recipes');
@@ -23,9 +24,11 @@ function startWith(name, extra = '', env = {}) {
 }
 
 test('a handler is tested without a server', () => {
-  const code = `${snippetWith('function describeUpload')} console.log(describeUpload(form));`;
+  const code = `${snippetWith('function describeUpload')} 
+    console.log(describeUpload(await requestWith(form)));
+    await requestWith(new FormData()).catch((error) => console.log(error.code));`;
   const output = execFileSync(process.execPath, [writeProgram(join(OUTPUT, 'unit.mjs'), code)]);
-  expect(String(output)).toBe('Ada sent 3 bytes\n');
+  expect(String(output)).toBe('3 bytes\nMISSING_FILE\n');
 });
 
 test('a file is named after a later field, which cannot be a path', async () => {
@@ -188,4 +191,40 @@ test('express-openapi-validator checks the parameters, and partwise the body', a
     code: 'MISSING_FILE',
   });
   expect(await (await fetch(`${url}/openapi.json`)).text()).toContain('"format":"binary"');
+});
+
+test('each field has its own storage, and a rejected form leaves neither file', async () => {
+  const { url, cwd } = await startWith('library');
+  const files = [file('cover', 'c'), file('book', 'b')];
+  const contents = (folder) =>
+    readdirSync(join(cwd, folder)).map((name) => readFileSync(join(cwd, folder, name), 'utf8'));
+  expect(await post(url, body(...files))).toMatchObject({ status: 200 });
+  expect(await post(url, body(...files, file('other')))).toMatchObject({ status: 400 });
+  expect([contents('covers'), contents('books')]).toEqual([['c'], ['b']]);
+});
+
+test('Cloudinary gets only the files of valid forms', async () => {
+  const received = [];
+  const service = await listen(async (req, res) => {
+    received.push([req.url, (await parse(req)).file('file').data.equals(PNG)]);
+    res.end(JSON.stringify({ secure_url: 'https://example.com/a.png', public_id: 'a', bytes: 1 }));
+  });
+  const CLOUDINARY_URL = `cloudinary://key:secret@test?upload_prefix=${service.url}`;
+  const { url } = await startWith('cloud', '', { CLOUDINARY_URL });
+  const photo = file('photo', PNG, 'a.png', 'image/png');
+  expect(await post(`${url}/photos`, body(photo, file('other')))).toMatchObject({ status: 400 });
+  expect(await post(`${url}/photos`, body(photo))).toEqual({
+    status: 200,
+    url: 'https://example.com/a.png',
+  });
+  expect(received).toEqual([['/v1_1/test/image/upload', true]]);
+});
+
+test('an upload is forwarded whole', async () => {
+  const upstream = await listen(appOf(multipart()));
+  const { url } = await startWith('gateway', `const upstream = '${upstream.url}';`);
+  const sent = body(field('name', 'Zoë'), file('photo', 'abc', 'résumé.png', 'image/png'));
+  const direct = await post(upstream.url, sent);
+  expect(JSON.stringify(direct)).toContain('résumé.png');
+  expect(await post(`${url}/forward`, sent)).toEqual(direct);
 });

@@ -17,10 +17,11 @@ async function serve(middleware, before = (_req): unknown => undefined) {
     before(req);
     middleware(req, res, (error) => {
       if (error) reportError(error, req, res, undefined);
-      else
+      else {
         res.end(
           JSON.stringify({ fields: req.fields ?? req.body, size: (req.file ?? req.files.f)?.size }),
         );
+      }
     });
   });
   return url;

@@ -11,8 +11,9 @@ export function replayedBytes(request: Readable & { headers?: unknown }): Buffer
   if (!Object.hasOwn(request, 'read') || !Object.hasOwn(request, 'on')) return undefined;
   if (replayed.has(request)) return replayed.get(request);
   const chunks: Buffer[] = [];
-  for (let chunk: unknown = request.read(); Buffer.isBuffer(chunk); chunk = request.read())
+  for (let chunk: unknown = request.read(); Buffer.isBuffer(chunk); chunk = request.read()) {
     chunks.push(chunk);
+  }
   const bytes = Buffer.concat(chunks);
   const { 'content-length': length } = (request.headers ?? {}) as Record<string, unknown>;
   const isWhole = length === undefined ? bytes.length > 0 : Number(length) === bytes.length;
