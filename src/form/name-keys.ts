@@ -1,7 +1,7 @@
 /** Reads a field name as a path. `[]` is the key `''`. */
 export type KeysOf = (name: string) => string[];
 
-const PATH = /^[^.[\]]+(?:\.[^.[\]]+|\[[^[\]]*\])*$/;
+const PATH = /^[^.[\]]+(?:\.[^.[\]]+|\[[^[\]]*\])+$/;
 const KEY = /\[([^\]]*)\]|[^.[]+/g;
 
 /** Splits `a[0].b` at its brackets and dots. Any other name is one key. */

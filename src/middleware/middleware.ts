@@ -143,7 +143,8 @@ async function fillRequest(
 
 function decoderFor(req: NodeRequest, type: string, { decoders }: Settings): Decoder | undefined {
   const decoder = findDecoder(type, req.headers, decoders);
-  return decoder?.[BUILT_IN]?.is === 'json' && isWithoutBody(req) ? undefined : decoder;
+  if (!decoder) return undefined;
+  return decoder[BUILT_IN]?.is === 'json' && isWithoutBody(req) ? undefined : decoder;
 }
 
 /** Many API clients put their Content-Type on every request, even on a GET. */

@@ -150,7 +150,8 @@ interface Spellings {
 function ruleBySpelling(name: string, { keysOf, paths }: Spellings): CheckedRule | undefined {
   for (const { rule, keys } of paths) {
     // Every text field comes here too, so the name is split only if it has the keys in it.
-    if (keys.every((key) => name.includes(key)) && matchesKeys(keys, keysOf(name))) return rule;
+    const hasKeys = name.startsWith(keys[0] ?? '') && keys.every((key) => name.includes(key));
+    if (hasKeys && matchesKeys(keys, keysOf(name))) return rule;
   }
   return undefined;
 }

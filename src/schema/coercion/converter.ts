@@ -73,7 +73,8 @@ export class Converter {
     const [first] = values;
     if (!first) return undefined;
     const { step } = first;
-    const other = values.find((sent) => (sent.step === 'key') !== (step === 'key'));
+    const other =
+      values.length > 1 && values.find((sent) => (sent.step === 'key') !== (step === 'key'));
     if (other) {
       return this.fromJsonAndFiles(values, expected, () => nameConflict(first.name, other.name));
     }
