@@ -91,11 +91,3 @@ test('the storage that transforms files compresses them, and leaves nothing on f
     3,
   ]);
 });
-
-test('the storage that checks content gives a 400, and leaves nothing', async () => {
-  const directory = tempFolder();
-  const storage = (await exported('textOnly'))(diskStorage({ directory }));
-  const error = await failure(read([file('f', 'abc'), file('g', 'a\0b')], { storage }));
-  expect([error.status, error.fieldName, readdirSync(directory)]).toEqual([400, 'g', []]);
-  expect(await (await read([file('f', 'abc')], { storage })).file('f').text()).toBe('abc');
-});

@@ -1,5 +1,7 @@
+import { readdirSync } from 'node:fs';
+import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { diskStorage, parse } from 'partwise';
+import { diskStorage, MultipartError, parse } from 'partwise';
 import { deferred, failure, field, file, read, source } from '../support/bodies';
 import { tempFolder } from '../support/clean-up';
 import { eventually } from '../support/servers';
@@ -126,4 +128,29 @@ test('a spread of the context has all its members', async () => {
   await read([field('a'), file('f')], { filterFile: (_file, context) => (copy = { ...context }) });
   expect(Object.keys(copy).sort()).toEqual(['fields', 'req', 'signal']);
   expect([copy.fields.a, copy.signal.aborted]).toEqual(['x', false]);
+});
+
+test('a MultipartError from the content stream is a 400, and leaves nothing', async () => {
+  async function* withoutNulBytes(content, fieldName) {
+    for await (const chunk of content) {
+      if (chunk.includes(0)) throw new MultipartError('TYPE_MISMATCH', 'Not text.', { fieldName });
+      yield chunk;
+    }
+  }
+  const directory = tempFolder();
+  const disk = diskStorage({ directory });
+  const storage = {
+    async open(info, context) {
+      const entry = await disk.open(info, context);
+      return {
+        write: (content) => entry.write(Readable.from(withoutNulBytes(content, info.fieldName))),
+        publish: () => entry.publish(),
+        remove: () => entry.remove(),
+        read: () => entry.read(),
+      };
+    },
+  };
+  const error = await failure(read([file('f', 'abc'), file('g', 'a\0b')], { storage }));
+  expect([error.status, error.fieldName, readdirSync(directory)]).toEqual([400, 'g', []]);
+  expect(await (await read([file('f', 'abc')], { storage })).file('f').text()).toBe('abc');
 });
