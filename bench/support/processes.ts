@@ -41,6 +41,12 @@ const STEADY_MALLOC = {
   MALLOC_TOP_PAD_: '67108864',
 };
 
+/**
+ * After some idle seconds V8 shrinks the heap, and from then on collects far more often.
+ * Servers are idle between their turns, so this would hit some and spare others.
+ */
+const STEADY_V8 = ['--no-memory-reducer'];
+
 /** In the parent: one such child. */
 export class ServerProcess {
   private constructor(
@@ -49,20 +55,22 @@ export class ServerProcess {
   ) {}
 
   static start(script: string, ...parameters: string[]): Promise<ServerProcess> {
-    return this.fork(script, parameters, process.env);
+    return this.fork(script, parameters, process.env, []);
   }
 
   /** For measuring CPU time. It would distort a measurement of memory. */
   static startSteady(script: string, ...parameters: string[]): Promise<ServerProcess> {
-    return this.fork(script, parameters, { ...process.env, ...STEADY_MALLOC });
+    return this.fork(script, parameters, { ...process.env, ...STEADY_MALLOC }, STEADY_V8);
   }
 
   private static async fork(
     script: string,
     parameters: string[],
     env: NodeJS.ProcessEnv,
+    flags: string[],
   ): Promise<ServerProcess> {
-    const child = fork(script, parameters, { env, execArgv: ['--expose-gc', '--no-warnings'] });
+    const execArgv = ['--expose-gc', '--no-warnings', ...flags];
+    const child = fork(script, parameters, { env, execArgv });
     const [port] = (await once(child, 'message')) as [number];
     return new ServerProcess(child, port);
   }
