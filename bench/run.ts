@@ -1,5 +1,6 @@
 // npm run bench -- [--long] [suite ...]
-// Each suite holds its own targets. One that is missed is marked, and the run exits with 1.
+// Each suite has bounds: the figures of docs/performance.md, with room for noise.
+// A result beyond its bound is marked, and the run exits with 1.
 import { writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join } from 'node:path';

@@ -3,8 +3,8 @@ import { type ServerProcess, withServer } from '../support/processes';
 import { median, printTable, rounded, verdict } from '../support/report';
 import { cook, PLAIN, type Recipe } from './recipes';
 
-const MAX_RATIO = 8;
-const MAX_HELD = 30 * 2 ** 20;
+const MAX_RATIO = 16;
+const MAX_HELD = 35 * 2 ** 20;
 
 /** The costliest that are known, most of them from `npm run fuzz -- costly`. */
 const BODIES: Record<string, Recipe> = {

@@ -13,7 +13,7 @@ const JPEG_HEADER = Buffer.from('ffd8ffe000104a4649460001', 'hex');
 interface DeclaredWorkload extends Workload {
   form: FormName;
   /** The most that partwise may cost over multer. */
-  target: number;
+  ceiling: number;
 }
 
 function pairsOf(value: unknown, name = ''): [string, string][] {
@@ -53,11 +53,11 @@ export function declaredWorkloads(): DeclaredWorkload[] {
     {
       name: '3 fields and a 30 kB image',
       form: 'avatar',
-      target: 1,
+      ceiling: 1,
       ...formWith(person, [30_000]),
     },
-    { name: '60 rows of 3 fields', form: 'rows', target: 0.65, ...formWith({ rows }, []) },
-    { name: '50 images of 10 kB', form: 'gallery', target: 0.65, ...formWith({}, sizes) },
+    { name: '60 rows of 3 fields', form: 'rows', ceiling: 0.35, ...formWith({ rows }, []) },
+    { name: '50 images of 10 kB', form: 'gallery', ceiling: 1, ...formWith({}, sizes) },
   ];
 }
 
@@ -87,7 +87,7 @@ export async function benchDeclared(): Promise<void> {
       ours.push(...(samples.partwise ?? []));
       theirs.push(...(samples.multer ?? []));
     }
-    const over = atMost(workload.target, ratios(ours, theirs));
+    const over = atMost(workload.ceiling, ratios(ours, theirs));
     rows.push([workload.name, withSpread(ours), withSpread(theirs), over]);
   }
   printTable(

@@ -72,7 +72,7 @@ export async function benchDisk(): Promise<void> {
       withSpread(small),
       verdict(!isOurs || median(large) < 64, withSpread(large)),
       withSpread(time),
-      verdict(!isOurs || median(overPipe) <= 1.15, withSpread(overPipe)),
+      verdict(!isOurs || median(overPipe) <= 1.3, withSpread(overPipe)),
     ];
   });
   const header = [

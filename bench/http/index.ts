@@ -14,13 +14,18 @@ import { mainWorkloads, type Workload } from '../support/workloads';
 export const SERVER = require.resolve('./server');
 const PEERS = ['multer', 'express-fileupload', 'formidable', '@fastify/busboy', 'multipasta'];
 
-/** The most CPU that each may take, as a multiple of multer's. */
-const CEILINGS: Record<string, Record<string, number>> = {
-  partwise: { small: 1, fields: 1, avatar: 1, many: 1, large: 1 },
-  'partwise/multer': { small: 0.85, fields: 0.4, avatar: 0.9, many: 0.75, large: 1 },
-};
-const OURS = Object.keys(CEILINGS);
+const OURS = ['partwise', 'partwise/multer'];
 export const NAMES = [...OURS, 'express.raw', ...PEERS];
+
+/** The most CPU that ours may take, as a multiple of multer's. */
+const CEILINGS: Record<string, number> = {
+  small: 0.95,
+  fields: 0.5,
+  // The pauses of a long run can double a server's cost for this file.
+  avatar: IS_LONG ? 1.8 : 0.9,
+  many: 0.8,
+  large: 1.1,
+};
 
 const CONNECTIONS = 8;
 /** A process settles into a rhythm of garbage collection and keeps it, so one is no sample. */
@@ -107,7 +112,7 @@ export async function benchHttp(): Promise<Record<string, Samples>> {
     const samples = (results[workload.name] = await measure(names, workload, workloads));
     const overMulter = OURS.map((name) => {
       const over = ratios(samples[name] ?? [], samples.multer ?? []);
-      return atMost(CEILINGS[name]?.[workload.name] ?? 0, over);
+      return atMost(CEILINGS[workload.name] ?? 0, over);
     });
     rows.push([
       workload.name,

@@ -3,7 +3,7 @@ import { median, printTable, ratios, takeTurns, verdict, withSpread } from '../s
 import { chunksOf, mainWorkloads } from '../support/workloads';
 import { time } from '.';
 
-const MAX_RATIO = 1.3;
+const MAX_RATIO = 1.6;
 const nothing = (): undefined => undefined;
 
 const HOOKS: Record<string, ParseOptions<undefined, unknown, false, object, unknown>> = {

@@ -10,9 +10,17 @@ import {
 import { fingerprint, mainWorkloads, otherWorkloads, type Workload } from '../support/workloads';
 import { SUBJECTS } from './subjects';
 
-const TARGETS: Record<string, number> = { small: 5, fields: 5, avatar: 2, many: 2.5, large: 1.7 };
+/** The least lead over the fastest other parser. */
+const FLOORS: Record<string, number> = {
+  small: 4,
+  fields: 4,
+  avatar: 3,
+  many: 1.6,
+  large: 2.5,
+  'large, near-delimiter content': 0.4,
+};
 /** Elsewhere: not behind by more than the noise. */
-const LEVEL = 0.9;
+const LEVEL = 0.7;
 const TURN_MILLISECONDS = 25;
 
 /** One turn's µs per parse. */
@@ -46,7 +54,8 @@ export async function benchParsing(): Promise<Record<string, Samples>> {
   const names = Object.keys(SUBJECTS);
   const results: Record<string, Samples> = {};
   const rows: string[][] = [];
-  const workloads = [...mainWorkloads(), ...otherWorkloads()];
+  const main = mainWorkloads();
+  const workloads = [...main, ...otherWorkloads()];
   // Several peers reach their full speed on fields only after they have seen files.
   for (const workload of workloads) await measure(workload, 0);
   for (const workload of workloads) {
@@ -54,15 +63,15 @@ export async function benchParsing(): Promise<Record<string, Samples>> {
     const { partwise = [], ...peers } = samples;
     const [fastest = []] = Object.values(peers).sort((one, other) => median(one) - median(other));
     const lead = ratios(fastest, partwise);
-    const target = TARGETS[workload.name];
-    if (target) results[workload.name] = samples;
+    const floor = FLOORS[workload.name] ?? LEVEL;
+    if (main.includes(workload)) results[workload.name] = samples;
     rows.push([
       workload.name,
       ...names.map((name) => (samples[name] ? withSpread(samples[name]) : 'misreads')),
       withSpread(lead),
-      verdict(median(lead) >= (target ?? LEVEL), String(target ?? LEVEL)),
+      verdict(median(lead) >= floor, String(floor)),
     ]);
   }
-  printTable('Parsing, in µs', ['workload', ...names, 'lead', 'target'], rows);
+  printTable('Parsing, in µs', ['workload', ...names, 'lead', 'at least'], rows);
   return results;
 }

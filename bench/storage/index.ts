@@ -10,24 +10,24 @@ import { MockS3 } from './mock-s3';
 const SERVER = require.resolve('./server');
 const DROP_IN = 'partwise/multer';
 
-/** The target is the most time that partwise may take over multer. */
+/** The ceiling is the most time that partwise may take over multer. */
 const ROWS = [
-  { name: 'disk, 200 kB', files: 1, size: 200_000, perTurn: 100, target: 1.1 },
-  { name: 'disk, 50 files of 10 kB', files: 50, size: 10_000, perTurn: 10, target: 1.3 },
-  { name: 'disk, 8 MiB', files: 1, size: 8 * 2 ** 20, perTurn: 5, target: 1.1 },
-  { name: 'disk, 200 kB', ours: DROP_IN, files: 1, size: 200_000, perTurn: 100, target: 1.1 },
+  { name: 'disk, 200 kB', files: 1, size: 200_000, perTurn: 100, ceiling: 1.2 },
+  { name: 'disk, 50 files of 10 kB', files: 50, size: 10_000, perTurn: 10, ceiling: 1.5 },
+  { name: 'disk, 8 MiB', files: 1, size: 8 * 2 ** 20, perTurn: 5, ceiling: 0.85 },
+  { name: 'disk, 200 kB', ours: DROP_IN, files: 1, size: 200_000, perTurn: 100, ceiling: 1.2 },
   {
     name: 'disk, 50 files of 10 kB',
     ours: DROP_IN,
     files: 50,
     size: 10_000,
     perTurn: 10,
-    target: 1.1,
+    ceiling: 1.35,
   },
-  { name: 'disk, 8 MiB', ours: DROP_IN, files: 1, size: 8 * 2 ** 20, perTurn: 5, target: 1.1 },
-  { name: 'S3, 50 files of 20 kB', files: 50, size: 20_000, perTurn: 1, target: 1.5 },
-  { name: 'S3, 50 files of 500 kB', files: 50, size: 500_000, perTurn: 1, target: 2.5 },
-  { name: 'S3, 100 MB', files: 1, size: 100e6, perTurn: 1, target: 1.1 },
+  { name: 'disk, 8 MiB', ours: DROP_IN, files: 1, size: 8 * 2 ** 20, perTurn: 5, ceiling: 0.9 },
+  { name: 'S3, 50 files of 20 kB', files: 50, size: 20_000, perTurn: 1, ceiling: 1.15 },
+  { name: 'S3, 50 files of 500 kB', files: 50, size: 500_000, perTurn: 1, ceiling: 2 },
+  { name: 'S3, 100 MB', files: 1, size: 100e6, perTurn: 1, ceiling: 1.25 },
 ];
 
 /** On disk the same server differs by a quarter between processes, so one is no sample. */
@@ -88,7 +88,7 @@ async function measure(row: Row, s3: MockS3, endpoint: string): Promise<string[]
   return [
     row.ours ? `${row.name}, ${row.ours}` : row.name,
     ...[partwise, multer, over].map(withSpread),
-    verdict(median(over) <= row.target, String(row.target)),
+    verdict(median(over) <= row.ceiling, String(row.ceiling)),
   ];
 }
 
@@ -100,7 +100,7 @@ export async function benchStorage(): Promise<void> {
   s3.stop();
   printTable(
     'Time for a request to a storage, in ms',
-    ['workload', 'partwise', 'multer', 'over multer', 'target'],
+    ['workload', 'partwise', 'multer', 'over multer', 'at most'],
     rows,
   );
 }

@@ -31,10 +31,10 @@ export function printTable(title: string, header: string[], rows: string[][]): v
   console.log(`\n${title}\n\n${lines.join('\n')}`);
 }
 
-/** Reports a target, and fails the run if it is missed. */
-export function verdict(isMet: boolean, target: string): string {
+/** Reports a result, and fails the run if it is beyond its bound. */
+export function verdict(isMet: boolean, result: string): string {
   if (!isMet) process.exitCode = 1;
-  return isMet ? target : `${target} MISSED`;
+  return isMet ? result : `${result} REGRESSED`;
 }
 
 /** Reports ratios, and fails the run if their median is over the ceiling. */
