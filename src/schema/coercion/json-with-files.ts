@@ -24,15 +24,17 @@ export function addFiles(
     if (Array.isArray(value) && value.length > 0) throw context.conflict();
     return context.convert(sifter.sift(files, expected), expected);
   }
-  if (typeof value !== 'object' || files.some(({ step }) => step !== 'key'))
+  if (typeof value !== 'object' || files.some(({ step }) => step !== 'key')) {
     throw context.conflict();
+  }
   for (const [key, group] of groupBy(files, (sent) => sent.takeKey(expected, nested))) {
     const inner = placesUnder(expected, key).find((one) =>
       group.some((sent) => sifter.isTaken(sent, one)),
     );
     if (!inner) continue;
-    if (Array.isArray(value) && !(isIndex(key) && Number(key) <= value.length))
+    if (Array.isArray(value) && !(isIndex(key) && Number(key) <= value.length)) {
       throw context.conflict();
+    }
     const member = addFiles(memberOf(value, key), group, inner, context);
     // Not an assignment, since the key may be `__proto__`.
     Object.defineProperty(value, key, {
