@@ -11,7 +11,8 @@ import { parseJson } from './json';
 import { knownCharset, type TextOptions } from './text-options';
 
 /** Node's `File`, and also the DOM's where a project has that lib. They are one class at run time. */
-type WebFile = File;
+type WebFile = File &
+  (typeof globalThis extends { File: { prototype: infer Global } } ? Global : unknown);
 
 /** An uploaded file. Its storage may add members, such as `path`. */
 export class UploadedFile implements FileInfo {
