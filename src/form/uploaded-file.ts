@@ -12,6 +12,7 @@ import { knownCharset, type TextOptions } from './text-options';
 
 /** Node's `File`, and also the DOM's where a project has that lib. They are one class at run time. */
 type WebFile = File &
+  // eslint-disable-next-line @typescript-eslint/no-duplicate-type-constituents -- they differ with the DOM lib
   (typeof globalThis extends { File: { prototype: infer Global } } ? Global : unknown);
 
 /** An uploaded file. Its storage may add members, such as `path`. */
