@@ -221,10 +221,18 @@ test("discard can be tried again with multer's disk engine", async () => {
   expect(readdirSync(destination)).toEqual([]);
 });
 
-describe('the names of an engine', () => {
-  const storageWith = (destination, filename) =>
-    multerStorage(multer.diskStorage({ destination, filename }));
+const storageOf = (destination, filename) =>
+  multerStorage(multer.diskStorage({ destination, filename }));
 
+describe.each([
+  ['one engine', storageOf],
+  [
+    'an engine for each file',
+    (destination, filename) => ({
+      open: (one, context) => storageOf(destination, filename).open(one, context),
+    }),
+  ],
+])('the names from %s', (_name, storageWith) => {
   test('do not collide if they come from Date.now()', async () => {
     const folder = tempFolder();
     const storage = storageWith(folder, (_req, _one, done) => done(null, String(Date.now())));
@@ -245,7 +253,9 @@ describe('the names of an engine', () => {
     await read([file('f', 'a'), file('f', 'a')], { storage });
     expect(readdirSync(folder)).toEqual(['same']);
   });
+});
 
+describe('the names of an engine', () => {
   test("may fail with the application's status, but not with a service's", async () => {
     const errorFor = (thrown, isRead = false) => {
       const _handleFile = (_req, { stream }, done) => (isRead && stream.resume(), done(thrown));

@@ -1,7 +1,5 @@
 import { isRecord } from '../../checks/guards';
 import type { FileContext } from '../storage';
-import { NameClock } from './name-clock';
-import { Places } from './places';
 
 /**
  * Gives an engine the `req.body` and `req.files` that it would see under multer. All files share
@@ -9,8 +7,6 @@ import { Places } from './places';
  */
 export class EngineRequest {
   readonly id = Symbol();
-  readonly clock = new NameClock();
-  readonly places = new Places();
   private sent: unknown = undefined;
   private body: unknown = undefined;
   private readonly files: object[] = [];

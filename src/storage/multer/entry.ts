@@ -7,7 +7,7 @@ import { isRecord } from '../../checks/guards';
 import { MultipartError } from '../../errors';
 import type { FileInfo } from '../../form/file-info';
 import { unlessMissing } from '../../platform/file-system';
-import { withHints } from '../internals';
+import { perRequest, withHints } from '../internals';
 import { CallbackFailure } from '../naming';
 import { type FileIdentity, identify, isUnchanged, statsAt } from '../own-file';
 import type { SharedByName } from '../shared-by-name';
@@ -15,7 +15,8 @@ import type { FileContext, StorageEntry } from '../storage';
 import { callEngine } from './call-engine';
 import { ContentDigest, notReadable } from './content-digest';
 import type { EngineRequest } from './engine-request';
-import { describeClash, placeOf } from './places';
+import { NameClock } from './name-clock';
+import { describeClash, placeOf, Places } from './places';
 
 /** A storage engine written for multer. */
 export interface MulterEngine<Info> {
@@ -41,6 +42,9 @@ export interface Ownership {
 
 /** Some engines for cloud services report a URL as `path`. */
 const URL_START = /^[a-z][a-z\d+.-]+:\/\//i;
+
+/** All engines of a request share these, because two may write to the same folder or bucket. */
+const namingOf = perRequest(() => ({ clock: new NameClock(), places: new Places() }));
 
 /** An engine's methods may be async, whatever their declared type. */
 type LooseEngine<Info> = {
@@ -97,7 +101,8 @@ export function multerEntry<Info extends object>(
     write: (content) => waiting.write(digest.observe(content)) as Promise<MulterFile<Info>>,
 
     async publish() {
-      await request.clock.inTurn(() => undefined);
+      const { clock, places } = namingOf(context);
+      await clock.inTurn(() => undefined);
       const stream = read();
       const restore = request.lend(context, engineFile);
       try {
@@ -113,7 +118,7 @@ export function multerEntry<Info extends object>(
         isStored = true;
         Object.assign(engineFile, info);
         await rememberPlace();
-        if (!request.places.add(engineFile, digest.fingerprint)) {
+        if (!places.add(engineFile, digest.fingerprint)) {
           const { fieldName, filename } = file;
           throw new MultipartError('STORAGE_FAILED', describeClash(filename), {
             fieldName,
@@ -125,7 +130,7 @@ export function multerEntry<Info extends object>(
         const isUnread = stream.readableFlowing === null && !stream.readableDidRead;
         throw isUnread && isApplicationError(cause) ? new CallbackFailure('', { cause }) : cause;
       } finally {
-        request.clock.noteCall();
+        clock.noteCall();
         restore();
         stream.destroy();
       }
