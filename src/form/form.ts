@@ -101,9 +101,7 @@ export class Form<
     const formData = new FormData();
     for (const part of this.parts) {
       if (part.kind === 'field') formData.append(part.fieldName, part.value);
-      else {
-        formData.append(part.fieldName, part.toFileNow());
-      }
+      else formData.append(part.fieldName, part.toFileNow());
     }
     return formData;
   }

@@ -60,7 +60,11 @@ export function encodeField(name: string, schema: Subschema, context: FieldConte
   );
 }
 
-export function isFileOrFiles(choice: Choice, root: JsonSchema): boolean {
+export function takesOnlyFiles(schema: Subschema | undefined, root: JsonSchema): boolean {
+  return choicesOf(schema, root).every((one) => isFileOrFiles(one, root));
+}
+
+function isFileOrFiles(choice: Choice, root: JsonSchema): boolean {
   const items = choice.type === 'array' ? choicesOf(choice.items, root) : [choice];
   return items.some(({ type }) => type === 'file');
 }

@@ -5,7 +5,7 @@ import {
   type Encoding,
   type FieldContext,
   type FieldEncoding,
-  isFileOrFiles,
+  takesOnlyFiles,
 } from './field-encoding';
 import { type FileField, schemaOfFiles } from './file-fields';
 import type { Schema } from './input-schema';
@@ -68,15 +68,15 @@ function withNoteOnFiles(name: string, schema: Subschema, root: JsonSchema): Sub
 /** The schema for a body that cannot carry files. Undefined if it requires one. */
 export function withoutFiles(root: JsonSchema): JsonSchema | undefined {
   if (!mentionsFile(root)) return root;
-  const needsFile = (schema: Subschema | undefined): boolean =>
-    choicesOf(schema, root).every((one) => isFileOrFiles(one, root));
   const mayBeSent = choicesOf(root, root).some(({ properties = {}, required = [] }) =>
-    required.every((key) => !needsFile(properties[key])),
+    required.every((key) => !takesOnlyFiles(properties[key], root)),
   );
   if (!mayBeSent) return undefined;
   return mapObjects(root, root, ({ properties = {}, ...object }) => ({
     ...object,
-    properties: Object.fromEntries(Object.entries(properties).filter(([, one]) => !needsFile(one))),
+    properties: Object.fromEntries(
+      Object.entries(properties).filter(([, one]) => !takesOnlyFiles(one, root)),
+    ),
   }));
 }
 

@@ -8,7 +8,7 @@ import { type Middleware, settingsOf } from '../middleware/middleware';
 import type { Settings } from '../options/settings';
 import { choicesOf } from '../schema/json-schema/choices';
 import { type JsonSchema, mentionsFile } from '../schema/json-schema/json-schema';
-import { type FieldContext, isFileOrFiles } from './field-encoding';
+import { type FieldContext, takesOnlyFiles } from './field-encoding';
 import { commonTypes, type FileField, fileFieldNamed, schemaOfFile } from './file-fields';
 import { describeForm, type MediaType, takesObject, withoutFiles } from './form-schema';
 import { cannotDescribe, inputSchemaOf } from './input-schema';
@@ -71,7 +71,7 @@ export function requestBody(upload: Middleware<unknown>): RequestBody {
 function fileNamesIn(root: JsonSchema): string[] {
   return choicesOf(root, root)
     .flatMap(({ properties = {} }) => Object.entries(properties))
-    .filter(([, schema]) => choicesOf(schema, root).every((one) => isFileOrFiles(one, root)))
+    .filter(([, schema]) => takesOnlyFiles(schema, root))
     .map(([name]) => name);
 }
 

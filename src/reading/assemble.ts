@@ -76,19 +76,19 @@ function schemaInput(draft: Draft, settings: Settings): Coerced {
 function arrangeFields({ content, earlier }: Draft, settings: Settings): Coerced {
   const { parts, inputs = parts, json, parsedBody, owner } = content;
   const { coercion, maxParts } = settings;
+  const hasEarlierFields = earlier && 'fields' in earlier;
   if (json) {
     for (const part of parts) {
       if (part.kind === 'field' && typeof json[part.fieldName] === 'object') part.compact();
     }
-    return { value: earlier && 'fields' in earlier ? earlier.fields : json, issues: [] };
+    return { value: hasEarlierFields ? earlier.fields : json, issues: [] };
   }
-  const isBuiltOn = earlier && 'fields' in earlier;
   if (!coercion) {
-    return { value: isBuiltOn ? earlier.fields : groupFields(parts, settings), issues: [] };
+    return { value: hasEarlierFields ? earlier.fields : groupFields(parts, settings), issues: [] };
   }
   const areFilesDeclared = settings.files !== undefined || earlier?.hasFileRules;
   const form = { inputs, maxParts, parsedBody, isStored: owner !== undefined, areFilesDeclared };
-  return isBuiltOn ? coercion.fromObject(earlier.fields, form) : coercion.fromForm(form);
+  return hasEarlierFields ? coercion.fromObject(earlier.fields, form) : coercion.fromForm(form);
 }
 
 function toForm(

@@ -10,7 +10,7 @@ import {
   notValid,
 } from './fallback';
 import { isPlainlyNotWestern } from './western';
-import { latinUtf16Order, looksLikeUtf16, looksLikeUtf32, SAMPLE_SIZE } from './wide-text';
+import { latinUtf16Order, looksLikeUtf16, looksLikeUtf32, WIDE_SAMPLE_SIZE } from './wide-text';
 
 /** UTF-32's mark begins with UTF-16's, so it comes first. */
 const MARKS: readonly (readonly [charset: string, mark: Buffer])[] = [
@@ -57,7 +57,7 @@ export class FileText {
     const chunks = inSlices(open(), 0);
     const [first, nextChunk] = await peek(
       async () => (await chunks.next()).value,
-      LONGEST_MARK + SAMPLE_SIZE,
+      LONGEST_MARK + WIDE_SAMPLE_SIZE,
     );
     const [marked, { length: markSize } = []] = findMark(first) ?? [];
     const beginning = first.subarray(markSize);

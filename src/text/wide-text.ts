@@ -12,7 +12,7 @@ export function latinUtf16Order(bytes: Buffer): string | undefined {
 }
 
 /** Nothing here looks at more of a text than this. */
-export const SAMPLE_SIZE = 4096;
+export const WIDE_SAMPLE_SIZE = 4096;
 /** The control characters that text does not have: all but white space, Ctrl-Z and escape. */
 // eslint-disable-next-line no-control-regex -- they tell text from binary data
 export const BINARY_CONTROL = /[\0-\x08\x0e-\x19\x1c-\x1f]/;
@@ -23,7 +23,7 @@ const TWO_SEPARATORS = /[\t\n\r ,;][^\t\n\r ,;]*[\t\n\r ,;]/;
 
 /** Whether these bytes look like UTF-32 without a mark. */
 export function looksLikeUtf32(bytes: Buffer): boolean {
-  const sample = bytes.subarray(0, Math.min(bytes.length & ~3, SAMPLE_SIZE));
+  const sample = bytes.subarray(0, Math.min(bytes.length & ~3, WIDE_SAMPLE_SIZE));
   if (sample.length < 8) return false;
   return ['utf-32le', 'utf-32be'].some(
     (charset) => !BINARY_CONTROL.test(decodeUtf32(sample, charset) ?? '\0'),
@@ -32,7 +32,7 @@ export function looksLikeUtf32(bytes: Buffer): boolean {
 
 /** Whether they look like UTF-16 without a mark, in any script. */
 export function looksLikeUtf16(bytes: Buffer): boolean {
-  const sample = bytes.subarray(0, SAMPLE_SIZE);
+  const sample = bytes.subarray(0, WIDE_SAMPLE_SIZE);
   if (sample.length % 2 === 1 || !BINARY_CONTROL.test(sample.toString('latin1'))) return false;
   return [sample, Buffer.from(sample).swap16()].some((units) => {
     const text = units.toString('utf16le');

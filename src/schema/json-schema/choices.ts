@@ -54,18 +54,13 @@ export function toRegExp(pattern: string): RegExp | undefined {
 }
 
 function typesOf(schema: JsonSchema): string[] {
-  const isBinary = schema.format === 'binary';
   const types =
     schema.type ?? allowedValues(schema)?.map((value) => (value === null ? 'null' : typeof value));
-  return [
-    ...new Set(
-      [types ?? 'any']
-        .flat()
-        .map((type) =>
-          type === 'integer' ? 'number' : isBinary && type !== 'null' ? 'file' : type,
-        ),
-    ),
-  ];
+  const choiceType = (type: string): string => {
+    if (type === 'integer') return 'number';
+    return schema.format === 'binary' && type !== 'null' ? 'file' : type;
+  };
+  return [...new Set([types ?? 'any'].flat().map(choiceType))];
 }
 
 function intersect(one: Choice, other: Choice): Choice[] {
