@@ -1,4 +1,4 @@
-import { diskStorage } from './disk-engine';
+import { diskStorage } from './disk/engine';
 import { type ErrorCode, MulterError } from './errors';
 import { memoryStorage } from './memory-engine';
 import { multer } from './multer';

@@ -5,7 +5,7 @@ import { FORM_DATA } from '../media-types/media-type';
 import { useDictionaryMode } from '../middleware/request-state';
 import { mediaTypeOf, parametersOf } from '../parser/headers/content-type';
 import { announcesBody } from '../request/sources/connection';
-import { diskStorage } from './disk-engine';
+import { diskStorage } from './disk/engine';
 import { withStatus } from './errors';
 import type { FileFilter } from './incoming-file';
 import { checkLimits } from './limits';

@@ -4,16 +4,16 @@ import { tmpdir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import type { Request } from 'express';
-import { warnOfLeftover } from '../errors';
-import { randomName } from '../platform/file-system';
-import { NewFolders } from '../storage/disk/folders';
-import { namedEntry } from '../storage/disk/named-entry';
-import { randomEntry } from '../storage/disk/random-entry';
-import { callEngine } from '../storage/multer/call-engine';
-import type { StorageEntry } from '../storage/storage';
-import { DiskChanges } from './disk-changes';
-import { MulterError } from './errors';
-import type { DiskStorageOptions, File, StorageEngine } from './types';
+import { warnOfLeftover } from '../../errors';
+import { randomName } from '../../platform/file-system';
+import { NewFolders } from '../../storage/disk/folders';
+import { namedEntry } from '../../storage/disk/named-entry';
+import { randomEntry } from '../../storage/disk/random-entry';
+import { callEngine } from '../../storage/multer/call-engine';
+import type { StorageEntry } from '../../storage/storage';
+import { DiskChanges } from './changes';
+import { MulterError } from '../errors';
+import type { DiskStorageOptions, File, StorageEngine } from '../types';
 
 type Naming = (
   req: Request,

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
-import { warnOfLeftover } from '../errors';
-import { NameClock } from '../storage/multer/name-clock';
-import type { StorageEntry } from '../storage/storage';
+import { warnOfLeftover } from '../../errors';
+import { NameClock } from '../../storage/multer/name-clock';
+import type { StorageEntry } from '../../storage/storage';
 
 /** One file that the disk engine has begun to write. */
 interface Change {
