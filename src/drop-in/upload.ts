@@ -16,8 +16,8 @@ import { FileSlots, type Method } from './file-slots';
 import { type FileFilter, type FileOwner, IncomingFile } from './incoming-file';
 import type { CheckedLimits } from './limits';
 import { isPlainMemory } from './memory-engine';
-import { openBody } from './open-body';
-import { PartReader, type TextOptions } from './part-reader';
+import { openBody } from './body/open-body';
+import { PartReader, type TextOptions } from './body/part-reader';
 import type { Field, File, Options, StorageEngine } from './types';
 
 export interface UploadOptions extends TextOptions {

@@ -1,12 +1,12 @@
 // Reads names and values as multer does. Where it would garble them, partwise's own rules apply.
 // eslint-disable-next-line @typescript-eslint/no-require-imports -- a default import would add a helper file to every start
 import appendField = require('append-field');
-import type { CharsetPolicy } from '../parser/charset-policy';
-import { parametersOf } from '../parser/headers/content-type';
-import type { PartHead } from '../parser/headers/part-head';
-import { decodeAs, findSentCharset, LATIN1 } from '../text/charset';
-import { MulterError } from './errors';
-import type { CheckedLimits } from './limits';
+import type { CharsetPolicy } from '../../parser/charset-policy';
+import { parametersOf } from '../../parser/headers/content-type';
+import type { PartHead } from '../../parser/headers/part-head';
+import { decodeAs, findSentCharset, LATIN1 } from '../../text/charset';
+import { MulterError } from '../errors';
+import type { CheckedLimits } from '../limits';
 
 const LATIN1_LABEL = /^(?:latin1|iso[-_]?8859-?1(?::1987)?)$/i;
 const BUFFER_ENCODING = /^(?:utf-?16le|ucs-?2|base64)$/i;

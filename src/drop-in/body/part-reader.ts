@@ -1,14 +1,14 @@
 import type { Request } from 'express';
-import { ByteCollector } from '../bytes/byte-collector';
-import { leadingValue, OCTET_STREAM } from '../media-types/media-type';
-import { createContext, type ParseContext } from '../parser/context';
-import type { PartHead } from '../parser/headers/part-head';
-import type { PartListener } from '../parser/part-listener';
-import { MulterError } from './errors';
-import type { IncomingFile } from './incoming-file';
-import type { CheckedLimits } from './limits';
+import { ByteCollector } from '../../bytes/byte-collector';
+import { leadingValue, OCTET_STREAM } from '../../media-types/media-type';
+import { createContext, type ParseContext } from '../../parser/context';
+import type { PartHead } from '../../parser/headers/part-head';
+import type { PartListener } from '../../parser/part-listener';
+import { MulterError } from '../errors';
+import type { IncomingFile } from '../incoming-file';
+import type { CheckedLimits } from '../limits';
 import { addField, charsetOf, decodeValue, lastSegment, sentLength, unescapeName } from './text';
-import type { File, Options } from './types';
+import type { File, Options } from '../types';
 
 /** The counts and sizes are checked here instead, in multer's order. */
 const PARSER_SETTINGS = {
