@@ -10,6 +10,7 @@ import { checkGivenOptions, type Settings, withDefaults } from '../options/setti
 import { mediaTypeOf } from '../parser/headers/content-type';
 import { openDebugLog } from '../platform/debug-log';
 import { readForm } from '../reading/read-form';
+import { useDictionaryMode } from '../request/dictionary-mode';
 import { RequestLifetime } from '../request/lifetime';
 import { type NodeResponse, watchableResponse } from '../request/response-watch';
 import { announcesBody, type NodeRequest } from '../request/sources/connection';
@@ -22,7 +23,6 @@ import {
   setEmptyForm,
   setForm,
   STATE,
-  useDictionaryMode,
 } from './request-state';
 
 /** A middleware for Express or Connect, which also gives typed access to what it has read. */

@@ -55,13 +55,3 @@ export function setEmptyForm(req: FormRequest): void {
   req.files ??= form.files;
   req.form ??= form;
 }
-
-/**
- * Express swaps each request's prototype, after which V8 builds a new hidden class for every
- * property that is added, and misses its caches on each. Deleting one makes it a plain hash table.
- * Without this, a small form takes 30% more CPU.
- */
-export function useDictionaryMode(req: FormRequest): void {
-  req[STATE] = undefined;
-  Reflect.deleteProperty(req, STATE);
-}

@@ -17,6 +17,7 @@ import type { Form } from '../form/form';
 import { detectType } from '../media-types/signatures';
 import { loadTypeTables } from '../media-types/type-tables';
 import { MemoryBudget } from '../request/memory-budget';
+import { DEFAULT_DISCARD_TIMEOUT } from '../request/sources/discard';
 import { Coercion } from '../schema/coercion/coercion';
 import type { Detector } from '../rules/content-check';
 import { warnOfUncheckedFile } from '../schema/file-in-schema';
@@ -103,8 +104,6 @@ const OPTIONS_OF = {
 
 /** The options that were given, checked and converted. */
 export type GivenOptions = Checked<(typeof OPTIONS_OF)['multipart()']>;
-
-export const DEFAULT_DISCARD_TIMEOUT = 10_000;
 
 const DEFAULTS = {
   ...DEFAULT_LIMITS,

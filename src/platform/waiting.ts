@@ -1,3 +1,6 @@
+/** Waiting ends when no removal has finished for this many milliseconds. They continue in the background. */
+export const STALL_TIMEOUT = 5000;
+
 /** Settles like `work`, or rejects earlier if the signal is aborted. */
 export function unlessAborted<Result>(work: Promise<Result>, signal: AbortSignal): Promise<Result> {
   return new Promise((resolve, reject) => {

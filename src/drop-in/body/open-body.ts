@@ -2,10 +2,9 @@ import { PassThrough } from 'node:stream';
 import type { Request } from 'express';
 import type { NextChunk } from '../../bytes/chunks';
 import { createRecord } from '../../form/grouping';
-import { DEFAULT_DISCARD_TIMEOUT } from '../../options/settings';
 import { pullFrom } from '../../request/body-reader';
 import type { RequestLifetime } from '../../request/lifetime';
-import { discardRest } from '../../request/sources/discard';
+import { DEFAULT_DISCARD_TIMEOUT, discardRest } from '../../request/sources/discard';
 import { type OpenedSource, openSource } from '../../request/sources/source';
 import type { Options } from '../types';
 

@@ -1,10 +1,7 @@
 import { quote, warnOfLeftover } from '../../errors';
-import { settlesWithin } from '../../platform/waiting';
+import { settlesWithin, STALL_TIMEOUT } from '../../platform/waiting';
 import { forEachConcurrently } from './queues';
 import type { StoredFile } from './stored-file';
-
-/** Waiting ends when no removal has finished for this many milliseconds. They continue in the background. */
-export const STALL_TIMEOUT = 5000;
 
 /**
  * After this many milliseconds, the next removal starts even if this one has not finished. The time

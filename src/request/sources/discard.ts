@@ -3,6 +3,8 @@ import type { Readable } from 'node:stream';
 import { postponeClose } from '../../platform/node-internals';
 import { http2StreamOf, socketOf } from './connection';
 
+export const DEFAULT_DISCARD_TIMEOUT = 10_000;
+
 /** RFC 9113, section 7. Written as a number, so that node:http2 need not be loaded. */
 const HTTP2_NO_ERROR = 0;
 const HTTP2_CANCEL = 8;
