@@ -7,6 +7,18 @@ const isShared = (path) =>
     path.replaceAll('\\', '/'),
   );
 
+/** Whether the drop-in for multer imports a module, directly or not. */
+function isUsedByDropIn(id, context, seen = new Set()) {
+  if (/src[\\/]drop-in[\\/]/.test(id)) return true;
+  if (seen.has(id)) return false;
+  seen.add(id);
+  const importers = context.getModuleInfo(id)?.importers ?? [];
+  return importers.some((importer) => isUsedByDropIn(importer, context, seen));
+}
+
+const chunkForDropIn = (id, context) =>
+  isShared(id) && isUsedByDropIn(id, context) ? 'parser' : null;
+
 export default defineConfig([
   // All entry points in one build, so that they share chunks and each class exists once.
   {
@@ -46,8 +58,9 @@ export default defineConfig([
           ? '0 && (module.exports = { diskStorage, memoryStorage, MulterError });'
           : '',
       chunkFileNames: '[name].js',
-      // Each file that Node must find and read slows the start, so the shared code is one file.
-      codeSplitting: { groups: [{ name: 'partwise', test: isShared }] },
+      // Each file that Node must find and read slows the start, so the shared code is two files:
+      // what the drop-in needs, and the rest.
+      codeSplitting: { groups: [{ name: chunkForDropIn, priority: 1 }, { name: 'partwise', test: isShared }] },
     },
   },
   // The ES modules only re-export the CommonJS files above.

@@ -10,31 +10,39 @@ import { MockS3 } from './mock-s3';
 const SERVER = require.resolve('./server');
 const DROP_IN = 'partwise/multer';
 
-/** The ceiling is the most time that partwise may take over multer. */
-const ROWS = [
-  { name: 'disk, 200 kB', files: 1, size: 200_000, perTurn: 100, ceiling: 1.2 },
-  { name: 'disk, 50 files of 10 kB', files: 50, size: 10_000, perTurn: 10, ceiling: 1.5 },
-  { name: 'disk, 8 MiB', files: 1, size: 8 * 2 ** 20, perTurn: 5, ceiling: 0.85 },
-  { name: 'disk, 200 kB', ours: DROP_IN, files: 1, size: 200_000, perTurn: 100, ceiling: 1.2 },
-  {
-    name: 'disk, 50 files of 10 kB',
-    ours: DROP_IN,
-    files: 50,
-    size: 10_000,
-    perTurn: 10,
-    ceiling: 1.35,
-  },
-  { name: 'disk, 8 MiB', ours: DROP_IN, files: 1, size: 8 * 2 ** 20, perTurn: 5, ceiling: 0.9 },
-  { name: 'S3, 50 files of 20 kB', files: 50, size: 20_000, perTurn: 1, ceiling: 1.15 },
-  { name: 'S3, 50 files of 500 kB', files: 50, size: 500_000, perTurn: 1, ceiling: 2 },
-  { name: 'S3, 100 MB', files: 1, size: 100e6, perTurn: 1, ceiling: 1.25 },
+interface Row {
+  /** Up to its first comma, this names the storage. */
+  name: string;
+  ours?: string;
+  files: number;
+  size: number;
+  perTurn: number;
+  /** The most time and CPU that partwise may take, as multiples of multer's. */
+  time?: number;
+  cpu?: number;
+}
+
+const ONE_SMALL = { files: 1, size: 200_000, perTurn: 100 };
+const MANY_SMALL = { files: 50, size: 10_000, perTurn: 10 };
+const ONE_LARGE = { files: 1, size: 8 * 2 ** 20, perTurn: 5 };
+
+const ROWS: Row[] = [
+  { name: 'disk, 200 kB', ...ONE_SMALL, time: 1.2 },
+  { name: 'disk, 50 files of 10 kB', ...MANY_SMALL, time: 1.5 },
+  { name: 'disk, 8 MiB', ...ONE_LARGE, time: 0.85 },
+  { name: 'disk, 200 kB', ours: DROP_IN, ...ONE_SMALL, time: 1.2 },
+  { name: 'disk, 50 files of 10 kB', ours: DROP_IN, ...MANY_SMALL, time: 1.35 },
+  { name: 'disk, 8 MiB', ours: DROP_IN, ...ONE_LARGE, time: 0.9 },
+  { name: 'UUID names, 50 files of 10 kB', ours: DROP_IN, ...MANY_SMALL, time: 1.1, cpu: 1.1 },
+  { name: 'Date.now() names, 50 files of 10 kB', ours: DROP_IN, ...MANY_SMALL, cpu: 1.3 },
+  { name: 'S3, 50 files of 20 kB', files: 50, size: 20_000, perTurn: 1, time: 1.15 },
+  { name: 'S3, 50 files of 500 kB', files: 50, size: 500_000, perTurn: 1, time: 2 },
+  { name: 'S3, 100 MB', files: 1, size: 100e6, perTurn: 1, time: 1.25 },
 ];
 
 /** On disk the same server differs by a quarter between processes, so one is no sample. */
 const DISK_SAMPLING = { processes: 5, warmUp: 6, rounds: 3 };
 const S3_SAMPLING = { processes: 1, warmUp: 3, rounds: 7 };
-
-type Row = (typeof ROWS)[number];
 
 /** The bytes that have been stored since the last call. */
 function takeStored(directory: string, { objects }: MockS3): number {
@@ -69,7 +77,7 @@ async function measure(row: Row, s3: MockS3, endpoint: string): Promise<string[]
     };
   };
   const [kind = ''] = row.name.split(',');
-  const { processes, ...rounds } = kind === 'disk' ? DISK_SAMPLING : S3_SAMPLING;
+  const { processes, ...rounds } = kind === 'S3' ? S3_SAMPLING : DISK_SAMPLING;
   const partwise: number[] = [];
   const multer: number[] = [];
   for (let run = 0; run < processes; run++) {

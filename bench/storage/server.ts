@@ -1,4 +1,5 @@
 // One library with one storage behind Express, in its own process.
+import { randomUUID } from 'node:crypto';
 import { S3Client } from '@aws-sdk/client-s3';
 import express, { type RequestHandler } from 'express';
 import multer from 'multer';
@@ -16,10 +17,29 @@ function localClient(): S3Client {
   return new S3Client({ endpoint, region: 'us-east-1', forcePathStyle: true, credentials });
 }
 
+let count = 0;
+
+/** With the time alone, multer would overwrite most files, and so have less to do. */
+function timeAndCount(): string {
+  return `${Date.now()}-${++count}`;
+}
+
+function namedBy(library: typeof multer | typeof dropIn, name: () => string): RequestHandler {
+  const storage = library.diskStorage({
+    destination: directory,
+    filename: (_req, _file, done) => done(null, name()),
+  });
+  return library({ storage }).any();
+}
+
 const SUBJECTS: Record<string, () => RequestHandler> = {
   'partwise disk': () => multipart({ limit, storage: diskStorage({ directory }) }),
   'partwise/multer disk': () => dropIn({ dest: directory }).any(),
   'multer disk': () => multer({ dest: directory }).any(),
+  'partwise/multer UUID names': () => namedBy(dropIn, randomUUID),
+  'multer UUID names': () => namedBy(multer, randomUUID),
+  'partwise/multer Date.now() names': () => namedBy(dropIn, timeAndCount),
+  'multer Date.now() names': () => namedBy(multer, timeAndCount),
   'partwise S3': () =>
     multipart({ limit, storage: s3Storage({ client: localClient(), bucket: 'b' }) }),
   'multer S3': () => multer({ storage: multerS3({ s3: localClient(), bucket: 'b' }) }).any(),

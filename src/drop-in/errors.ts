@@ -1,5 +1,6 @@
 // Frameworks recognise multer's and busboy's errors by their messages, so these must not change.
-import { MultipartError } from '../errors';
+import { codeOf, excerpt, MultipartError } from '../errors';
+import type { DebugLog } from '../platform/debug-log';
 
 const ERRORS = {
   LIMIT_PART_COUNT: [413, 'Too many parts'],
@@ -28,6 +29,8 @@ export class MulterError extends Error {
   /** The client's name for the file that caused the error. */
   declare filename?: string | undefined;
   /** 413 for a size or a count, and otherwise 400. */
+  declare statusCode?: number;
+  /** The same as `statusCode`. */
   declare status?: number;
 
   constructor(code: ErrorCode, field?: string, filename?: string) {
@@ -44,12 +47,35 @@ export class MulterError extends Error {
   }
 }
 
-/** The status is not enumerable, so an app that sends an error as JSON sends what it did before. */
-export function withStatus(error: Error, status: number): Error {
-  return Object.defineProperty(error, 'status', {
-    value: status,
-    writable: true,
-    configurable: true,
+/**
+ * Adds `statusCode`, and a `status` that follows it. They are not enumerable until the application
+ * sets them, so an app that sends an error as JSON sends what it did before.
+ */
+export function withStatus(error: Error, ours: number): Error {
+  let statusCode = ours;
+  const setOwn = (name: string, value: unknown): void => {
+    Object.defineProperty(error, name, { value, enumerable: true, writable: true });
+  };
+  return Object.defineProperties(error, {
+    statusCode: {
+      configurable: true,
+      get() {
+        return statusCode;
+      },
+      set(value: unknown) {
+        setOwn('statusCode', value);
+      },
+    },
+    status: {
+      configurable: true,
+      get() {
+        return (error as MulterError).statusCode;
+      },
+      set(value: unknown) {
+        setOwn('status', value);
+        if (typeof value === 'number') statusCode = value;
+      },
+    },
   });
 }
 
@@ -59,4 +85,14 @@ export function asMulterWould(error: unknown, isInHead = false): unknown {
   const brokenBody = isInHead ? 'Malformed part header' : 'Unexpected end of form';
   const message = error.code === 'REQUEST_ABORTED' ? 'Request aborted' : brokenBody;
   return withStatus(new Error(message, { cause: error }), error.status);
+}
+
+/** `source` says where an error came from that is neither multer's nor the parser's. */
+export function logRejection(debug: DebugLog, error: unknown, source: string): void {
+  const cause = (error as Partial<Error> | undefined)?.cause;
+  const code = codeOf(error);
+  if (error instanceof MulterError) {
+    debug.rejectedFor(`${String(error.statusCode)} ${excerpt(error.code)}`, error.field);
+  } else if (cause instanceof MultipartError) debug.rejected(cause);
+  else debug.rejectedFor(typeof code === 'string' ? `${source}, ${excerpt(code)}` : source);
 }

@@ -2,18 +2,25 @@ import { createHash, type Hash } from 'node:crypto';
 import { Readable } from 'node:stream';
 import type { Request } from 'express';
 import { ByteCollector } from '../bytes/byte-collector';
-import { asFailure, codeOf, warnOfLeftover } from '../errors';
+import { codeOf, warnOfLeftover } from '../errors';
 import { callEngine } from '../storage/multer/call-engine';
+import { callGuarded } from './call-guarded';
 import { MulterError } from './errors';
 import type { FileSlots, Slot } from './file-slots';
 import { isPlainMemory, memoryInfo } from './memory-engine';
+import type { NameSpacing } from './name-spacing';
 import type { File, StorageEngine } from './types';
+
+const ENGINE = 'an error from the storage engine';
 
 export type FileFilter = (
   req: Request,
   file: File,
   callback: (error: unknown, isAccepted?: unknown) => void,
 ) => unknown;
+
+/** The filter of an app that has set none. */
+export const acceptAll: FileFilter = (_req, _file, callback) => callback(null, true);
 
 /** The request that a file belongs to. */
 export interface FileOwner {
@@ -22,9 +29,13 @@ export interface FileOwner {
   readonly slots: FileSlots;
   readonly maxFileSize: number;
   /** Whether two files could get one place, so that each needs a digest. */
-  readonly mayClash: boolean;
+  readonly needsDigests: boolean;
+  readonly spacing: NameSpacing | undefined;
   readonly hasFailed: boolean;
-  fail(error: unknown): void;
+  /** `source` is for the debug log. */
+  fail(error: unknown, source?: string): void;
+  /** The application has emitted `end` on a file's stream, as some do after a disconnect. */
+  onForcedEnd(): void;
   /** A file's `isSettled` or `isFull` may have changed. */
   onFileChange(file: IncomingFile): void;
 }
@@ -44,7 +55,7 @@ export class IncomingFile {
   isFull = false;
   private state: 'filtering' | 'skipped' | 'storing' | 'stored' | 'failed' | 'removed' =
     'filtering';
-  /** Made on first use. The plain memory engine needs no stream. */
+  /** Made on first use. The plain memory engine needs no stream, unless a filter could see it. */
   private content: (Readable & { truncated: boolean }) | ByteCollector | undefined = undefined;
   private size = 0;
   private hasEnded = false;
@@ -59,7 +70,7 @@ export class IncomingFile {
     private readonly owner: FileOwner,
   ) {
     this.sent = { fieldname: file.fieldname, originalname: file.originalname };
-    this.hash = owner.mayClash ? createHash('sha256') : undefined;
+    this.hash = owner.needsDigests ? createHash('sha256') : undefined;
   }
 
   /** Whether the request need not wait for it any more. */
@@ -71,19 +82,32 @@ export class IncomingFile {
     return state === 'skipped' || (state === 'stored' && stream?.destroyed !== false);
   }
 
+  get isSkipped(): boolean {
+    return this.state === 'skipped';
+  }
+
   get hasReachedEngine(): boolean {
     return this.state !== 'filtering' && this.state !== 'skipped';
   }
 
   begin(filter: FileFilter | undefined): void {
-    if (filter) this.guard(() => filter(this.owner.req, this.file, this.onVerdict.bind(this)));
-    else this.onVerdict(null, true);
+    const { owner, file } = this;
+    owner.spacing?.onOpening(file);
+    if (filter && filter !== acceptAll) {
+      const onVerdict = this.onVerdict.bind(this);
+      callGuarded(() => filter(owner.req, file, onVerdict), onVerdict);
+    } else if (isPlainMemory(owner.storage) && !owner.hasFailed) {
+      this.content = new ByteCollector();
+      this.state = 'storing';
+      owner.onFileChange(this);
+    } else this.onVerdict(null, true);
   }
 
   write(chunk: Buffer, start: number, end: number): void {
     const allowed = Math.min(end - start, this.owner.maxFileSize + 1 - this.size);
     this.size += allowed;
     if (this.state === 'skipped' || this.hasEnded) return;
+    if (this.state === 'filtering' && this.owner.hasFailed) return;
     this.hash?.update(chunk.subarray(start, start + allowed));
     if (this.content instanceof ByteCollector) this.content.add(chunk, start, start + allowed);
     else {
@@ -143,15 +167,21 @@ export class IncomingFile {
       this.owner.onFileChange(this);
     };
     const stream = Object.assign(new Readable({ read: onChange }), { truncated: false });
+    const onEnd = (): void => {
+      if (stream.readableEnded) return;
+      stream.truncated = true;
+      this.owner.onForcedEnd();
+    };
     return (this.content = stream
+      .on('end', onEnd)
       .on('close', onChange)
-      .on('error', (error) => this.owner.fail(error)));
+      .on('error', (error) => this.owner.fail(error, ENGINE)));
   }
 
   /** A filter may call back twice. An error always counts, and so does a yes while no byte is lost. */
   private onVerdict(error: unknown, isAccepted?: unknown): void {
     const { owner } = this;
-    if (error) owner.fail(error);
+    if (error) owner.fail(error, 'an error from fileFilter');
     if (
       this.state === 'skipped' &&
       isAccepted &&
@@ -172,28 +202,26 @@ export class IncomingFile {
     const { file, owner } = this;
     this.state = 'storing';
     owner.onFileChange(this);
-    if (!this.content && isPlainMemory(owner.storage)) {
-      this.content = new ByteCollector();
-      return;
-    }
     Object.defineProperty(file, 'stream', {
       value: this.stream,
       configurable: true,
       writable: true,
     });
     const onStored = this.onStored.bind(this);
-    this.guard(() => owner.storage._handleFile(owner.req, file, onStored), onStored);
+    callGuarded(() => owner.storage._handleFile(owner.req, file, onStored), onStored);
+    owner.spacing?.onHandedOver(file);
   }
 
   private onStored(error?: unknown, info?: Partial<File>): void {
     const { owner, content } = this;
-    if (error) owner.fail(error);
+    if (error) owner.fail(error, ENGINE);
     if (this.state !== 'storing') return;
     // Two spreads in one literal would take V8 a fifth of the time for a small file.
     if (!error) this.stored = Object.assign({}, this.file, info);
     if (!this.stored || (content instanceof Readable && content.truncated)) this.drop('failed');
     else {
       this.state = 'stored';
+      owner.spacing?.onStored(this.stored);
       owner.slots.fill(this.slot, this.stored);
       owner.onFileChange(this);
     }
@@ -204,6 +232,7 @@ export class IncomingFile {
     if (state === 'skipped' || this.content instanceof ByteCollector) this.content = undefined;
     this.state = state;
     this.isFull = false;
+    this.owner.spacing?.onSkipped(this.file);
     this.owner.slots.unlist(this.slot);
     this.owner.onFileChange(this);
   }
@@ -217,16 +246,5 @@ export class IncomingFile {
 
   private tooLarge(): MulterError {
     return new MulterError('LIMIT_FILE_SIZE', this.sent.fieldname, this.sent.originalname);
-  }
-
-  /** Under multer, an exception or a rejection from the application's code ends the process. */
-  private guard(call: () => unknown, onError = this.onVerdict.bind(this)): void {
-    const fail = (error: unknown): void => onError(asFailure(error));
-    try {
-      const result = call();
-      if (result) Promise.resolve(result).catch(fail);
-    } catch (error) {
-      fail(error);
-    }
   }
 }

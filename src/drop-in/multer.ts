@@ -3,11 +3,12 @@ import { asFailure } from '../errors';
 import { createRecord } from '../form/grouping';
 import { FORM_DATA } from '../media-types/media-type';
 import { mediaTypeOf, parametersOf } from '../parser/headers/content-type';
+import { openDebugLog } from '../platform/debug-log';
 import { useDictionaryMode } from '../request/dictionary-mode';
 import { announcesBody } from '../request/sources/connection';
 import { diskStorage } from './disk/engine';
 import { withStatus } from './errors';
-import type { FileFilter } from './incoming-file';
+import { acceptAll, type FileFilter } from './incoming-file';
 import { checkLimits } from './limits';
 import { memoryStorage } from './memory-engine';
 import type { Field, Multer, Options, StorageEngine } from './types';
@@ -56,7 +57,7 @@ class Uploader implements Multer, UploadOptions {
     this.preservePath = options.preservePath;
     this.defParamCharset = options.defParamCharset;
     this.defCharset = options.defCharset;
-    this.fileFilter = fileFilter as FileFilter | undefined;
+    this.fileFilter = fileFilter ? (fileFilter as FileFilter) : acceptAll;
     this.streamHandler = streamHandler as Options['streamHandler'];
   }
 
@@ -111,9 +112,10 @@ function startUpload(
   if ('app' in req) useDictionaryMode(req);
   const header = req.headers['content-type'] ?? '';
   const boundary = type === FORM_DATA ? parametersOf(header).get('boundary') : undefined;
-  if (boundary) return new Upload(req, uploader, route, checked).run(boundary);
+  if (boundary) return new Upload(req, uploader, route, checked, boundary).run();
   req.body = createRecord();
   const message =
     type === FORM_DATA ? 'Multipart: Boundary not found' : `Unsupported content type: ${header}`;
+  openDebugLog(req)?.rejectedFor(type === FORM_DATA ? '400 MISSING_BOUNDARY' : '400 NOT_MULTIPART');
   throw withStatus(new Error(message), 400);
 }

@@ -1,23 +1,25 @@
-// Reads one request. The parser runs synchronously over each chunk, as busboy does, so the
-// application's callbacks see `req.body` and `req.files` in the same state as under multer.
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Request } from 'express';
-import type { NextChunk } from '../bytes/chunks';
-import { asFailure } from '../errors';
-import { Framer } from '../parser/framer';
+import { asFailure, codeOf, MultipartError } from '../errors';
+import type { DebugLog } from '../platform/debug-log';
 import { settlesWithin, STALL_TIMEOUT } from '../platform/waiting';
 import { RequestLifetime, type RequestResource } from '../request/lifetime';
-import { NameClock } from '../storage/multer/name-clock';
 import { describeClash, Places } from '../storage/multer/places';
+import { BodyFeed, type FeedOwner } from './body/body-feed';
+import { openBody } from './body/open-body';
+import { PartReader, type TextOptions } from './body/part-reader';
 import { DiskChanges } from './disk/changes';
-import { hasRandomNames } from './disk/engine';
-import { asMulterWould, MulterError, withStatus } from './errors';
+import { namingOf } from './disk/engine';
+import { asMulterWould, logRejection, MulterError, withStatus } from './errors';
 import { FileSlots, type Method } from './file-slots';
 import { type FileFilter, type FileOwner, IncomingFile } from './incoming-file';
 import type { CheckedLimits } from './limits';
 import { isPlainMemory } from './memory-engine';
-import { openBody } from './body/open-body';
-import { PartReader, type TextOptions } from './body/part-reader';
+import { NameSpacing } from './name-spacing';
 import type { Field, File, Options, StorageEngine } from './types';
+
+/** multer reads on while it finishes, closes and deletes an oversized file. Each takes a turn of the event loop. */
+const REMOVAL_TURNS = 3;
 
 export interface UploadOptions extends TextOptions {
   storage: StorageEngine;
@@ -31,36 +33,48 @@ export interface Route {
   fields: readonly Field[];
 }
 
-export class Upload implements FileOwner, RequestResource {
+/** Decides how one request ends. An error goes to `next` after the rest of the body, as under multer. */
+export class Upload implements FileOwner, FeedOwner, RequestResource {
   readonly storage: StorageEngine;
   readonly slots: FileSlots;
   readonly maxFileSize: number;
-  readonly mayClash: boolean;
+  readonly needsDigests: boolean;
+  readonly spacing: NameSpacing | undefined;
+  readonly debug: DebugLog | undefined;
   private readonly lifetime: RequestLifetime;
   private readonly reader: PartReader;
+  private readonly feed: BodyFeed;
   private readonly disk: DiskChanges | undefined;
   /** The files that have reached the engine. */
   private readonly files = new Set<IncomingFile>();
   /** The files that must still be waited for. */
   private readonly unsettled = new Set<IncomingFile>();
-  private failure: { error: unknown } | undefined = undefined;
+  /** `oversized` is the part that was arriving at `LIMIT_FILE_SIZE`. */
+  private failure: { error: unknown; oversized: IncomingFile | undefined } | undefined = undefined;
   private isAccepted = false;
-  private wake: (() => void) | undefined = undefined;
+  private waiters: (() => void)[] = [];
 
   constructor(
     readonly req: Request,
     private readonly options: UploadOptions,
     { method, fields }: Route,
     limits: CheckedLimits,
+    boundary: string,
   ) {
     const storage = (this.storage = options.storage);
+    const isMemory = isPlainMemory(storage);
+    const naming = namingOf(storage);
     this.slots = new FileSlots(req, method, fields);
     this.maxFileSize = limits.fileSize;
-    this.mayClash = method !== 'single' && !isPlainMemory(storage) && !hasRandomNames(storage);
+    this.needsDigests = method !== 'single' && !isMemory && !naming;
+    const mayClash = this.needsDigests || naming === 'callback';
+    this.spacing = mayClash ? new NameSpacing(naming === 'callback') : undefined;
     this.lifetime = new RequestLifetime(req);
     this.lifetime.addResource(this);
+    this.debug = this.lifetime.debug;
     this.reader = new PartReader(this, limits, options, req.headers['content-type'] ?? '');
-    this.disk = isPlainMemory(storage) ? undefined : DiskChanges.open(req);
+    this.feed = new BodyFeed(this, this.reader, boundary);
+    this.disk = isMemory ? undefined : DiskChanges.open(req, naming && this.spacing);
   }
 
   get hasFailed(): boolean {
@@ -68,17 +82,21 @@ export class Upload implements FileOwner, RequestResource {
   }
 
   /** Resolves with the error for `next`, if there is one, when the files are stored or removed. */
-  async run(boundary: string): Promise<unknown> {
-    try {
-      await this.parse(boundary, openBody(this.req, this.options.streamHandler, this.lifetime));
-      while (this.unsettled.size > 0 && !this.failure) await this.change();
-      if (this.mayClash && !this.failure) this.checkPlaces();
-    } catch (error) {
-      this.onFailure(error);
+  async run(): Promise<unknown> {
+    const { feed, lifetime } = this;
+    const reading = feed.run(() => openBody(this.req, this.options.streamHandler, lifetime));
+    while (!this.failure && !(feed.isOver && this.unsettled.size === 0)) await this.change();
+    if (this.spacing && this.files.size > 1 && !this.failure) {
+      await this.checkPlaces().catch((error: unknown) => this.fail(error));
     }
-    if (this.failure) return this.undo(this.failure.error);
+    if (this.failure) {
+      const { error } = this.failure;
+      await Promise.all([this.undo(error), reading]);
+      lifetime.fail(error);
+      return error;
+    }
     this.isAccepted = true;
-    this.lifetime.accept();
+    lifetime.accept();
     if (this.disk) await this.disk.commit();
     return undefined;
   }
@@ -99,16 +117,19 @@ export class Upload implements FileOwner, RequestResource {
     if (file.isSettled) this.unsettled.delete(file);
     else this.unsettled.add(file);
     if (file.hasReachedEngine) this.files.add(file);
-    this.wake?.();
+    this.notify();
   }
 
   /** The first error wins. One that comes after `next` has been called changes nothing. */
-  fail(error: unknown): void {
+  fail(error: unknown, source = 'an error from the application'): void {
     if (this.failure || this.isAccepted) return;
-    this.failure = { error };
+    const isTooLarge = codeOf(error) === 'LIMIT_FILE_SIZE';
+    this.failure = { error, oversized: isTooLarge ? this.reader.currentFile : undefined };
+    if (this.debug) logRejection(this.debug, error, source);
     if (this.disk) this.disk.state = 'failed';
-    this.lifetime.fail(error);
-    this.wake?.();
+    this.feed.isParsing &&= isTooLarge;
+    this.feed.setDeadline(() => this.lifetime.fail(error));
+    this.notify();
   }
 
   /** The body is broken, or the lifetime has noticed a disconnect. */
@@ -119,47 +140,41 @@ export class Upload implements FileOwner, RequestResource {
     this.reader.currentFile?.cutOff(error, true);
   }
 
-  private async parse(boundary: string, nextChunk: NextChunk): Promise<void> {
-    const { reader } = this;
-    const parser = new Framer(boundary, true, true, reader.context, reader);
-    const clock = this.mayClash ? new NameClock() : undefined;
-    const openFile = reader.openFile.bind(reader);
-    for (let chunk = await nextChunk(); chunk; chunk = await nextChunk()) {
-      try {
-        // After an error multer finishes the chunk too, and apps rely on the fields in it.
-        for (let at = 0; at < chunk.length;) {
-          at = parser.step(chunk, at);
-          if (!reader.hasAnnouncedFile) continue;
-          let turn: Promise<void> | undefined;
-          if (clock && !this.failure) turn = clock.inTurn(openFile);
-          else openFile();
-          if (turn) await turn;
-        }
-      } catch (error) {
-        this.onFailure(error, parser.isInHead);
-      }
-      while (reader.currentFile?.isFull && !this.failure) await this.change();
-      if (this.failure) return;
-    }
-    parser.end();
+  onForcedEnd(): void {
+    const isAborted = (this.req as { aborted?: boolean }).aborted === true;
+    const aborted = new MultipartError('REQUEST_ABORTED');
+    this.fail(isAborted ? asMulterWould(aborted) : new MulterError('STREAM_DESTROYED'));
   }
 
-  private change(): Promise<void> {
-    return new Promise((resolve) => (this.wake = resolve));
+  change(): Promise<void> {
+    return new Promise((resolve) => this.waiters.push(resolve));
   }
 
-  private checkPlaces(): void {
+  notify(): void {
+    const { waiters } = this;
+    if (waiters.length > 0) this.waiters = [];
+    for (const wake of waiters) wake();
+  }
+
+  private async checkPlaces(): Promise<void> {
     const places = new Places();
-    for (const { stored, hash } of this.files) {
-      if (stored && hash && !places.add(stored, hash.digest())) {
-        throw withStatus(new Error(describeClash(stored.originalname)), 400);
-      }
-    }
+    const name = this.needsDigests
+      ? [...this.files].find(
+          ({ stored, hash }) => stored && hash && !places.add(stored, hash.digest()),
+        )?.stored?.originalname
+      : await this.disk?.findClash();
+    if (name === undefined) return;
+    this.fail(
+      withStatus(new Error(describeClash(name)), 400),
+      '400, two files got one stored name',
+    );
   }
 
   /** An engine that hangs delays the error only for a while. It is still cleaned up if it finishes. */
-  private async undo(error: unknown): Promise<unknown> {
+  private async undo(error: unknown): Promise<void> {
     this.reader.currentFile?.cutOff(error, false);
+    // Such a listener may delete the file, and throw if it is gone. Under multer it is still there.
+    if (this.req.listenerCount('aborted') > 0) await this.endOfOversizedFile();
     const settling = async (): Promise<void> => {
       for (const file of this.unsettled) while (!file.isSettled) await this.change();
     };
@@ -168,9 +183,23 @@ export class Upload implements FileOwner, RequestResource {
     const errors = new Set<unknown>();
     const removals = [...this.files].map(async (file) => errors.add(await file.remove()));
     await settlesWithin(STALL_TIMEOUT, Promise.all(removals));
-    for (const one of (await this.disk?.undoAll()) ?? []) errors.add(one);
+    const undoing = this.disk?.undoAll().then((found) => found.map((one) => errors.add(one)));
+    if (undoing) await settlesWithin(STALL_TIMEOUT, undoing);
     errors.delete(undefined);
     if (Object(error) === error) Reflect.set(error as object, 'storageErrors', [...errors]);
-    return error;
+    void this.stopParsingSoon();
+  }
+
+  /** The fields behind an oversized file are still read, since an app may need its CSRF token. */
+  private async stopParsingSoon(): Promise<void> {
+    await this.endOfOversizedFile();
+    for (let turn = 0; turn < REMOVAL_TURNS && this.feed.isParsing; turn++) await nextTurn();
+    this.feed.isParsing = false;
+  }
+
+  private async endOfOversizedFile(): Promise<void> {
+    const { feed, reader } = this;
+    const oversized = this.failure?.oversized;
+    while (oversized && reader.currentFile === oversized && !feed.isOver) await this.change();
   }
 }

@@ -17,6 +17,7 @@ export function openDebugLog(source: object): DebugLog | undefined {
 /** The log of one request. Each line has the request's number, since requests interleave. */
 export class DebugLog {
   private readonly id = ++requestCount;
+  private isRejected = false;
 
   constructor(source: { method?: unknown; originalUrl?: unknown; url?: unknown }) {
     const { method } = source;
@@ -55,16 +56,22 @@ export class DebugLog {
 
   rejected(error: unknown): void {
     if (!(error instanceof MultipartError)) {
-      this.line('rejected: the application threw an error or stopped reading');
+      this.rejectedFor('the application threw an error or stopped reading');
       return;
     }
     const { status, code, fieldName, limit, issues = [] } = error;
     const paths = issues.slice(0, MAX_LOGGED_ISSUES).map(({ path }) => quote(path.join('.')));
-    this.line(
-      `rejected: ${status} ${code}${inField(fieldName)}` +
+    this.rejectedFor(
+      `${status} ${code}${inField(fieldName)}` +
         (limit === undefined ? '' : `, limit ${limit}`) +
         (paths.length === 0 ? '' : `, issues at ${paths.join(', ')}`),
     );
+  }
+
+  /** Only the first reason is logged. */
+  rejectedFor(reason: string, fieldName?: string): void {
+    if (!this.isRejected) this.line(`rejected: ${reason}${inField(fieldName)}`);
+    this.isRejected = true;
   }
 
   private line(text: string): void {

@@ -1,23 +1,27 @@
 // `process.exit()` does not wait for asynchronous clean-up, so unfinished files are removed here.
 import { unlinkSync } from 'node:fs';
 
-const paths = new Set<string>();
+/** The path of a file to remove, or a change that can undo itself synchronously. */
+type Unfinished = string | { onExit(): void };
+
+const unfinished = new Set<Unfinished>();
 
 /** The listener exists only while there are files. */
-export function removeOnExit(path: string): void {
-  if (paths.size === 0) process.on('exit', removeAll);
-  paths.add(path);
+export function removeOnExit(file: Unfinished): void {
+  if (unfinished.size === 0) process.on('exit', removeAll);
+  unfinished.add(file);
 }
 
-/** The file has been renamed or removed. */
-export function forgetOnExit(path: string): void {
-  if (paths.delete(path) && paths.size === 0) process.off('exit', removeAll);
+/** The file has been renamed, removed or accepted. */
+export function forgetOnExit(file: Unfinished): void {
+  if (unfinished.delete(file) && unfinished.size === 0) process.off('exit', removeAll);
 }
 
 function removeAll(): void {
-  for (const path of paths) {
+  for (const file of unfinished) {
     try {
-      unlinkSync(path);
+      if (typeof file === 'string') unlinkSync(file);
+      else file.onExit();
     } catch {
       // It may not have been created yet, and nobody is left to tell.
     }

@@ -1,13 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
-import { mkdir, rename, unlink } from 'node:fs/promises';
+import { mkdir, open, rename, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { finished, type Readable } from 'node:stream';
 import { codeOf } from '../errors';
 import { forgetOnExit, removeOnExit } from './exit-cleanup';
+import { adoptPermissions } from './permissions';
 
 /** Chunks that arrive during a write go out together in the next one. */
-const WRITE_BUFFER = 1024 * 1024;
+export const WRITE_BUFFER = 1024 * 1024;
 
 /** A hidden name for a partial file or a backup. */
 export function hiddenPathIn(directory: string, suffix = 'partial'): string {
@@ -17,8 +18,6 @@ export function hiddenPathIn(directory: string, suffix = 'partial'): string {
 interface NewFileOptions {
   mode?: number;
   beginning?: Buffer;
-  /** Whether a missing folder is created. By default it is. */
-  makesFolder?: boolean | undefined;
 }
 
 /**
@@ -28,11 +27,10 @@ interface NewFileOptions {
 export function writeNewFile(
   path: string,
   content: Readable,
-  { mode, beginning, makesFolder = true }: NewFileOptions = {},
+  { mode, beginning }: NewFileOptions = {},
 ): Promise<void> {
   removeOnExit(path);
-  const open = makesFolder ? openMakingFolder : fs.open;
-  const calls = { open, write: fs.write, writev: fs.writev, close: fs.close };
+  const calls = { open: openMakingFolder, write: fs.write, writev: fs.writev, close: fs.close };
   const file = fs.createWriteStream(path, {
     flags: 'wx',
     mode,
@@ -50,6 +48,14 @@ export function writeNewFile(
 }
 
 export type Opened = (error: Error | null, descriptor?: number) => void;
+
+export function openDescriptor(path: string, flags: string, mode?: number): Promise<number> {
+  return new Promise((resolve, reject) => {
+    fs.open(path, flags, mode, (error, descriptor) =>
+      error ? reject(error) : resolve(descriptor),
+    );
+  });
+}
 
 function openMakingFolder(path: string, flags: string, mode: number, done: Opened): void {
   fs.open(path, flags, mode, (error, descriptor) => {
@@ -73,6 +79,7 @@ export async function replaceFile(
   removeOnExit(partialPath);
   try {
     await fill(partialPath);
+    await adoptPermissions(partialPath, path);
     await moveFile(partialPath, path);
   } catch (error) {
     await removeFile(partialPath);
@@ -100,6 +107,20 @@ export async function unlessMissing<Result>(
     if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined;
     throw error;
   }
+}
+
+export async function syncToDisk(path: string, flags: string): Promise<void> {
+  const handle = await open(path, flags);
+  try {
+    await handle.sync();
+  } finally {
+    await handle.close();
+  }
+}
+
+/** Windows cannot open a folder, and needs no such sync. */
+export async function syncFolder(path: string): Promise<void> {
+  if (process.platform !== 'win32') await syncToDisk(path, 'r');
 }
 
 export function randomName(): string {

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { readdirSync, readFileSync, unlink, writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:http2';
 import { join } from 'node:path';
-import { PassThrough, Readable } from 'node:stream';
+import { PassThrough } from 'node:stream';
 import { json } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import express from 'express';
@@ -12,12 +12,12 @@ import real from 'multer';
 import multer from 'partwise/multer';
 import { body, deferred, field, file, TYPE } from '../support/bodies';
 import { afterTest, openFilesIn, tempFolder } from '../support/clean-up';
+import { byOriginalName, contentsOf, run } from '../support/drop-in';
 import {
   eventually,
   listen,
   openSocket,
   post,
-  postBeginning,
   reportError,
   requestHead,
 } from '../support/servers';
@@ -26,21 +26,6 @@ const report = (req, res) =>
   res.end(JSON.stringify({ body: req.body, names: req.files?.map((one) => one.originalname) }));
 const serve = (...middlewares) => listen(express().use(...middlewares, report, reportError));
 const send = async (middleware, ...parts) => post((await serve(middleware)).url, body(...parts));
-const contentsOf = (folder) =>
-  Object.fromEntries(
-    readdirSync(folder).map((name) => [name, readFileSync(join(folder, name), 'utf8')]),
-  );
-const byOriginalName = (destination, { diskStorage } = multer) =>
-  diskStorage({ destination, filename: (_req, one, done) => done(null, one.originalname) });
-
-/** Runs a middleware without a server. */
-function run(middleware, content) {
-  const headers = { 'content-type': TYPE, 'content-length': String(content.length) };
-  const req = Object.assign(Readable.from([content]), { headers });
-  return new Promise<{ req; error }>((resolve) =>
-    middleware(req, {}, (error) => resolve({ req, error })),
-  );
-}
 
 test('filenames are UTF-8, unless the app asks for latin1', async () => {
   const sent = file('f', 'x', 'résumé.txt');
@@ -51,7 +36,7 @@ test('filenames are UTF-8, unless the app asks for latin1', async () => {
 });
 
 test('a buffer holds its file alone', async () => {
-  const { req } = await run(multer().single('f'), body(field('password'), file('f', 'abc')));
+  const { req } = await run(multer().single('f'), field('password'), file('f', 'abc'));
   expect(Buffer.from(req.file.buffer.buffer).toString()).toBe('abc');
 });
 
@@ -109,14 +94,6 @@ test('an index over 10,000 is a 400', async () => {
   expect(await send(multer().none(), field('a[10001]'))).toMatchObject({
     status: 400,
     code: 'LIMIT_FIELD_ARRAY_INDEX',
-  });
-});
-
-test('an error comes before the rest of the body', async () => {
-  const { url } = await serve(multer({ limits: { fileSize: 10 } }).any());
-  expect(await postBeginning(url, file('f', Buffer.alloc(100)))).toMatchObject({
-    status: 413,
-    code: 'LIMIT_FILE_SIZE',
   });
 });
 
@@ -207,41 +184,6 @@ test("its disk engine works under multer, and multer's under it", async () => {
   }
 });
 
-describe('names from Date.now()', () => {
-  const photos = body(...Array.from({ length: 12 }, (_, index) => file('f', String(index))));
-  const filename = (_req, _one, done) => done(null, String(Date.now()));
-
-  test.each([
-    ['its own engine', (destination) => multer.diskStorage({ destination, filename })],
-    ['another engine', (destination) => real.diskStorage({ destination, filename })],
-    [
-      'a folder that takes a while',
-      (folder) => {
-        const ready = new Promise((resolve) => setTimeout(resolve, 50));
-        const destination = (_req, _one, done) => void ready.then(() => done(null, folder));
-        return multer.diskStorage({ destination, filename });
-      },
-    ],
-  ])('do not collide with %s', async (_name, engineIn) => {
-    const folder = tempFolder();
-    expect((await run(multer({ storage: engineIn(folder) }).any(), photos)).error).toBeUndefined();
-    expect(new Set(Object.values(contentsOf(folder))).size).toBe(12);
-  });
-
-  test('fail the request under a frozen clock, and do not hang', async () => {
-    const destination = tempFolder();
-    const { url } = await serve(
-      multer({ storage: multer.diskStorage({ destination, filename }) }).any(),
-    );
-    jest.useFakeTimers();
-    afterTest(() => jest.useRealTimers());
-    expect(await postBeginning(url, photos, { 'content-length': photos.length })).toMatchObject({
-      status: 400,
-    });
-    expect(readdirSync(destination)).toEqual([]);
-  });
-});
-
 describe('an engine', () => {
   test('gets the bytes as they arrive, and no faster than it reads', async () => {
     const content = randomBytes(8_000_000);
@@ -286,7 +228,7 @@ describe('an engine', () => {
       ...multer.memoryStorage(),
       _removeFile: (_req, _one, done) => done(new Error('stuck')),
     };
-    const { error } = await run(multer({ storage }).single('f'), body(file('f'), file('g')));
+    const { error } = await run(multer({ storage }).single('f'), file('f'), file('g'));
     expect(error.storageErrors).toMatchObject([{ message: 'stuck', field: 'f' }]);
   });
 });

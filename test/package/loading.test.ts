@@ -35,7 +35,7 @@ test('partwise/multer loads neither multer nor busboy, and partwise loads none o
   const filesOf = (name) =>
     run(['-p', `require('${name}'), JSON.stringify(Object.keys(require.cache))`]).join('\n');
   expect(filesOf('partwise/multer')).toContain('append-field');
-  expect(filesOf('partwise/multer')).not.toMatch(/node_modules.(?:multer|busboy)/);
+  expect(filesOf('partwise/multer')).not.toMatch(/node_modules.(?:multer|busboy)|partwise\.js/);
   expect(filesOf('partwise')).not.toMatch(/append-field|drop-in/);
 });
 
@@ -51,7 +51,9 @@ test('errors keep their class after jest.resetModules()', async () => {
 });
 
 test('the bundle is ASCII, so that V8 keeps it at one byte a character', () => {
-  expect(isAscii(readFileSync(join(ROOT, 'dist/partwise.js')))).toBe(true);
+  for (const name of ['parser.js', 'partwise.js']) {
+    expect(isAscii(readFileSync(join(ROOT, 'dist', name)))).toBe(true);
+  }
 });
 
 test('a stack trace leads back to the source', () => {

@@ -8,9 +8,12 @@ const program = writeProgram(
   join(buildFolder('debug-log'), 'app.mjs'),
   `import express from 'express';
   import { multipart, parts } from 'partwise';
+  import multer from 'partwise/multer';
   import * as v from 'valibot';
   const filterFile = (file) => file.fieldName !== 'unwanted';
+  const fileFilter = (req, { fieldname }, cb) => cb(fieldname === 'forbidden' && new Error('secret'), fieldname !== 'unwanted');
   const app = express()
+    .use('/multer', multer({ fileFilter, limits: { fileSize: 10 } }).any())
     .use('/plain', multipart({ filterFile, maxFileSize: 10 }))
     .use('/schema', multipart({ schema: v.object({ pin: v.number() }) }))
     .use('/parts', async (req, res, next) => {
@@ -82,4 +85,29 @@ test('tells why a request was not read, or was rejected', async () => {
 
 test('is silent by default', async () => {
   await expectLog([['/plain', body(field('a'))]], [], { NODE_DEBUG: '' });
+});
+
+test("tells of the drop-in's parts, and the true cause of its errors", async () => {
+  await expectLog(
+    [
+      ['/multer', body(field('a'), file('f'), file('unwanted'), file('empty', '', '', 'application/octet-stream'))],
+      ['/multer', body(file('f', 'more than ten bytes'))],
+      ['/multer', body(file('forbidden'))],
+      ['/multer', field('a')],
+    ],
+    [
+      '#1 POST /multer',
+      '#1 field "a": text/plain, 1 bytes',
+      '#1 file "f": text/plain, 1 bytes',
+      '#1 skipped "unwanted": fileFilter left it out',
+      '#1 skipped "empty": it has no filename and no content, like an empty file input',
+      '#1 accepted',
+      '#2 POST /multer',
+      '#2 rejected: 413 LIMIT_FILE_SIZE in "f"',
+      '#3 POST /multer',
+      '#3 rejected: an error from fileFilter',
+      '#4 POST /multer',
+      '#4 rejected: 400 UNEXPECTED_END',
+    ],
+  );
 });

@@ -1,16 +1,20 @@
 import { PassThrough } from 'node:stream';
 import type { Request } from 'express';
 import type { NextChunk } from '../../bytes/chunks';
+import { MultipartError } from '../../errors';
 import { createRecord } from '../../form/grouping';
 import { pullFrom } from '../../request/body-reader';
 import type { RequestLifetime } from '../../request/lifetime';
 import { DEFAULT_DISCARD_TIMEOUT, discardRest } from '../../request/sources/discard';
 import { type OpenedSource, openSource } from '../../request/sources/source';
+import { withStatus } from '../errors';
 import type { Options } from '../types';
 
 const FLOW = { discardTimeout: DEFAULT_DISCARD_TIMEOUT, idleTimeout: Infinity };
 const NOT_BUSBOY =
   'streamHandler gets a plain stream, which emits no parts. Use fileFilter or a storage engine.';
+const SET_ENCODING =
+  'req.setEncoding() was called before the upload, which would corrupt its files. Remove that call for this route.';
 
 /** Starts the body, and empties `req.body`. It is never decompressed, because that could take more memory than multer does. */
 export function openBody(
@@ -18,7 +22,8 @@ export function openBody(
   streamHandler: Options['streamHandler'],
   lifetime: RequestLifetime,
 ): NextChunk {
-  const fed = streamHandler && new PassThrough();
+  const isText = Boolean(req.readableEncoding) && !req.readableDidRead;
+  const fed = streamHandler && !isText && new PassThrough();
   let source: OpenedSource;
   try {
     source = fed
@@ -30,6 +35,10 @@ export function openBody(
   }
   const body = lifetime.open(source, FLOW);
   lifetime.throwIfFailed();
+  if (isText) {
+    const cause = new MultipartError('BODY_ALREADY_READ');
+    throw withStatus(new Error(SET_ENCODING, { cause }), 500);
+  }
   body.prepare({ limit: Infinity, readsUpToLimit: false });
   const nextChunk = pullFrom(body);
   if (fed) {

@@ -4,9 +4,11 @@ import { leadingValue, OCTET_STREAM } from '../../media-types/media-type';
 import { createContext, type ParseContext } from '../../parser/context';
 import type { PartHead } from '../../parser/headers/part-head';
 import type { PartListener } from '../../parser/part-listener';
+import { type DebugLog, EMPTY_FILE_INPUT } from '../../platform/debug-log';
 import { MulterError } from '../errors';
 import type { IncomingFile } from '../incoming-file';
 import type { CheckedLimits } from '../limits';
+import type { NameSpacing } from '../name-spacing';
 import { addField, charsetOf, decodeValue, lastSegment, sentLength, unescapeName } from './text';
 import type { File, Options } from '../types';
 
@@ -24,6 +26,9 @@ export type TextOptions = Pick<Options, 'preservePath' | 'defCharset' | 'defPara
 
 interface ReaderOwner {
   readonly req: Request;
+  readonly debug: DebugLog | undefined;
+  readonly spacing: NameSpacing | undefined;
+  readonly hasFailed: boolean;
   fail(error: unknown): void;
   openFile(file: File): IncomingFile | undefined;
 }
@@ -44,6 +49,8 @@ export class PartReader implements PartListener {
   private mode = SKIPPING;
   private readonly text = new ByteCollector();
   private formLabel: string | undefined = undefined;
+  private head: PartHead | undefined = undefined;
+  private size = 0;
   private parts = 0;
   private files = 0;
   private fields = 0;
@@ -54,7 +61,7 @@ export class PartReader implements PartListener {
     private readonly options: TextOptions,
     contentType: string,
   ) {
-    this.context = createContext(PARSER_SETTINGS, contentType);
+    this.context = createContext(PARSER_SETTINGS, contentType, owner.debug);
     this.context.charsets.formCharset = charsetOf(options.defParamCharset);
   }
 
@@ -77,6 +84,8 @@ export class PartReader implements PartListener {
   onHead(head: PartHead): void {
     // Nobody reads the warnings, and there is no limit on the parts that cause them.
     if (this.context.log.list.length > 0) this.context.log.list.length = 0;
+    this.head = head;
+    this.size = 0;
     if (this.parts > this.limits.parts || !isFormPart(head)) return;
     const isFile = Boolean(head.filename) || head.type === OCTET_STREAM;
     if (isFile ? ++this.files > this.limits.files : ++this.fields > this.limits.fields) {
@@ -89,6 +98,7 @@ export class PartReader implements PartListener {
   onData(chunk: Buffer, start: number, end: number): void {
     if (this.mode.is === 'maybe blank') this.open(this.mode.file);
     const { mode, text } = this;
+    this.size += end - start;
     if (mode.is === 'file') mode.file.write(chunk, start, end);
     if (mode.is !== 'field') return;
     text.add(chunk, start, end);
@@ -101,6 +111,7 @@ export class PartReader implements PartListener {
   onEnd(): void {
     const { mode } = this;
     this.mode = SKIPPING;
+    if (this.owner.debug && this.head) this.log(this.owner.debug, this.head, mode);
     if (mode.is === 'file') mode.file.end();
     else if (mode.is === 'field') this.endField(mode.head);
     if (++this.parts > this.limits.parts) this.owner.fail(new MulterError('LIMIT_PART_COUNT'));
@@ -142,8 +153,18 @@ export class PartReader implements PartListener {
             this.context.charsets,
           );
     if (head.name === '_charset_') this.formLabel = value.slice(0, 64);
+    owner.spacing?.beforeField();
     const error = addField(owner.req.body, unescapeName(head.name), value, this.limits);
     if (error) owner.fail(error);
+  }
+
+  private log(debug: DebugLog, { name, type = 'text/plain' }: PartHead, mode: Mode): void {
+    if (mode.is === 'maybe blank') debug.skipped(name, EMPTY_FILE_INPUT);
+    else if (this.owner.hasFailed && mode.is !== 'field') return;
+    else if (mode.is === 'skipping') debug.skipped(name, 'it has no filename, or is not form-data');
+    else if (mode.is === 'file' && mode.file.isSkipped)
+      debug.skipped(name, 'fileFilter left it out');
+    else debug.part(mode.is === 'field' ? 'field' : 'file', name, type, this.size);
   }
 
   private checkNameSize(head: PartHead): boolean {

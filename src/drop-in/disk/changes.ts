@@ -1,14 +1,15 @@
-import type { Readable } from 'node:stream';
+import { createHash } from 'node:crypto';
+import { createReadStream, openSync } from 'node:fs';
 import { warnOfLeftover } from '../../errors';
-import { NameClock } from '../../storage/multer/name-clock';
-import type { StorageEntry } from '../../storage/storage';
+import { unlessMissing } from '../../platform/file-system';
+import type { NameSpacing } from '../name-spacing';
+import { type Content, FileWrite } from './file-write';
+import type { Target } from './target';
 
-/** One file that the disk engine has begun to write. */
 interface Change {
-  entry: StorageEntry;
-  /** Set until the file has been written and renamed. */
-  work?: { content: Readable; done: Promise<unknown> };
-  removal?: Promise<void>;
+  write: FileWrite;
+  /** The client's name for the file. */
+  originalname: string;
 }
 
 const changesByRequest = new WeakMap<object, DiskChanges>();
@@ -18,10 +19,13 @@ const changesByRequest = new WeakMap<object, DiskChanges>();
  * has succeeded. The engine finds this through `req`, so an engine that wraps it cannot lose it.
  */
 export class DiskChanges {
-  readonly clock = new NameClock();
   /** `closed` also stands for an engine that other code calls, which never says how the request ends. */
-  state: 'open' | 'failed' | 'closed' = 'closed';
-  private readonly byPath = new Map<string, Change[]>();
+  state: 'open' | 'failed' | 'undone' | 'closed' = 'closed';
+  /** Set only if nobody has wrapped the engine. */
+  spacing: NameSpacing | undefined = undefined;
+  private readonly changes: Change[] = [];
+  /** By the absolute path that the application chose. */
+  private readonly writesAt = new Map<string, FileWrite[]>();
 
   static of(req: object): DiskChanges {
     const changes = changesByRequest.get(req) ?? new DiskChanges();
@@ -29,47 +33,78 @@ export class DiskChanges {
     return changes;
   }
 
-  static open(req: object): DiskChanges {
+  static open(req: object, spacing: NameSpacing | undefined): DiskChanges {
     const changes = new DiskChanges();
     changes.state = 'open';
+    changes.spacing = spacing;
     changesByRequest.set(req, changes);
     return changes;
   }
 
-  add(path: string, entry: StorageEntry, content: Readable, writing: Promise<void>): void {
-    const done = Promise.allSettled([writing]).then(() => (change.work = undefined));
-    const change: Change = { entry, work: { content, done } };
-    const earlier = this.byPath.get(path);
-    if (earlier) earlier.push(change);
-    else this.byPath.set(path, [change]);
+  /** Resolves with the size. */
+  async write(
+    target: Target,
+    content: Content,
+    { path, originalname, flush }: { path: string; originalname: string; flush: boolean },
+  ): Promise<number> {
+    const hasFailed = (): boolean => this.state === 'failed' || this.state === 'undone';
+    const write = new FileWrite(target, content, { path, flush, hasFailed });
+    this.changes.push({ write, originalname });
+    if (!this.writesAt.get(path)?.push(write)) this.writesAt.set(path, [write]);
+    try {
+      return await write.done;
+    } finally {
+      if (this.state === 'closed') await write.conclude()?.catch(warnOfLeftover);
+    }
   }
 
-  /** Undoes the changes at `path`, the latest first. False if this request has made none. */
+  /** Undoes the changes at `path`. False if this request has made none. */
   async undo(path: string): Promise<boolean> {
-    for (const change of this.byPath.get(path)?.toReversed() ?? []) {
-      await (change.removal ??= remove(change));
-    }
-    return this.byPath.has(path);
+    const writes = this.writesAt.get(path);
+    await Promise.all(writes?.splice(0).map((write) => write.undo()) ?? []);
+    return writes !== undefined;
   }
 
   /** Returns the errors. */
   async undoAll(): Promise<unknown[]> {
-    const results = await Promise.allSettled(
-      [...this.byPath.keys()].map((path) => this.undo(path)),
-    );
+    this.state = 'undone';
+    const results = await Promise.allSettled(this.changes.map(({ write }) => write.undo()));
     return results.flatMap((one): unknown => (one.status === 'rejected' ? one.reason : []));
   }
 
   async commit(): Promise<void> {
     this.state = 'closed';
-    for (const { entry } of [...this.byPath.values()].flat()) {
-      if (entry.commit) await entry.commit().catch(warnOfLeftover);
+    const cleanups = this.changes.flatMap(({ write }) => write.conclude() ?? []);
+    await Promise.all(cleanups.map((cleanup) => cleanup.catch(warnOfLeftover)));
+  }
+
+  /** The client's name for a file that has the path of an earlier one, and other content. */
+  async findClash(): Promise<string | undefined> {
+    const firstAt = new Map<string, Target>();
+    for (const { write, originalname } of this.changes) {
+      const { target } = write;
+      if (target.key === undefined) continue;
+      const first = firstAt.get(target.key);
+      if (!first) firstAt.set(target.key, target);
+      else if (await differ(first, target)) return originalname;
     }
+    return undefined;
   }
 }
 
-async function remove({ entry, work }: Change): Promise<void> {
-  work?.content.destroy();
-  await work?.done;
-  await entry.remove();
+/** A file that another request has replaced for good is lost either way. */
+async function differ(one: Target, other: Target): Promise<boolean> {
+  if (one.isInPlace || other.isInPlace) return true;
+  const [first, second] = await Promise.all([one, other].map((it) => unlessMissing(digestOf(it))));
+  return first !== undefined && second !== undefined && first !== second;
+}
+
+/** Opens the file at once, because another request may move it. */
+async function digestOf({ place }: Target): Promise<string | undefined> {
+  if (place === undefined) return undefined;
+  const hash = createHash('sha256');
+  for await (const chunk of createReadStream(place, { fd: openSync(place, 'r') })) {
+    hash.update(chunk as Buffer);
+  }
+  return hash.digest('hex');
 }

@@ -1,19 +1,15 @@
 import { mkdirSync } from 'node:fs';
 import { unlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { basename, dirname, join, resolve } from 'node:path';
-import type { Readable } from 'node:stream';
+import { join, resolve } from 'node:path';
 import type { Request } from 'express';
-import { warnOfLeftover } from '../../errors';
 import { randomName } from '../../platform/file-system';
-import { NewFolders } from '../../storage/disk/folders';
-import { namedEntry } from '../../storage/disk/named-entry';
-import { randomEntry } from '../../storage/disk/random-entry';
-import { callEngine } from '../../storage/multer/call-engine';
-import type { StorageEntry } from '../../storage/storage';
-import { DiskChanges } from './changes';
+import { callGuarded } from '../call-guarded';
 import { MulterError } from '../errors';
 import type { DiskStorageOptions, File, StorageEngine } from '../types';
+import { DiskChanges } from './changes';
+import type { Content } from './file-write';
+import { takeName, takeRandomName } from './take-name';
 
 type Naming = (
   req: Request,
@@ -22,6 +18,9 @@ type Naming = (
 ) => unknown;
 type Callback = (error?: unknown, info?: Partial<File>) => void;
 
+const ALREADY_FLOWING =
+  'The beginning of the file was read before the disk engine had a name for it. Pause file.stream until then.';
+
 const always =
   (name: string): Naming =>
   (_req, _file, callback) =>
@@ -29,7 +28,7 @@ const always =
 const randomFilename: Naming = (_req, _file, callback) => callback(null, randomName());
 
 /**
- * Writes each file under a hidden name, and renames it when it is complete.
+ * Writes each file to the disk. A file that it replaces comes back if the request fails.
  *
  * @example
  * const upload = multer({ storage: multer.diskStorage({ destination: 'uploads' }) });
@@ -38,10 +37,10 @@ export function diskStorage(options?: DiskStorageOptions): StorageEngine {
   return new DiskStorage(options ?? {});
 }
 
-/** Whether this is a disk engine that nobody has wrapped, and whose names cannot clash. */
-export function hasRandomNames(engine: StorageEngine): boolean {
-  const isWrapped = engine._handleFile !== DiskStorage.prototype._handleFile;
-  return engine instanceof DiskStorage && !isWrapped && engine.getFilename === randomFilename;
+/** How a disk engine names its files. Undefined for another engine, or one that is wrapped. */
+export function namingOf(engine: StorageEngine): 'random' | 'callback' | undefined {
+  if (!(engine instanceof DiskStorage) || engine._handleFile !== handleFile) return undefined;
+  return engine.getFilename === randomFilename ? 'random' : 'callback';
 }
 
 /** Its members have multer's names, because apps that wrap the engine use them. */
@@ -51,37 +50,44 @@ class DiskStorage implements StorageEngine {
   flush: boolean;
 
   constructor(options: DiskStorageOptions) {
-    const { destination = tmpdir(), filename } = options as Record<
-      string,
-      Naming | string | undefined
-    >;
+    const { destination, filename } = options as Record<string, Naming | string | null>;
     if (typeof destination === 'string') {
       mkdirSync(destination, { recursive: true });
       this.getDestination = always(destination);
-    } else this.getDestination = destination;
-    this.getFilename = (filename as Naming | undefined) ?? randomFilename;
+    } else this.getDestination = destination || always(tmpdir());
+    this.getFilename = (filename as Naming | null) || randomFilename;
     this.flush = Boolean(options.flush);
   }
 
   /** No await comes between the callbacks, so that they see the same `req.body` as under multer. */
   _handleFile(req: Request, file: File, callback: Callback): void {
-    const { clock } = DiskChanges.of(req);
+    const { spacing } = DiskChanges.of(req);
+    let hasFailed = false;
+    const fail = (error: unknown): void => {
+      if (!hasFailed) callback(error);
+      hasFailed = true;
+    };
+    // A callback may answer twice. An error always counts, but only the first name does.
     const ask = (naming: Naming, use: (name: string) => void): void => {
-      callEngine<string>((done) =>
-        naming.call(this, req, file, (error, name) => (error ? done(error) : use(name as string))),
-      ).catch(callback);
+      let isAnswered = false;
+      const onAnswer = (error: unknown, name?: string): void => {
+        if (error) fail(error);
+        if (isAnswered || hasFailed) return;
+        isAnswered = true;
+        use(name as string);
+      };
+      callGuarded(() => naming.call(this, req, file, onAnswer), fail);
     };
     ask(this.getDestination, (destination) => {
       const askFilename = (): void => {
+        const askedAt = Date.now();
         ask(this.getFilename, (filename) => {
-          this.store(req, file, destination, filename).then(
-            (info) => callback(null, info),
-            callback,
-          );
+          if (typeof filename === 'string') spacing?.onNamed(file, filename, askedAt);
+          this.store(req, file, destination, filename).then((info) => callback(null, info), fail);
         });
       };
-      if (this.getFilename === randomFilename) askFilename();
-      else void clock.inTurn(askFilename);
+      if (spacing) spacing.beforeFilename(file.stream, askFilename);
+      else askFilename();
     });
   }
 
@@ -103,49 +109,40 @@ class DiskStorage implements StorageEngine {
   ): Promise<Partial<File>> {
     const path = join(destination, filename);
     const absolute = resolve(path);
-    const content: Readable & { truncated?: boolean } = file.stream;
-    if (content.destroyed) throw new MulterError('STREAM_DESTROYED');
+    const content: Content = file.stream;
     const changes = DiskChanges.of(req);
-    const entry = this.openEntry(absolute);
-    let size = 0;
-    content.pause().on('data', (chunk: Buffer | string) => (size += Buffer.byteLength(chunk)));
-
-    const write = async (): Promise<void> => {
-      await entry.write(content);
-      // A wrapper's own stream does not say whether it was cut off.
-      if (content.truncated ?? changes.state === 'failed') {
-        throw new MulterError('STREAM_DESTROYED');
-      }
-      await entry.publish?.();
-      if (changes.state === 'closed') await entry.commit?.();
-    };
-    const writing = write();
-    file.path = path;
-    changes.add(absolute, entry, content, writing);
+    const isEmpty = content.readableEnded && !content.readableDidRead;
+    if (hasFlowed(content)) throw new Error(ALREADY_FLOWING);
+    if ((content.destroyed && !isEmpty) || changes.state === 'undone') {
+      throw new MulterError('STREAM_DESTROYED');
+    }
     try {
-      await writing;
+      const target = (this.getFilename === randomFilename ? takeRandomName : takeName)(absolute);
+      file.path = path;
+      const settings = { path: absolute, originalname: file.originalname, flush: this.flush };
+      return { destination, filename, path, size: await changes.write(target, content, settings) };
     } catch (error) {
       rewordAsOpening(error, path);
-      await entry.remove().catch(warnOfLeftover);
       throw error;
     }
-    return { destination, filename, path, size };
   }
+}
 
-  private openEntry(path: string): StorageEntry {
-    const settings = { directory: dirname(path), flush: this.flush, makesFolder: false };
-    if (this.getFilename === randomFilename) return randomEntry(settings, basename(path));
-    // `_removeFile` deletes the file even if the one before it is gone for good.
-    return namedEntry(path, { ...settings, overwrite: true }, new NewFolders(), {
-      isDiscarded: true,
-    });
-  }
+// eslint-disable-next-line @typescript-eslint/unbound-method -- only compared, since apps patch the prototype
+const handleFile = DiskStorage.prototype._handleFile;
+
+/** Whether another reader has taken bytes that it will not put back. */
+function hasFlowed(stream: Content): boolean {
+  if (!stream.readableDidRead) return false;
+  return (
+    stream.readableEnded || (stream.readableFlowing === true && stream.listenerCount('data') > 0)
+  );
 }
 
 /** multer opens the final path, so its errors name that and not a hidden file. */
 function rewordAsOpening(error: unknown, path: string): void {
   const failure = error as Partial<NodeJS.ErrnoException>;
-  if (failure.path === undefined) return;
+  if (failure.path === undefined || failure.syscall === undefined) return;
   const message = failure.message?.replace(/, \w+ '.*/s, () => `, open '${path}'`);
   Object.assign(failure, { message, syscall: 'open', path });
   Reflect.deleteProperty(failure, 'dest');

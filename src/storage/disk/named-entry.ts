@@ -6,14 +6,15 @@ import { createReadStream } from 'node:fs';
 import { copyFile, link, lstat, rename } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { codeOf, quote } from '../../errors';
-import { hiddenPathIn, moveFile, removeFile } from '../../platform/file-system';
+import { hiddenPathIn, moveFile, removeFile, syncFolder } from '../../platform/file-system';
+import { adoptPermissions } from '../../platform/permissions';
 import { TaskQueue } from '../../platform/task-queue';
 import { type RequestScope, withHints } from '../internals';
 import { type FileIdentity, identify, isStillThere, readOwnFile, statsAt } from '../own-file';
 import { SharedByName } from '../shared-by-name';
 import type { StorageEntry } from '../storage';
 import { deepestExisting, type NewFolders } from './folders';
-import { type DiskFile, type DiskSettings, syncFolder, writeHidden } from './hidden-file';
+import { type DiskFile, type DiskSettings, writeHidden } from './hidden-file';
 
 /** One upload that was published under a name. */
 interface Version {
@@ -40,6 +41,7 @@ export function namedEntry(
 
   /** Returns whether it replaced a file. */
   async function putInPlace(): Promise<boolean> {
+    if (overwrite) await adoptPermissions(partialPath, path);
     const hasBackup = overwrite && (await backUp(path, backupPath));
     try {
       await (overwrite ? moveFile : addName)(partialPath, path);

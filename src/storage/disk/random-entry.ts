@@ -1,17 +1,23 @@
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
-import { hiddenPathIn, moveFile, randomName, removeFile } from '../../platform/file-system';
+import {
+  hiddenPathIn,
+  moveFile,
+  randomName,
+  removeFile,
+  syncFolder,
+} from '../../platform/file-system';
 import type { StorageEntry } from '../storage';
-import { type DiskFile, type DiskSettings, syncFolder, writeHidden } from './hidden-file';
+import { type DiskFile, type DiskSettings, writeHidden } from './hidden-file';
 
 /** No other file can have a random name, so this needs no lock and no backup. */
-export function randomEntry(settings: DiskSettings, name = randomName()): StorageEntry<DiskFile> {
+export function randomEntry(settings: DiskSettings): StorageEntry<DiskFile> {
   const { directory, flush } = settings;
   let path = hiddenPathIn(directory);
   return {
     write: (content) => writeHidden(path, content, settings),
     async publish() {
-      const finalPath = join(directory, name);
+      const finalPath = join(directory, randomName());
       await moveFile(path, finalPath);
       path = finalPath;
       if (flush) await syncFolder(directory);

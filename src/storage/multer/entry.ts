@@ -102,7 +102,9 @@ export function multerEntry<Info extends object>(
 
     async publish() {
       const { clock, places } = namingOf(context);
-      await clock.inTurn(() => undefined);
+      const endTurn = await clock.takeTurn();
+      clock.noteCall();
+      endTurn();
       const stream = read();
       const restore = request.lend(context, engineFile);
       try {

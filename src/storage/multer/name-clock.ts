@@ -1,55 +1,56 @@
 /** A fake clock may never move, so the waiting has an end. */
 const MAX_WAITS = 3;
+const BACKSTOP_INTERVAL = 4;
 
 /** Node 20 has this, but the ES2023 types lack it. */
 interface AsyncAtomics {
   waitAsync(cell: Int32Array, index: 0, value: 0, timeout: number): { value: Promise<unknown> };
 }
 
-/** Spaces out the calls that name the files of one request, so that each sees another `Date.now()`. */
+/** Spaces out the calls that name files, so that each sees another `Date.now()`. */
 export class NameClock {
   private lastCall = NaN;
+  /** Settles when the last turn in the queue has ended. */
   private queue: Promise<void> | undefined = undefined;
 
-  /** Runs `call`, which must not throw. If it had to wait for its turn, it returns a promise. */
-  inTurn(call: () => void): Promise<void> | undefined {
-    if (!this.queue && Date.now() !== this.lastCall) {
-      this.run(call);
-      return undefined;
-    }
-    const turn = this.runAfter(this.queue, call).then(() => {
-      if (this.queue === turn) this.queue = undefined;
-    });
-    return (this.queue = turn);
+  /** Whether a call may be made now, without a turn. */
+  get isFree(): boolean {
+    return !this.queue && Date.now() !== this.lastCall;
   }
 
-  /** For a call that may have named its file only later. */
   noteCall(): void {
     this.lastCall = Date.now();
   }
 
-  private async runAfter(earlier: Promise<void> | undefined, call: () => void): Promise<void> {
+  /** Waits for the earlier turns and for a new millisecond. Call the result to end the turn. */
+  async takeTurn(): Promise<() => void> {
+    const earlier = this.queue;
+    let release: () => void;
+    const turn = (this.queue = new Promise((resolve) => (release = resolve)));
     await earlier;
     for (let count = 0; count < MAX_WAITS && Date.now() === this.lastCall; count++) {
       await sleepBriefly();
     }
-    this.run(call);
-  }
-
-  private run(call: () => void): void {
-    call();
-    this.noteCall();
+    return () => {
+      if (this.queue === turn) this.queue = undefined;
+      release();
+    };
   }
 }
 
-/** The timer keeps the process alive. `waitAsync` ends the wait if an app's test has faked timers. */
+/** The backstop ends the wait if an app's test has faked timers. */
 function sleepBriefly(): Promise<void> {
   return new Promise((resolve) => {
-    const timer = setTimeout(resolve, 1);
-    const cell = new Int32Array(new SharedArrayBuffer(4));
-    void (Atomics as unknown as AsyncAtomics).waitAsync(cell, 0, 0, 2).value.then(() => {
-      clearTimeout(timer);
-      resolve();
-    });
+    setTimeout(resolve, 1);
+    void nextBackstop().then(nextBackstop).then(resolve);
   });
+}
+
+let backstop: Promise<void> | undefined;
+
+/** Costs more than a timer does, so all waits share one. */
+function nextBackstop(): Promise<void> {
+  return (backstop ??= (Atomics as unknown as AsyncAtomics)
+    .waitAsync(new Int32Array(new SharedArrayBuffer(4)), 0, 0, BACKSTOP_INTERVAL)
+    .value.then(() => (backstop = undefined)));
 }

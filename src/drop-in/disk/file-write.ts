@@ -1,0 +1,133 @@
+import fs from 'node:fs';
+import { lstat, open } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { finished, type Readable } from 'node:stream';
+import { type Opened, removeFile, syncFolder, WRITE_BUFFER } from '../../platform/file-system';
+import { MulterError } from '../errors';
+import type { Target } from './target';
+
+export type Content = Readable & { truncated?: boolean };
+
+export interface WriteSettings {
+  /** The absolute path that the application chose. */
+  path: string;
+  flush: boolean;
+  /** Whether the request has failed. A wrapper's own stream does not say if it was cut off. */
+  hasFailed(): boolean;
+}
+
+/** Writes one file to its target. It reads from the moment of its creation, so no byte flows past. */
+export class FileWrite {
+  /** Resolves with the size when the file is closed and has its name. */
+  readonly done: Promise<number>;
+  state: 'writing' | 'failed' | 'complete' | 'accepted' = 'writing';
+  private readonly output: fs.WriteStream;
+  private removal: Promise<void> | undefined = undefined;
+
+  constructor(
+    readonly target: Target,
+    content: Content,
+    private readonly settings: WriteSettings,
+  ) {
+    this.output = this.createOutput();
+    this.done = this.write(content);
+  }
+
+  /** Keeps a complete file, and undoes one that has failed. */
+  conclude(): Promise<void> | undefined {
+    if (this.removal) return undefined;
+    if (this.state === 'failed') return this.undo();
+    if (this.state !== 'complete') return undefined;
+    this.state = 'accepted';
+    return this.target.accept?.();
+  }
+
+  undo(): Promise<void> {
+    return (this.removal ??= this.remove());
+  }
+
+  private async write(content: Content): Promise<number> {
+    const { target, settings } = this;
+    try {
+      await this.copy(content);
+      await target.publish?.();
+      if (settings.flush && !target.isInPlace) {
+        await syncFolder(dirname(target.key ?? settings.path));
+      }
+    } catch (error) {
+      this.state = 'failed';
+      throw error;
+    }
+    this.state = 'complete';
+    return this.output.bytesWritten;
+  }
+
+  /** Not `pipeline`, which costs more than writing a small file does. */
+  private copy(content: Content): Promise<void> {
+    const { output, target, settings } = this;
+    let isWhole = false;
+    content.once('end', () => {
+      // An `end` that the application emits leaves `readableEnded` false.
+      const isReal = (content.readableEnded as boolean | undefined) !== false;
+      isWhole = isReal && !(content.truncated ?? settings.hasFailed());
+    });
+    // An empty stream may have ended already.
+    if (content.readableEnded) isWhole = !content.truncated;
+    else finished(content, { writable: false }, (error) => error && output.destroy(error));
+    output.on('error', (error) => content.destroy(error));
+    content.pipe(output);
+    return new Promise((resolve, reject) => {
+      output.on('close', () => {
+        target.onClosed?.(output.bytesWritten);
+        if (isWhole && output.writableFinished && !output.errored) resolve();
+        else reject(output.errored ?? new MulterError('STREAM_DESTROYED'));
+      });
+    });
+  }
+
+  private createOutput(): fs.WriteStream {
+    const { target, settings } = this;
+    const openTarget = (_path: string, _flags: string, _mode: number, done: Opened): void => {
+      target.open(() => this.output.destroyed).then((descriptor) => done(null, descriptor), done);
+    };
+    const close = settings.flush ? closeFlushing : fs.close;
+    return fs.createWriteStream(settings.path, {
+      highWaterMark: WRITE_BUFFER,
+      fs: { open: openTarget, write: fs.write, writev: fs.writev, close },
+    });
+  }
+
+  private async remove(): Promise<void> {
+    const { target, settings } = this;
+    if (this.state === 'accepted') {
+      if (!target.isInPlace) await removeFile(settings.path);
+      return;
+    }
+    this.output.destroy();
+    await Promise.allSettled([this.done]);
+    const holder = await hold(target.place ?? dirname(settings.path));
+    try {
+      await target.undo?.();
+    } finally {
+      await holder?.close();
+    }
+  }
+}
+
+function closeFlushing(descriptor: number, done: (error: Error | null) => void): void {
+  fs.fsync(descriptor, (error) => fs.close(descriptor, (closeError) => done(error ?? closeError)));
+}
+
+/**
+ * Deleting a large file is slow, and a rollback is synchronous. While the file is open, that work is
+ * left to the asynchronous close. The wait also lets the application's own `unlink` come first.
+ */
+async function hold(path: string): Promise<fs.promises.FileHandle | undefined> {
+  try {
+    if (process.platform !== 'win32') return await open(path, fs.constants.O_NONBLOCK);
+    await lstat(path);
+  } catch {
+    // The rollback looks for itself.
+  }
+  return undefined;
+}

@@ -1,0 +1,64 @@
+import { fstatSync, openSync, readlinkSync, realpathSync, statSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { codeOf } from '../../errors';
+import { forgetOnExit, removeOnExit } from '../../platform/exit-cleanup';
+import { openDescriptor, removeFile } from '../../platform/file-system';
+import { Replacement } from './replacement';
+import type { Target } from './target';
+import { Version } from './version';
+
+/** No other file can have a random name, so it needs no history. */
+export function takeRandomName(path: string): Target {
+  return {
+    open() {
+      removeOnExit(path);
+      return openDescriptor(path, 'wx');
+    },
+    accept() {
+      forgetOnExit(path);
+      return undefined;
+    },
+    undo: () => removeFile(path),
+  };
+}
+
+/** A free name is taken before this returns, so that a callback which looks for one sees it. */
+export function takeName(path: string): Target {
+  const key = join(realpathSync.native(dirname(path)), basename(path));
+  try {
+    return newFile(key, openSync(path, 'wx'));
+  } catch (error) {
+    if (codeOf(error) !== 'EEXIST') throw error;
+  }
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (!stats) return takeName(targetOfLink(key));
+  if (stats.isFile()) return new Replacement(realpathSync.native(path), stats.mode);
+  // A device or a pipe.
+  return { isInPlace: true, open: () => openDescriptor(path, 'w') };
+}
+
+function newFile(key: string, descriptor: number): Target {
+  const version = new Version(key, fstatSync(descriptor, { bigint: true }));
+  return {
+    key,
+    get place() {
+      return version.place;
+    },
+    open: () => Promise.resolve(descriptor),
+    onClosed(size) {
+      version.size = size;
+    },
+    accept: () => version.accept(),
+    undo: () => version.undo(),
+  };
+}
+
+/** For a name that exists and leads nowhere. If another process has just removed it, it is free. */
+function targetOfLink(path: string): string {
+  try {
+    return resolve(dirname(path), readlinkSync(path));
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'EINVAL') return path;
+    throw error;
+  }
+}
