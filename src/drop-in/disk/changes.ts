@@ -12,7 +12,8 @@ interface Change {
   originalname: string;
 }
 
-const changesByRequest = new WeakMap<object, DiskChanges>();
+/** A key on the request. A WeakMap would keep every request's buffers alive until a full collection. */
+const CHANGES = Symbol('partwise.diskChanges');
 
 /**
  * What the disk engine has done for one request. A file that it replaces is kept until the request
@@ -23,22 +24,20 @@ export class DiskChanges {
   state: 'open' | 'failed' | 'undone' | 'closed' = 'closed';
   /** Set only if nobody has wrapped the engine. */
   spacing: NameSpacing | undefined = undefined;
+  readonly realFolders = new Map<string, string>();
   private readonly changes: Change[] = [];
   /** By the absolute path that the application chose. */
   private readonly writesAt = new Map<string, FileWrite[]>();
 
   static of(req: object): DiskChanges {
-    const changes = changesByRequest.get(req) ?? new DiskChanges();
-    changesByRequest.set(req, changes);
-    return changes;
+    return (req as { [CHANGES]?: DiskChanges })[CHANGES] ?? new DiskChanges().attachTo(req);
   }
 
   static open(req: object, spacing: NameSpacing | undefined): DiskChanges {
     const changes = new DiskChanges();
     changes.state = 'open';
     changes.spacing = spacing;
-    changesByRequest.set(req, changes);
-    return changes;
+    return changes.attachTo(req);
   }
 
   /** Resolves with the size. */
@@ -89,6 +88,11 @@ export class DiskChanges {
       else if (await differ(first, target)) return originalname;
     }
     return undefined;
+  }
+
+  private attachTo(req: object): this {
+    Reflect.defineProperty(req, CHANGES, { value: this, configurable: true });
+    return this;
   }
 }
 

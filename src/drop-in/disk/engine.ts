@@ -117,7 +117,8 @@ class DiskStorage implements StorageEngine {
       throw new MulterError('STREAM_DESTROYED');
     }
     try {
-      const target = (this.getFilename === randomFilename ? takeRandomName : takeName)(absolute);
+      const isRandom = this.getFilename === randomFilename;
+      const target = isRandom ? takeRandomName(absolute) : takeName(absolute, changes.realFolders);
       file.path = path;
       const settings = { path: absolute, originalname: file.originalname, flush: this.flush };
       return { destination, filename, path, size: await changes.write(target, content, settings) };

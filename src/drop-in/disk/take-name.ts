@@ -22,35 +22,56 @@ export function takeRandomName(path: string): Target {
   };
 }
 
-/** A free name is taken before this returns, so that a callback which looks for one sees it. */
-export function takeName(path: string): Target {
-  const key = join(realpathSync.native(dirname(path)), basename(path));
+/**
+ * A free name is taken before this returns, so that a callback which looks for one sees it.
+ * `realFolders` caches the real path of each folder, for one request.
+ */
+export function takeName(path: string, realFolders: Map<string, string>): Target {
+  const folder = dirname(path);
+  const realFolder = realFolders.get(folder) ?? realpathSync.native(folder);
+  realFolders.set(folder, realFolder);
+  const key = join(realFolder, basename(path));
   try {
-    return newFile(key, openSync(path, 'wx'));
+    return new NewFile(key, openSync(path, 'wx'));
   } catch (error) {
     if (codeOf(error) !== 'EEXIST') throw error;
   }
   const stats = statSync(path, { throwIfNoEntry: false });
-  if (!stats) return takeName(targetOfLink(key));
+  if (!stats) return takeName(targetOfLink(key), realFolders);
   if (stats.isFile()) return new Replacement(realpathSync.native(path), stats.mode);
   // A device or a pipe.
   return { isInPlace: true, open: () => openDescriptor(path, 'w') };
 }
 
-function newFile(key: string, descriptor: number): Target {
-  const version = new Version(key, fstatSync(descriptor, { bigint: true }));
-  return {
-    key,
-    get place() {
-      return version.place;
-    },
-    open: () => Promise.resolve(descriptor),
-    onClosed(size) {
-      version.size = size;
-    },
-    accept: () => version.accept(),
-    undo: () => version.undo(),
-  };
+class NewFile implements Target {
+  private readonly version: Version;
+
+  constructor(
+    readonly key: string,
+    private readonly descriptor: number,
+  ) {
+    this.version = new Version(key, fstatSync(descriptor, { bigint: true }));
+  }
+
+  get place(): string | undefined {
+    return this.version.place;
+  }
+
+  open(): Promise<number> {
+    return Promise.resolve(this.descriptor);
+  }
+
+  onClosed(size: number): void {
+    this.version.size = size;
+  }
+
+  accept(): Promise<void> {
+    return this.version.accept();
+  }
+
+  undo(): Promise<void> {
+    return this.version.undo();
+  }
 }
 
 /** For a name that exists and leads nowhere. If another process has just removed it, it is free. */

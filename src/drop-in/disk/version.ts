@@ -66,6 +66,7 @@ export class Version {
       if (version.backup) backups.push(version.backup);
       version.leaveHistory();
     }
+    if (backups.length === 0) return;
     backups.forEach(removeOnExit);
     await Promise.all(backups.map(removeFile));
   }
