@@ -3,7 +3,7 @@ import { readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { connectTo, exchange, requestHead } from '../support/client';
 import { type ServerProcess, withServer } from '../support/processes';
-import { median, printTable, ratios, takeTurns, verdict, withSpread } from '../support/report';
+import { atMost, printTable, ratios, takeTurns, withSpread } from '../support/report';
 import { build } from '../support/workloads';
 import { MockS3 } from './mock-s3';
 
@@ -55,48 +55,66 @@ function takeStored(directory: string, { objects }: MockS3): number {
   return sizes.reduce((sum, size) => sum + size, 0);
 }
 
+/** Per request and round, in ms. */
+interface Costs {
+  time: number[];
+  cpu: number[];
+}
+
 async function measure(row: Row, s3: MockS3, endpoint: string): Promise<string[]> {
   const { body, contentType } = build(row.name, {
     files: row.files,
     content: () => randomBytes(row.size),
   });
   const request = [requestHead('/', contentType, body.length), body];
+  const [kind = ''] = row.name.split(',');
+  const { processes, ...sampling } = kind === 'S3' ? S3_SAMPLING : DISK_SAMPLING;
   const turnOf = async (
+    costs: Costs,
     server: ServerProcess,
     directory: string,
   ): Promise<() => Promise<number>> => {
     const socket = await connectTo(server.port);
+    let turns = 0;
     return async () => {
+      const before = await server.usage();
       const start = performance.now();
       for (let count = 0; count < row.perTurn; count++) await exchange(socket, request);
       const time = (performance.now() - start) / row.perTurn;
+      const cpu = ((await server.usage()).cpu - before.cpu) / 1000 / row.perTurn;
       if (takeStored(directory, s3) !== row.perTurn * row.files * row.size) {
         throw new Error(`Bytes were lost in ${row.name}.`);
+      }
+      if (++turns > sampling.warmUp) {
+        costs.time.push(time);
+        costs.cpu.push(cpu);
       }
       return time;
     };
   };
-  const [kind = ''] = row.name.split(',');
-  const { processes, ...rounds } = kind === 'S3' ? S3_SAMPLING : DISK_SAMPLING;
-  const partwise: number[] = [];
-  const multer: number[] = [];
+  const partwise: Costs = { time: [], cpu: [] };
+  const multer: Costs = { time: [], cpu: [] };
   for (let run = 0; run < processes; run++) {
-    const samples = await withServer(
-      SERVER,
-      [`${row.ours ?? 'partwise'} ${kind}`, endpoint],
-      (...ours) =>
-        withServer(SERVER, [`multer ${kind}`, endpoint], async (...theirs) =>
-          takeTurns({ partwise: await turnOf(...ours), multer: await turnOf(...theirs) }, rounds),
+    await withServer(SERVER, [`${row.ours ?? 'partwise'} ${kind}`, endpoint], (...ours) =>
+      withServer(SERVER, [`multer ${kind}`, endpoint], async (...theirs) =>
+        takeTurns(
+          { partwise: await turnOf(partwise, ...ours), multer: await turnOf(multer, ...theirs) },
+          sampling,
         ),
+      ),
     );
-    partwise.push(...(samples.partwise ?? []));
-    multer.push(...(samples.multer ?? []));
   }
-  const over = ratios(partwise, multer);
+  const overMulter = (cost: keyof Costs): string => {
+    const over = ratios(partwise[cost], multer[cost]);
+    const ceiling = row[cost];
+    return ceiling === undefined ? withSpread(over) : atMost(ceiling, over);
+  };
   return [
     row.ours ? `${row.name}, ${row.ours}` : row.name,
-    ...[partwise, multer, over].map(withSpread),
-    verdict(median(over) <= row.ceiling, String(row.ceiling)),
+    withSpread(partwise.time),
+    withSpread(multer.time),
+    overMulter('time'),
+    overMulter('cpu'),
   ];
 }
 
@@ -108,7 +126,7 @@ export async function benchStorage(): Promise<void> {
   s3.stop();
   printTable(
     'Time for a request to a storage, in ms',
-    ['workload', 'partwise', 'multer', 'over multer', 'at most'],
+    ['workload', 'partwise', 'multer', 'over multer', 'CPU over multer'],
     rows,
   );
 }
