@@ -94,8 +94,14 @@ export default defineConfig(
     },
   },
   {
-    files: ['jest.config.js', 'test/package/override/multer-shim/index.js'],
+    files: ['jest.config.js', 'examples/multer-shim/**/*.js'],
     languageOptions: { sourceType: 'commonjs', globals: { process: 'readonly' } },
+  },
+  {
+    // These resolve only inside an app that has installed partwise. check-install compiles them there.
+    files: ['examples/multer-shim/**/*.ts', 'test/package/override/*.ts'],
+    extends: [tseslint.configs.disableTypeChecked],
+    rules: { '@typescript-eslint/no-require-imports': 'off' },
   },
   {
     files: ['test/package/override/app.mjs'],

@@ -11,9 +11,15 @@ import * as platform from '@nestjs/platform-express';
 import { MinLength } from 'class-validator';
 import Koa from 'koa';
 import multer, { diskStorage } from 'multer';
+import diskEngine from 'multer/storage/disk.js';
+import memoryEngine from 'multer/storage/memory.js';
+import MulterError from 'multer/lib/multer-error.js';
 import dropIn from 'partwise/multer';
 
 assert.equal(multer, dropIn);
+assert.equal(diskEngine, dropIn.diskStorage);
+assert.equal(memoryEngine, dropIn.memoryStorage);
+assert.equal(MulterError, dropIn.MulterError);
 
 async function send(url, title, content) {
   const body = new FormData();

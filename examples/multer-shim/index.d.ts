@@ -1,0 +1,2 @@
+import multer = require('partwise/multer');
+export = multer;
