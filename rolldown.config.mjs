@@ -60,7 +60,12 @@ export default defineConfig([
       chunkFileNames: '[name].js',
       // Each file that Node must find and read slows the start, so the shared code is two files:
       // what the drop-in needs, and the rest.
-      codeSplitting: { groups: [{ name: chunkForDropIn, priority: 1 }, { name: 'partwise', test: isShared }] },
+      codeSplitting: {
+        groups: [
+          { name: chunkForDropIn, priority: 1 },
+          { name: 'partwise', test: isShared },
+        ],
+      },
     },
   },
   // The ES modules only re-export the CommonJS files above.

@@ -69,7 +69,7 @@ export function withStatus(error: Error, ours: number): Error {
     status: {
       configurable: true,
       get() {
-        return (error as MulterError).statusCode;
+        return (error as { statusCode?: unknown }).statusCode;
       },
       set(value: unknown) {
         setOwn('status', value);

@@ -14,7 +14,7 @@ import { startProgram } from '../support/programs';
 import { eventually, listen, openSocket, post, requestHead } from '../support/servers';
 
 const byTime = (_req, _one, done) => done(null, String(Date.now()));
-const later = (answer) => (_req, _one, done) => void setImmediate(done, null, answer);
+const later = (answer) => (_req, _one, done) => void setImmediate(() => done(null, answer));
 const photos = Array.from({ length: 12 }, (_, index) => file('f', String(index), `${index}.png`));
 const sorted = (folder) => Object.values(contentsOf(folder)).sort();
 
@@ -83,7 +83,9 @@ describe.each(BOTH)('%s', (library, multer) => {
     expect(sorted(folder)).toEqual(contents);
   });
 
-  test.each(['filename', 'filename, too large', 'filter', 'filter, in memory'])(
+  // multer's own unlink races with the app's, so under load it fails the others itself.
+  const onDisk = library === 'multer' ? [] : ['filename', 'filter'];
+  test.each([...onDisk, 'filename, too large', 'filter, in memory'])(
     "the app's own cleanup after a disconnect works in the %s",
     async (PLACE) => {
       const { url, cwd, output, child } = await startProgram([abortApp], {
@@ -204,16 +206,19 @@ describe.each(BOTH)('%s', (library, multer) => {
   });
 });
 
-test.each(['destination', 'filename'])('a %s that answers after its error is ignored', async (step) => {
-  const folder = tempFolder();
-  const broken = (_req, _one, done) => {
-    done(new Error('mine'));
-    done(null, step === 'filename' ? 'a' : folder);
-  };
-  const storage = ours.diskStorage({ destination: folder, [step]: broken });
-  const { error } = await run(ours({ storage }).any(), file('f', Buffer.alloc(300_000)));
-  expect([error.message, readdirSync(folder), openFilesIn(folder)]).toEqual(['mine', [], []]);
-});
+test.each(['destination', 'filename'])(
+  'a %s that answers after its error is ignored',
+  async (step) => {
+    const folder = tempFolder();
+    const broken = (_req, _one, done) => {
+      done(new Error('mine'));
+      done(null, step === 'filename' ? 'a' : folder);
+    };
+    const storage = ours.diskStorage({ destination: folder, [step]: broken });
+    const { error } = await run(ours({ storage }).any(), file('f', Buffer.alloc(300_000)));
+    expect([error.message, readdirSync(folder), openFilesIn(folder)]).toEqual(['mine', [], []]);
+  },
+);
 
 test('an `end` that the app emits does not complete a file', async () => {
   const folder = tempFolder();
@@ -234,7 +239,10 @@ test('an `end` that the app emits does not complete a file', async () => {
 test('a file whose beginning another reader took is an error', async () => {
   const folder = tempFolder();
   const destination = (_req, one, done) => one.stream.on('data', later(folder).bind(0, 0, 0, done));
-  const { error } = await run(ours({ storage: ours.diskStorage({ destination }) }).any(), file('f'));
+  const { error } = await run(
+    ours({ storage: ours.diskStorage({ destination }) }).any(),
+    file('f'),
+  );
   expect([error.message, readdirSync(folder)]).toEqual([expect.stringContaining('beginning'), []]);
 });
 

@@ -58,9 +58,11 @@ test.each([
 ])('after %j, statusCode is %s and status is %s', (set, statusCode, status) => {
   const error = Object.assign(new ours.MulterError('LIMIT_FILE_SIZE'), set);
   expect([error.statusCode, error.status]).toEqual([statusCode, status]);
-  expect(Object.keys(error).filter((key) => key.startsWith('status')).sort()).toEqual(
-    Object.keys(set).sort(),
-  );
+  expect(
+    Object.keys(error)
+      .filter((key) => key.startsWith('status'))
+      .sort(),
+  ).toEqual(Object.keys(set).sort());
 });
 
 test('files are removed before the rest of the body has come', async () => {

@@ -13,14 +13,7 @@ import multer from 'partwise/multer';
 import { body, deferred, field, file, TYPE } from '../support/bodies';
 import { afterTest, openFilesIn, tempFolder } from '../support/clean-up';
 import { byOriginalName, contentsOf, run } from '../support/drop-in';
-import {
-  eventually,
-  listen,
-  openSocket,
-  post,
-  reportError,
-  requestHead,
-} from '../support/servers';
+import { eventually, listen, openSocket, post, reportError, requestHead } from '../support/servers';
 
 const report = (req, res) =>
   res.end(JSON.stringify({ body: req.body, names: req.files?.map((one) => one.originalname) }));

@@ -52,7 +52,10 @@ describe.each(BOTH)('%s', (library, multer) => {
     if (isRoot) fs.chownSync(path, NOBODY, NOBODY);
     const { mode, uid, gid } = fs.statSync(path);
     await send('a');
-    expect([fs.statSync(path), contentsOf(folder)]).toMatchObject([{ mode, uid, gid }, { a: 'new' }]);
+    expect([fs.statSync(path), contentsOf(folder)]).toMatchObject([
+      { mode, uid, gid },
+      { a: 'new' },
+    ]);
   });
 
   test.each(['a', 'missing'])('follows a symbolic link to the file %s', async (target) => {
@@ -111,7 +114,10 @@ test('a failed request never removes a file that it wrote into, nor a device', a
 });
 
 test('an exit brings the old file back, and removes the new ones', () => {
-  expect([store('partwise/multer', folder, 'exit'), contentsOf(folder)]).toEqual(['', { a: 'old' }]);
+  expect([store('partwise/multer', folder, 'exit'), contentsOf(folder)]).toEqual([
+    '',
+    { a: 'old' },
+  ]);
 });
 
 test('a failed request leaves a file that something else has put under its name', async () => {
@@ -178,7 +184,7 @@ test('whatever overlaps or fails, a name ends with a whole accepted upload, or a
     for (let open = uploads; open.length > 0; open = open.filter((steps) => steps.length > 0)) {
       // Sometimes all take a step at once.
       const chosen = random(3) ? [open[random(open.length)]] : open;
-      await Promise.all(chosen.map((steps) => steps.shift()?.()));
+      await Promise.all(chosen.map(async (steps) => steps.shift()?.()));
     }
     await expectWholeOrOld(accepted, before);
   }

@@ -90,7 +90,15 @@ test('is silent by default', async () => {
 test("tells of the drop-in's parts, and the true cause of its errors", async () => {
   await expectLog(
     [
-      ['/multer', body(field('a'), file('f'), file('unwanted'), file('empty', '', '', 'application/octet-stream'))],
+      [
+        '/multer',
+        body(
+          field('a'),
+          file('f'),
+          file('unwanted'),
+          file('empty', '', '', 'application/octet-stream'),
+        ),
+      ],
       ['/multer', body(file('f', 'more than ten bytes'))],
       ['/multer', body(file('forbidden'))],
       ['/multer', field('a')],

@@ -1,6 +1,14 @@
 // What is left of a request's files after each way in which it can end.
 import { once } from 'node:events';
-import { chmodSync, chownSync, mkdirSync, readdirSync, statSync, symlinkSync } from 'node:fs';
+import {
+  chmodSync,
+  chownSync,
+  mkdirSync,
+  readdirSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import multipart, { diskStorage, multerStorage, parse, tempStorage } from 'partwise';
@@ -184,4 +192,21 @@ test('the error says that a name is taken, or too long', async () => {
     expect((await failure(send(name))).message).toContain('too long');
   }
   expect(readdirSync(directory)).toEqual(['a']);
+});
+
+test.each([
+  ['overwrite', (directory) => diskStorage({ directory, filename: () => 'a', overwrite: true })],
+  ['saveTo from memory', () => undefined],
+  ['saveTo from the disk', () => tempStorage({ threshold: 0 })],
+])('%s keeps the mode and the owner of the file that it replaces', async (name, storageIn) => {
+  const directory = tempFolder();
+  const path = join(directory, 'a');
+  writeFileSync(path, 'old');
+  if (process.getuid?.() === 0) chownSync(path, 1234, 4321);
+  chmodSync(path, 0o4640);
+  const { uid, gid } = statSync(path);
+  const form = await read([file('f', 'newer')], { storage: storageIn(directory) });
+  if (name !== 'overwrite') await form.file('f').saveTo(path);
+  await form.dispose();
+  expect(statSync(path)).toMatchObject({ uid, gid, mode: 0o100640, size: 5 });
 });

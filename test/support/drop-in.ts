@@ -24,7 +24,10 @@ export function begin(middleware) {
   const req = Object.assign(new PassThrough(), { headers });
   const next = jest.fn();
   const done = new Promise<{ req; error }>((resolve) => {
-    middleware(req, {}, (error) => (next(error), resolve({ req, error })));
+    middleware(req, {}, (error) => {
+      next(error);
+      resolve({ req, error });
+    });
   });
   return { req, done, next };
 }

@@ -162,9 +162,9 @@ export class PartReader implements PartListener {
     if (mode.is === 'maybe blank') debug.skipped(name, EMPTY_FILE_INPUT);
     else if (this.owner.hasFailed && mode.is !== 'field') return;
     else if (mode.is === 'skipping') debug.skipped(name, 'it has no filename, or is not form-data');
-    else if (mode.is === 'file' && mode.file.isSkipped)
+    else if (mode.is === 'file' && mode.file.isSkipped) {
       debug.skipped(name, 'fileFilter left it out');
-    else debug.part(mode.is === 'field' ? 'field' : 'file', name, type, this.size);
+    } else debug.part(mode.is === 'field' ? 'field' : 'file', name, type, this.size);
   }
 
   private checkNameSize(head: PartHead): boolean {
