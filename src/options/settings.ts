@@ -20,7 +20,7 @@ import { MemoryBudget } from '../request/memory-budget';
 import { DEFAULT_DISCARD_TIMEOUT } from '../request/sources/discard';
 import { Coercion } from '../schema/coercion/coercion';
 import type { Detector } from '../rules/content-check';
-import { warnOfUncheckedFile } from '../schema/file-in-schema';
+import { warnOfUncheckedFile } from '../schema/files/unchecked';
 import { DeclaredFiles } from '../rules/file-rules';
 import { isStandardSchema, type StandardSchema } from '../schema/schema';
 import type { FileContext, Storage } from '../storage/storage';

@@ -4,7 +4,7 @@ import { bareName } from '../../form/grouping';
 import type { KeysOf } from '../../form/name-keys';
 import { memberOf } from '../../form/nesting';
 import { isJsonType } from '../../media-types/media-type';
-import { uncheckedFile } from '../file-in-schema';
+import { uncheckedFile } from '../files/unchecked';
 import type { StandardSchema } from '../schema';
 import { Converter, sentValuesIn } from './converter';
 import { type Destination, expectsFile, follow, toPath } from './destination';

@@ -2,7 +2,7 @@
 import type { Issue } from '../../errors';
 import type { Input, NoFile } from '../../form/form';
 import type { UploadedFile } from '../../form/uploaded-file';
-import { uncheckedFile } from '../file-in-schema';
+import { uncheckedFile } from '../files/unchecked';
 import { ownIssue } from '../issues';
 import { type Destination, expectsFile, toPath } from './destination';
 import type { Expectation } from './expectation';

@@ -1,6 +1,6 @@
 // A schema gets files only with `coerce`, and only from memory. These say so when it cannot.
-import { MultipartError, quote } from '../errors';
-import { containsFile, isZodSchema } from './json-schema/zod-internals';
+import { MultipartError, quote } from '../../errors';
+import { containsFile, isZodSchema } from '../json-schema/zod-internals';
 
 const checked = { withoutCoerce: new WeakSet<object>(), withStorage: new WeakSet<object>() };
 
