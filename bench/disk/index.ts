@@ -16,7 +16,7 @@ import {
 import { BOUNDARY, CONTENT_TYPE, fileHead } from '../support/workloads';
 
 const SERVER = require.resolve('./server');
-const NAMES = ['partwise', 'partwise/multer', 'bare pipe', 'multer'];
+const NAMES = ['partwise', 'partwise with a schema', 'partwise/multer', 'bare pipe', 'multer'];
 const MEGABYTE = randomBytes(1e6);
 
 function uploadOf(filename: string, content: Buffer[]): Buffer[] {

@@ -7,6 +7,7 @@ import express, { type ErrorRequestHandler, type RequestHandler } from 'express'
 import multer from 'multer';
 import { diskStorage, multipart } from 'partwise/core';
 import dropIn from 'partwise/multer';
+import { z } from 'zod';
 import { serveForParent } from '../support/processes';
 
 const [name = '', directory = ''] = process.argv.slice(2);
@@ -15,6 +16,11 @@ const SUBJECTS: Record<string, RequestHandler> = {
   partwise: multipart({
     limit: Infinity,
     storage: diskStorage({ directory, filename: (file) => file.filename }),
+  }),
+  'partwise with a schema': multipart({
+    schema: z.object({ file: z.file().max(4e9).mime('video/mp4') }),
+    coerce: true,
+    storage: diskStorage({ directory }),
   }),
   'partwise/multer': dropIn({ dest: directory }).any(),
   multer: multer({ dest: directory }).any(),

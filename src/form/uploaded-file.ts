@@ -1,4 +1,4 @@
-import { File } from 'node:buffer';
+import { type Blob, File } from 'node:buffer';
 import { Readable } from 'node:stream';
 import { MemoryContent } from '../bytes/memory-content';
 import { joinToOwnBuffer, type PlainBuffer } from '../bytes/own-bytes';
@@ -147,8 +147,15 @@ export class UploadedFile implements FileInfo {
   }
 
   /** Throws, as `data` does, if the content is not in memory. @internal */
-  toFileNow(): File {
-    return new File(this.#inMemory()?.pieces ?? [this.data], this.filename, { type: this.type });
+  toFileNow(FileClass = File): File {
+    const pieces = this.#inMemory()?.pieces ?? [this.data];
+    return new FileClass(pieces, this.filename, { type: this.type });
+  }
+
+  /** The content without loading it, if its storage can give that. It stays readable `until` then. @internal */
+  async openContent(until: Promise<void>): Promise<Blob | Buffer[] | undefined> {
+    const content = this.#content;
+    return this.#inMemory()?.pieces ?? (content as StoredContent).openBlob?.(until);
   }
 
   /**
@@ -187,7 +194,11 @@ export interface StoredContent {
   /** Has the stream closed if its reader goes away. */
   track(stream: Readable): Readable;
   temporary?: TemporaryContent;
+  openBlob?: OpenBlob;
 }
+
+/** Opens a file that is not yet published, and keeps it on the disk `until` then. @internal */
+export type OpenBlob = (until: Promise<void>) => Promise<Blob | undefined>;
 
 /** @internal */
 export interface TemporaryContent {

@@ -4,7 +4,7 @@ import { findDecoder, unsupportedBody } from '../decoders/find-decoder';
 import { asFailure } from '../errors';
 import type { Form } from '../form/form';
 import { FORM_DATA } from '../media-types/media-type';
-import type { FormOf, NoInfer } from '../options/inference';
+import type { FormOf, InMemory, NoInfer } from '../options/inference';
 import type { Options } from '../options/options';
 import { checkGivenOptions, type Settings, withDefaults } from '../options/settings';
 import { mediaTypeOf } from '../parser/headers/content-type';
@@ -53,7 +53,7 @@ export function multipart<
   const Rules extends FileRules | undefined = undefined,
   Output = unknown,
   Nested extends boolean = false,
-  Members extends object = object,
+  Members extends object = InMemory,
 >(
   options?: Size | Options<Rules, Output, Nested, Members>,
 ): Middleware<NoInfer<FormOf<Rules, Output, Nested, Members>>> {

@@ -1,3 +1,4 @@
+import type { File } from 'node:buffer';
 import type { PlainBuffer } from '../bytes/own-bytes';
 import type { Form } from '../form/form';
 import type { Fields, Files, NestedValues } from '../form/shapes';
@@ -8,18 +9,25 @@ import type { TempMembers } from '../storage/temp/temp';
 /** TypeScript has this built in only from 5.4. */
 export type NoInfer<Type> = [Type][Type extends unknown ? 0 : never];
 
+declare const IN_MEMORY: unique symbol;
+
+/** Stands for the members of a storage where there is none. */
+export type InMemory = object & { readonly [IN_MEMORY]?: true };
+
 /** The form that a set of options gives. */
-export type FormOf<Rules, Output, Nested, Members> = keyof TempMembers extends keyof Members
-  ? TempForm<
-      FieldsOf<Output, Nested>,
-      FilesOf<Rules, Nested, TempFile & Members>,
-      TempFile & Members
-    >
-  : Form<
-      FieldsOf<Output, Nested>,
-      FilesOf<Rules, Nested, UploadedFile & Members>,
-      UploadedFile & Members
-    >;
+export type FormOf<Rules, Output, Nested, Members> = typeof IN_MEMORY extends keyof Members
+  ? Form<FieldsOf<Output, Nested>, FilesOf<Rules, Nested, UploadedFile>>
+  : keyof TempMembers extends keyof Members
+    ? TempForm<
+        StoredFieldsOf<Output, Nested, TempFile & Members>,
+        FilesOf<Rules, Nested, TempFile & Members>,
+        TempFile & Members
+      >
+    : Form<
+        StoredFieldsOf<Output, Nested, UploadedFile & Members>,
+        FilesOf<Rules, Nested, UploadedFile & Members>,
+        UploadedFile & Members
+      >;
 
 /** A file in `tempStorage`. */
 interface TempFile extends UploadedFile {
@@ -43,6 +51,28 @@ type FieldsOf<Output, Nested> = unknown extends Output
     ? NestedValues<string>
     : Fields
   : Output;
+
+type StoredFieldsOf<Output, Nested, Stored> = unknown extends Output
+  ? FieldsOf<Output, Nested>
+  : WithStoredFiles<Output, Stored, []>;
+
+/** Puts the stored file in place of each web `File`. A type that has none stays as it is. */
+type WithStoredFiles<Value, Stored, Depth extends unknown[]> = Depth['length'] extends 12
+  ? Value
+  : unknown extends Value
+    ? Value
+    : Value extends readonly unknown[] | Record<string, unknown>
+      ? UnlessSame<
+          Value,
+          { [Key in keyof Value]: WithStoredFiles<Value[Key], Stored, [...Depth, 0]> }
+        >
+      : Value extends Pick<File, 'size' | 'type' | 'text'>
+        ? keyof Value & string extends keyof File | 'bytes' | 'webkitRelativePath'
+          ? Stored
+          : Value
+        : Value;
+
+type UnlessSame<Value, Mapped> = [Value] extends [Mapped] ? Value : Mapped;
 
 type FilesOf<Rules, Nested, File> = [Rules] extends [FileRules]
   ? { -readonly [Name in keyof Rules]: FilesUnder<Rules[Name], File> }

@@ -45,7 +45,11 @@ type DerivedLimits = Pick<
 >;
 
 /** The limits that contain others. One that is not set grows to fit the finite ones that are. */
-export function outerLimits(given: GivenLimits, files: DeclaredFiles | undefined): DerivedLimits {
+export function outerLimits(
+  given: GivenLimits,
+  files: DeclaredFiles | undefined,
+  largestInSchema: number | undefined,
+): DerivedLimits {
   const rules = [...(files?.rules.values() ?? [])];
   const fileSizes = finite(given.maxFileSize, ...rules.map(({ maxSize }) => maxSize));
   const maxTotalFieldSize =
@@ -58,7 +62,9 @@ export function outerLimits(given: GivenLimits, files: DeclaredFiles | undefined
     Math.max(DEFAULT_LIMITS.maxFiles, sum(finite(...rules.map(({ maxCount }) => maxCount))));
   const parts = sum(finite(maxFiles, given.maxFields)) + SPARE_PARTS;
   return {
-    limit: given.limit ?? toFit(DEFAULT_LIMITS.limit, [...fileSizes, ...textSizes]),
+    limit:
+      given.limit ??
+      toFit(DEFAULT_LIMITS.limit, [...fileSizes, ...textSizes, ...finite(largestInSchema)]),
     maxTotalFieldSize,
     maxFiles,
     maxParts: given.maxParts ?? Math.max(DEFAULT_LIMITS.maxParts, parts),

@@ -6,7 +6,7 @@ import type { Detector } from '../rules/content-check';
 import type { FileRule, FileRules } from '../rules/file-rules';
 import type { StandardSchema } from '../schema/schema';
 import type { FileContext, Storage } from '../storage/storage';
-import type { FormOf, NoInfer } from './inference';
+import type { FormOf, InMemory, NoInfer } from './inference';
 
 /**
  * The limits on a request. A value that equals a limit is allowed, and `Infinity` removes a limit.
@@ -15,7 +15,7 @@ export interface Limits {
   /**
    * The largest size of the whole body, as it arrives and after decompression. Error:
    * `BODY_TOO_LARGE`.
-   * @default '10mb', or 1mb more than the largest limit that you set on a file or on text
+   * @default '10mb', or 1mb more than the largest limit that you set on a file or on text, also in `schema`
    */
   limit?: Size;
   /**
@@ -183,7 +183,7 @@ export interface ParseOptions<
   Rules = FileRules | undefined,
   Output = unknown,
   Nested = boolean,
-  Members extends object = object,
+  Members extends object = InMemory,
   Req = IncomingMessage,
 >
   extends BufferOptions<Rules, Output, Nested>, PartsOptions<Req, Rules> {
@@ -231,7 +231,7 @@ export interface Options<
   Rules = FileRules | undefined,
   Output = unknown,
   Nested = boolean,
-  Members extends object = object,
+  Members extends object = InMemory,
 > extends ParseOptions<Rules, Output, Nested, Members> {
   /**
    * Also put the fields in `req.body`.

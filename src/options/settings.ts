@@ -132,22 +132,19 @@ export function checkGivenOptions(options: unknown, owner: keyof typeof OPTIONS_
 }
 
 export function withDefaults(given: GivenOptions): Settings {
+  const coercion = given.coerce
+    ? new Coercion(required(given.schema, 'schema', 'The option "coerce"'), given.nested === true)
+    : undefined;
   const settings: GivenOptions & typeof DEFAULTS & Derived = {
     ...DEFAULTS,
     ...given,
-    ...outerLimits(given, given.files),
+    ...outerLimits(given, given.files, coercion?.largestFileSize),
     given,
   };
-  if (given.coerce) {
-    settings.coercion = new Coercion(
-      required(given.schema, 'schema', 'The option "coerce"'),
-      settings.nested,
-    );
-    settings.files &&= settings.files.withSpellings(settings.coercion.keysOf);
-  }
-  if (given.schema) {
-    warnOfUncheckedFile(given.schema, settings.coercion, given.storage !== undefined);
-  }
+  if (coercion) {
+    settings.coercion = coercion;
+    settings.files &&= settings.files.withSpellings(coercion.keysOf);
+  } else if (given.schema) warnOfUncheckedFile(given.schema);
   if (given.decoders?.some((decoder) => decoder[BUILT_IN]?.is === 'json')) {
     required(given.schema, 'schema', 'The decoder json()');
   }
@@ -168,7 +165,9 @@ export async function settingsFor(req: unknown, settings: Settings): Promise<Set
   const limits = await settings.limitsFor?.(req);
   if (limits === undefined) return settings;
   const own = checkOptions(limits, LIMITS, 'The result of limitsFor()');
-  return { ...settings, ...own, ...outerLimits({ ...settings.given, ...own }, settings.files) };
+  const { given, files, coercion } = settings;
+  const outer = outerLimits({ ...given, ...own }, files, coercion?.largestFileSize);
+  return { ...settings, ...own, ...outer };
 }
 
 function aMemoryBudget(value: unknown, name: string): MemoryBudget | undefined {

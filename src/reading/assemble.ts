@@ -5,9 +5,11 @@ import { type FieldGrouping, FlatGrouping } from '../form/grouping';
 import { NestedGrouping } from '../form/nesting';
 import type { UploadedFile } from '../form/uploaded-file';
 import type { Settings } from '../options/settings';
-import type { Coerced } from '../schema/coercion/coercion';
+import { notInSchema } from '../rules/rule-errors';
+import type { Coerced, Coercion } from '../schema/coercion/coercion';
+import { StoredViews } from '../schema/files/stored-views';
 import { formError, type RuleErrors } from '../schema/issues';
-import { validate, validateNow, type Validation } from '../schema/schema';
+import { type StandardSchema, validate, validateNow, type Validation } from '../schema/schema';
 
 export type AnyForm = Form<unknown, unknown>;
 export type FormPart = Field | UploadedFile;
@@ -50,11 +52,39 @@ export async function assembleValidForm(
   settings: Settings,
   req: unknown,
 ): Promise<AnyForm> {
-  const input = schemaInput(draft, settings);
-  const { schema, validateForm } = settings;
-  const form = toForm(draft, settings, input, schema && (await validate(schema, input.value)));
+  const { schema, coercion, validateForm } = settings;
+  let form: AnyForm;
+  if (schema && coercion?.mayTakeFiles && draft.content.owner && !draft.earlier) {
+    form = await assembleWithStoredFiles(draft, settings, schema, coercion);
+  } else {
+    const input = schemaInput(draft, settings);
+    form = toForm(draft, settings, input, schema && (await validate(schema, input.value)));
+  }
   if (validateForm) await validateForm(form, req);
   return form;
+}
+
+async function assembleWithStoredFiles(
+  { content, errors }: Draft,
+  settings: Settings,
+  schema: StandardSchema<unknown>,
+  coercion: Coercion,
+): Promise<AnyForm> {
+  const files = content.parts.filter((part) => part.kind === 'file');
+  const views = new StoredViews();
+  try {
+    await views.open(files.filter(({ fieldName }) => coercion.mayTakeFile(fieldName)));
+    const input = schemaInput({ content, errors }, settings, views);
+    const result = await views.guard(() => validate(schema, input.value));
+    // Nothing else would check such a file, and it would be kept.
+    const rejectsOthers = coercion.expectsFiles && !settings.files && input.issues.length === 0;
+    const [other, ...more] = rejectsOthers ? views.notGiven(files).map(notInSchema) : [];
+    const allErrors: Draft['errors'] = other ? [...(errors ?? []), other, ...more] : errors;
+    const output = result.issues ? result : { value: views.putStoredFilesIn(result.value) };
+    return toForm({ content, errors: allErrors }, settings, input, output);
+  } finally {
+    views.close();
+  }
 }
 
 /** Sets `error.fields` on a `MultipartError`. Errors from the application are left unchanged. */
@@ -64,16 +94,20 @@ export function attachFields(error: unknown, parts: readonly FormPart[]): void {
   }
 }
 
-function schemaInput(draft: Draft, settings: Settings): Coerced {
+function schemaInput(draft: Draft, settings: Settings, views?: StoredViews): Coerced {
   try {
-    return arrangeFields(draft, settings);
+    return arrangeFields(draft, settings, views);
   } catch (error) {
     const issues = error instanceof MultipartError ? error.issues : undefined;
     throw draft.errors && issues ? formError(draft.errors, issues, [], settings) : error;
   }
 }
 
-function arrangeFields({ content, earlier }: Draft, settings: Settings): Coerced {
+function arrangeFields(
+  { content, earlier }: Draft,
+  settings: Settings,
+  views?: StoredViews,
+): Coerced {
   const { parts, inputs = parts, json, parsedBody, owner } = content;
   const { coercion, maxParts } = settings;
   const hasEarlierFields = earlier && 'fields' in earlier;
@@ -87,7 +121,14 @@ function arrangeFields({ content, earlier }: Draft, settings: Settings): Coerced
     return { value: hasEarlierFields ? earlier.fields : groupFields(parts, settings), issues: [] };
   }
   const areFilesDeclared = settings.files !== undefined || earlier?.hasFileRules;
-  const form = { inputs, maxParts, parsedBody, isStored: owner !== undefined, areFilesDeclared };
+  const form = {
+    inputs,
+    maxParts,
+    parsedBody,
+    isStored: owner !== undefined,
+    views,
+    areFilesDeclared,
+  };
   return hasEarlierFields ? coercion.fromObject(earlier.fields, form) : coercion.fromForm(form);
 }
 
@@ -98,8 +139,10 @@ function toForm(
   result: Validation = { value: input.value },
 ): AnyForm {
   if (errors || result.issues || input.issues.length > 0) {
-    const own = input.issues.concat('own' in result ? result.own : []);
-    throw formError(errors, own, result.issues ?? [], settings);
+    const { issues = [] } = result;
+    const explained = settings.coercion?.explain(issues, input.value) ?? [];
+    const own = input.issues.concat('own' in result ? result.own : [], explained);
+    throw formError(errors, own, issues, settings);
   }
   content.keysOf = settings.coercion?.keysOf ?? content.keysOf;
   return new Form(result.value, earlier?.files ?? groupFiles(content.parts, settings), content);

@@ -3,7 +3,7 @@ import { toBuffer } from '../bytes/chunks';
 import type { Size } from '../checks/option-checks';
 import { findDecoder, unsupportedBody } from '../decoders/find-decoder';
 import { FORM_DATA } from '../media-types/media-type';
-import type { FormOf } from '../options/inference';
+import type { FormOf, InMemory } from '../options/inference';
 import type { BufferOptions, ParseOptions } from '../options/options';
 import { resolveSettings } from '../options/settings';
 import { createContext } from '../parser/context';
@@ -32,7 +32,7 @@ export async function parse<
   const Rules extends FileRules | undefined = undefined,
   Output = unknown,
   Nested extends boolean = false,
-  Members extends object = object,
+  Members extends object = InMemory,
 >(
   source: Req,
   options?: Size | ParseOptions<Rules, Output, Nested, Members, Req>,
@@ -61,7 +61,7 @@ export function parseBuffer<
   body: Uint8Array,
   contentType: string | null | undefined,
   options?: Size | BufferOptions<Rules, Output, Nested>,
-): FormOf<Rules, Output, Nested, object> {
+): FormOf<Rules, Output, Nested, InMemory> {
   const settings = resolveSettings(options, 'parseBuffer()');
   if (!(body instanceof Uint8Array || isUint8Array(body))) {
     throw new TypeError('parseBuffer() takes the body as a Buffer or a Uint8Array.');
@@ -86,7 +86,7 @@ export function parseBuffer<
     };
     const form = assembleForm({ content, errors: collector.limits.errors }, settings);
     context.debug?.accepted();
-    return form as FormOf<Rules, Output, Nested, object>;
+    return form as FormOf<Rules, Output, Nested, InMemory>;
   } catch (thrown) {
     const error = collector.errorToReport(thrown);
     context.debug?.rejected(error);

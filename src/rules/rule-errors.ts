@@ -39,6 +39,11 @@ export function unexpectedFile(file: FileInfo, expected: string[]): MultipartErr
   return about(file, 'UNEXPECTED_FILE', `The field ${quote(file.fieldName)} takes no file. ${fix}`);
 }
 
+export function notInSchema(file: FileInfo): MultipartError {
+  const message = `The schema takes no file in ${quote(file.fieldName)}. Check the name, or leave the file out.`;
+  return about(file, 'UNEXPECTED_FILE', message);
+}
+
 /** Dropzone sends `file[0]`, `file[1]` and so on. */
 export function indexedFile(file: FileInfo, ruleName: string): MultipartError {
   const message =

@@ -84,11 +84,14 @@ function summaryOf({ issues: [first, ...others], leftOut }: IssueList): string {
   return `The form is not valid. ${where}${excerpt(first?.message ?? '', 160)}${more}`;
 }
 
-function shortened({ path = [], message }: RawIssue): Issue {
+function shortened(issue: RawIssue): Issue {
+  return { path: toIssuePath(issue), message: truncate(issue.message, MAX_MESSAGE_LENGTH) };
+}
+
+export function toIssuePath({ path = [] }: RawIssue): Issue['path'] {
   // Not `path.map`: some validators subclass Array.
-  const keys = Array.from(path, (segment) => {
+  return Array.from(path, (segment) => {
     const key = typeof segment === 'object' ? segment.key : segment;
     return typeof key === 'number' ? key : truncate(String(key), MAX_KEY_LENGTH);
   });
-  return { path: keys, message: truncate(message, MAX_MESSAGE_LENGTH) };
 }

@@ -1,11 +1,11 @@
 // What the built-in storages and the core share beyond the public `Storage` interface. All of it
 // is in WeakMaps, so a user's object can neither collide with it nor copy it.
 //
-// - Hints only make things faster. A wrapper loses them and gets the general path.
+// - Hints are shortcuts. A wrapper loses them and gets the general path.
 // - Whatever correctness needs is in the `RequestScope`, which a storage finds through its
 //   context. It does not pass through the entry, so a wrapper cannot lose it.
 
-import type { TemporaryContent } from '../form/uploaded-file';
+import type { OpenBlob, TemporaryContent } from '../form/uploaded-file';
 import type { FileContext, Storage } from './storage';
 
 interface Hints {
@@ -15,6 +15,8 @@ interface Hints {
   queueKey?: string;
   /** On `read`: direct access to the content that this function returns. */
   temporary?: TemporaryContent;
+  /** On `read`: the same content as a Blob. Without it, a schema's check cannot read the file. */
+  openBlob?: OpenBlob;
 }
 
 const hints = new WeakMap<object, Hints>();

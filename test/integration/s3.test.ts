@@ -14,6 +14,7 @@ import multerS3 from 'multer-s3';
 import { multerStorage, parse } from 'partwise';
 import multer from 'partwise/multer';
 import { s3Storage } from 'partwise/s3';
+import { z } from 'zod';
 import { body, deferred, failure, field, file, read, source } from '../support/bodies';
 import { afterTest } from '../support/clean-up';
 import { startExample } from '../support/programs';
@@ -260,4 +261,24 @@ describe('multer-s3 on partwise/multer', () => {
     expect(await next).toMatchObject({ message: 'Request aborted' });
     await eventually(async () => expect([await keys(), await view.leftovers()]).toEqual([[], []]));
   });
+});
+
+test('a schema checks the files of its rows, and the handler gets their keys', async () => {
+  const receipt = z.file().max(LARGE.length).mime('application/pdf');
+  const schema = z.object({ rows: z.array(z.object({ amount: z.number(), receipt })) });
+  const send = (type) =>
+    read(
+      [
+        field('rows[0][amount]', '1'),
+        file('rows[0][receipt]', LARGE, 'a.pdf', 'application/pdf'),
+        field('rows[1][amount]', '2'),
+        file('rows[1][receipt]', 'small', 'b.pdf', type),
+      ],
+      { schema, coerce: true, storage: storageWith() },
+    );
+  expect((await failure(send('text/html'))).issues[0].path).toEqual(['rows', 1, 'receipt']);
+  expect([await keys(), await view.leftovers()]).toEqual([[], []]);
+  const { rows } = (await send('application/pdf')).fields;
+  expect(rows.map((row) => row.receipt.key)).toEqual(['a.pdf', 'b.pdf']);
+  expect((await download('a.pdf')).equals(LARGE)).toBe(true);
 });

@@ -1,9 +1,12 @@
 // The rule: a value that was sent is never dropped, moved or replaced, and nothing is made up where
 // something was sent. So each value comes back the same, or the client gets a 400.
+import { readdirSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import { toFormData } from 'axios';
 import { serialize } from 'object-to-formdata';
-import { MultipartError, parse } from 'partwise';
+import { diskStorage, MultipartError, parse, tempStorage } from 'partwise';
+import { tempFolder } from '../support/clean-up';
+import { show } from '../support/queries';
 import { seededRandom } from '../support/random';
 import { EMPTY_INPUT, randomObject } from '../support/random-forms';
 
@@ -106,3 +109,49 @@ test.each(CASES)('through %s', async (name, send, hasFiles) => {
   }
   expect(intact).toBeGreaterThan(200);
 });
+
+test.each(Object.entries(SENDERS))(
+  'a storage changes no result through %s',
+  async (_name, send) => {
+    const directory = tempFolder();
+    const storages = [diskStorage({ directory }), tempStorage({ directory, threshold: 1 })];
+    let withFiles = 0;
+    for (let seed = 0; seed < 120; seed++) {
+      const random = seededRandom(seed);
+      const { schema, draw } = randomObject(random, 2, true);
+      // Some forms lose an input, or get a file that breaks a limit.
+      const sent = new FormData();
+      for (const [name, value] of send(draw())) {
+        const isLarge = value instanceof File && random(12) === 0;
+        if (random(20)) sent.append(name, isLarge ? new File(['large'], 'large.txt') : value);
+      }
+      const options = { schema, coerce: true, maxFileSize: 2, allErrors: random(2) === 1 };
+      const outcomeWith = async (storage?) => {
+        const request = new Request('http://localhost', { method: 'POST', body: sent });
+        try {
+          const form = await parse(request, { ...options, storage });
+          await form.discard();
+          return { fields: show(form.fields), files: show(form.allFiles()) };
+        } catch ({ code, issues }) {
+          return { code, issues: issues?.map(({ path, message }) => ({ path, message })) };
+        }
+      };
+      const inMemory = await outcomeWith();
+      const given = JSON.stringify(inMemory.fields ?? {});
+      if (given.includes('@')) withFiles++;
+      // With a storage, a file that the schema does not get is a 400.
+      const hasExtraFile = inMemory.files?.some((name) => !given.includes(name));
+      const expected = hasExtraFile
+        ? expect.objectContaining({ code: 'UNEXPECTED_FILE' })
+        : inMemory;
+      for (const storage of storages) {
+        expect([seed, await outcomeWith(storage), readdirSync(directory)]).toEqual([
+          seed,
+          expected,
+          [],
+        ]);
+      }
+    }
+    expect(withFiles).toBeGreaterThan(10);
+  },
+);

@@ -4,35 +4,10 @@ import multipart, { parse, tempStorage } from 'partwise';
 import * as v from 'valibot';
 import { z } from 'zod';
 import { z as z41 } from 'zod41';
-import {
-  body,
-  chunked,
-  deferred,
-  failure,
-  field,
-  file,
-  read,
-  readNow,
-  source,
-} from '../support/bodies';
+import { body, chunked, deferred, failure, file, read, readNow, source } from '../support/bodies';
+import { partsOf, show } from '../support/queries';
 import { appOf, listen, post } from '../support/servers';
 
-/** In the query, `@name` is a file and `@` alone an empty file input. */
-function partsOf(query) {
-  return [...new URLSearchParams(query)].map(([name, value]) => {
-    if (!value.startsWith('@')) return field(name, value);
-    return file(
-      name,
-      value.slice(1),
-      value.slice(1),
-      value === '@' ? 'application/octet-stream' : 'image/png',
-    );
-  });
-}
-const show = (fields) =>
-  JSON.parse(
-    JSON.stringify(fields, (_key, value) => (value instanceof File ? `@${value.name}` : value)),
-  );
 const optionsOf = (shape, options?) => ({ schema: z.object(shape), coerce: true, ...options });
 const coerce = (shape, query, options?) => read(partsOf(query), optionsOf(shape, options));
 
@@ -105,7 +80,7 @@ describe.each([{}, { nested: true }, skipX])('with the options %p', (options) =>
     [{ boxes }, 'boxes[][photo]=@a', { boxes: [] }],
     [
       { boxes },
-      'boxes=[{"cover":true}]&boxes[0][photo]=@a&boxes[1][photo]=@b',
+      'boxes=[{"cover":true}]&boxes[0][photo]=@a&boxes[1][photo]=@',
       { boxes: [{ cover: true }] },
     ],
     [
@@ -129,12 +104,44 @@ test.each([
   [{ all: z.array(z.file()) }, 'all[]=@&all[]=@a', 'all.0', 'expected file'],
   [{ all: z.array(z.file()) }, 'all=@a&all=@x&all=@b', 'all.1', 'expected file'],
   [{ rows }, 'rows=[]&rows[3][photo]=@a', 'rows[3][photo]', 'conflict'],
+  [{ rows }, 'rows=[{"caption":"c"}]&rows[1][photo]=@a', 'rows[1][photo]', 'no row 1'],
+  [{ rows }, 'rows=[{"caption":"c"}]&rows[][photo]=@a', 'rows[][photo]', 'as in "rows[0][photo]"'],
+  [{ rows }, 'rows=[{"caption":"c","photo":{}}]', 'rows.0.photo', 'JSON cannot hold a file'],
+  [{ boxes }, 'boxes=[{"cover":true}]&boxes.1.photo=@a', 'boxes.1.photo', 'no row 1'],
+  [{ boxes }, 'boxes={"cover":true}&boxes[][photo]=@a', 'boxes[][photo]', 'which row'],
+  [{ boxes }, 'boxes={}&boxes={}&boxes[2][photo]=@a', 'boxes[2][photo]', 'no row 2'],
+  [{ a: z.object({ boxes }) }, 'a={"boxes":[]}&a[boxes][][f]=@a', 'a[boxes][][f]', 'which row'],
+  [{ rows }, 'rows[0][photo=@a', 'rows[0][photo', 'not a valid path'],
+  [{ rows }, `rows${'[0]'.repeat(12)}=@a`, `rows${'[0]'.repeat(12)}`, 'nested deeper'],
   [{ active: z.boolean() }, 'active=@true', 'active', 'Send it as text'],
   [{ ids: z.array(z.int()) }, 'ids=@1', 'ids', 'Send it as text'],
 ])('a 400 for case %#', async (shape, query, path, message) => {
   const { status, issues } = await failure(coerce(shape, query, skipX));
   expect([status, issues[0].path.join('.')]).toEqual([400, path]);
   expect(issues[0].message).toContain(message);
+});
+
+test('a file must name its JSON row under a rule too', async () => {
+  const files = { 'boxes[][photo]': { maxCount: 9 } };
+  const sent = coerce({ boxes }, 'boxes=[{"cover":true}]&boxes[][photo]=@a', { files });
+  expect(await failure(sent)).toMatchObject({ status: 400, fieldName: 'boxes[][photo]' });
+});
+
+test.each([
+  [z.object({ f: z.array(z.file().max(12e6)).max(50), g: z.string().max(1e9).optional() })],
+  [toStandardJsonSchema(v.object({ f: v.array(v.pipe(v.file(), v.maxSize(12e6))) }))],
+])('an unset limit grows to fit the largest file of the schema (%#)', async (schema) => {
+  const send = (size, options) =>
+    read([file('f', Buffer.alloc(size))], { schema, coerce: true, ...options });
+  for (const options of [{}, { limitsFor: () => ({ maxFiles: 5 }) }]) {
+    expect((await send(12e6, options)).fields.f[0].size).toBe(12e6);
+    expect(await failure(send(12e6 + 1, options))).toMatchObject({ status: 400 });
+    expect(await failure(send(14e6, options))).toMatchObject({
+      status: 413,
+      limit: 12e6 + 2 ** 20,
+    });
+  }
+  expect(await failure(send(2000, { limit: 1000 }))).toMatchObject({ status: 413 });
 });
 
 test('a declared file may share the name of a number', async () => {
@@ -197,23 +204,18 @@ describe('a file that the schema cannot get', () => {
       body(...partsOf(query)),
     );
 
-  test('is a 500, unless a rule checks it', async () => {
+  test('is a 500 in a later mount, even if a rule has checked it', async () => {
     const storage = tempStorage();
-    expect(await failure(coerce({ photo }, 'photo=@a', { storage }))).toMatchObject(unchecked);
-    expect((await coerce({ photo }, 'photo=@a', { storage, files: { photo: {} } })).fields).toEqual(
-      {},
-    );
     for (const before of [
       [multipart({ storage })],
+      [multipart({ storage, files: { photo: {} } })],
       [multipart(), edit],
+      [multipart({ files: { photo: {} } }), edit],
       [multipart({ schema: z.object({}) })],
     ]) {
       expect(await send('photo=@a', ...before)).toMatchObject(unchecked);
       expect(await send('photo=@', ...before)).toMatchObject({ status: 200 });
     }
-    expect(await send('photo=@a', multipart({ files: { photo: {} } }), edit)).toMatchObject({
-      status: 200,
-    });
   });
 
   test('does not include one behind a plain mount, or one that an earlier schema passed on', async () => {
@@ -224,8 +226,9 @@ describe('a file that the schema cannot get', () => {
 
   test.each([
     [{ schema: z41.object({ a: z41.object({ f: z41.file() }) }) }, 'coerce: true'],
-    [{ schema: z41.object({ f: z41.instanceof(File).refine(Boolean) }) }, 'coerce: true'],
-    [{ schema: type({ f: 'File' }), coerce: true, storage: tempStorage() }, 'in a storage'],
+    [{ schema: z41.object({ f: z41.instanceof(File) }) }, 'coerce: true'],
+    [{ schema: z.object({ f: z.instanceof(File).refine(Boolean).describe('a') }) }, 'coerce: true'],
+    [{ schema: type({ f: 'File' }), coerce: true, storage: tempStorage() }, undefined],
     [optionsOf({ photo }), undefined],
     [{ schema: z.object({ day: z.instanceof(Date), any: z.instanceof(Object) }) }, undefined],
   ])('gives a warning at start-up (%#)', (options, advice) => {

@@ -5,8 +5,11 @@ import multipart, {
   diskStorage,
   type Fields,
   type NestedValues,
+  type Options,
   parse,
   parseBuffer,
+  type Storage,
+  tempStorage,
   type UploadedFile,
 } from 'partwise';
 import * as v from 'valibot';
@@ -59,6 +62,42 @@ const storage = diskStorage({
 const stored = multipart({ storage, files: { video: { required: true } } }).read(req);
 typeOf(stored.files.video.path).is<string>(true);
 typeOf(stored.file('any')?.path).is<string | undefined>(true);
+
+class Money {
+  cents = 0;
+  receipt: File | undefined;
+}
+const tree = z.object({
+  name: z.string(),
+  get children() {
+    return z.array(tree);
+  },
+});
+const kept = z.object({
+  id: z.string().brand('id'),
+  ids: z.array(z.string()).brand('ids'),
+  money: z.instanceof(Money),
+  day: z.coerce.date(),
+  json: z.json(),
+  any: z.unknown(),
+  tree,
+});
+const expenses = kept.extend({
+  rows: z.array(z.object({ amount: z.number(), receipt: z.file() })).readonly(),
+  cover: z.instanceof(File).nullable().optional(),
+  byName: z.record(z.string(), z.union([z.file(), z.string()])),
+});
+const onDisk = multipart({ schema: expenses, coerce: true, storage }).read(req).fields;
+typeOf(onDisk.rows.map((row) => row.receipt.path)).is<string[]>(true);
+typeOf(onDisk.cover?.filename).is<string | undefined>(true);
+typeOf(onDisk.byName).is<Record<string, string | typeof stored.files.video>>(true);
+typeOf<Pick<typeof onDisk, keyof z.output<typeof kept>>>(onDisk).is<z.output<typeof kept>>(true);
+declare const plainStorage: Storage;
+const elsewhere = multipart({ schema: expenses, coerce: true, storage: plainStorage }).read(req);
+typeOf(elsewhere.fields.cover?.filename).is<string | undefined>(true);
+const typedOptions: Options<undefined, z.output<typeof expenses>> = { schema: expenses };
+typeOf(multipart(typedOptions).read(req).fields).is<z.output<typeof expenses>>(true);
+typeOf<Options[]>([{ storage }, { storage: plainStorage }, { storage: tempStorage() }]);
 
 typeOf(multipart('10mb').read(req).fields).is<Fields>(true);
 typeOf(multipart({ nested: true }).read(req).fields).is<NestedValues<string>>(true);

@@ -98,8 +98,8 @@ class AsyncCollector {
     }
     const count = this.inMemory.parts.length;
     try {
-      // After an error nothing is stored, but the file is still read, to report its own errors.
-      await (limits.errors
+      // After an error only the schema's files are stored. Others are read to report their own errors.
+      await (limits.errors && !this.settings.coercion?.mayTakeFile(head.name)
         ? drain(limits.meter(nextChunk))
         : this.store(this.stored, head, info, nextChunk));
     } catch (error) {

@@ -119,8 +119,8 @@ export class StoredFiles implements RequestResource {
 
   private contentOf(entry: StorageEntry): StoredContent {
     const read = entry.read?.bind(entry);
-    const { temporary } = hintsOf(entry, 'read');
-    return { temporary, read, track: this.streams.add.bind(this.streams) };
+    const { temporary, openBlob } = hintsOf(entry, 'read');
+    return { temporary, openBlob, read, track: this.streams.add.bind(this.streams) };
   }
 }
 

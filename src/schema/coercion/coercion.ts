@@ -1,3 +1,4 @@
+import { Blob } from 'node:buffer';
 import { haveSameContents, isPlainObject } from '../../checks/guards';
 import type { Issue } from '../../errors';
 import { bareName } from '../../form/grouping';
@@ -5,13 +6,23 @@ import type { KeysOf } from '../../form/name-keys';
 import { memberOf } from '../../form/nesting';
 import { isJsonType } from '../../media-types/media-type';
 import { uncheckedFile } from '../files/unchecked';
+import type { RawIssue } from '../issues';
 import type { StandardSchema } from '../schema';
 import { Converter, sentValuesIn } from './converter';
-import { type Destination, expectsFile, follow, toPath } from './destination';
+import {
+  type Destination,
+  expectsFile,
+  follow,
+  followStrictly,
+  mayTakeFile,
+  toPath,
+} from './destination';
 import { Expectation } from './expectation';
 import { JsonReader } from './json-reader';
-import { type JsonSchema, mentionsFile } from '../json-schema/json-schema';
-import { checkFile, sentFileOf, type SentForm } from './sent-files';
+import { checkFilesBesideJson, explainFilesInJson, type RowFile } from './json-rows';
+import { largestFileSize } from '../json-schema/choices';
+import { type JsonSchema, mentionsFile, schemasIn } from '../json-schema/json-schema';
+import { checkFile, sentFileOf, type SentForm, wantsFileTest } from './sent-files';
 import { SentValue } from './sent-value';
 import { toJsonSchema } from '../json-schema/validators';
 
@@ -21,12 +32,22 @@ export interface Coerced {
   issues: Issue[];
 }
 
+interface Analysis {
+  root: Expectation;
+  expectsFiles: boolean;
+  hasOwnChecks: boolean;
+  largestFileSize: number | undefined;
+}
+
 /** `parse` and a later mount make a `Coercion` for each request, so the work on a schema is cached. */
-const analyses = new WeakMap<object, { root: Expectation; expectsFiles: boolean }>();
+const analyses = new WeakMap<object, Analysis>();
 
 /** The `coerce` option: turns what a form sends into what a schema expects. */
 export class Coercion {
   readonly expectsFiles: boolean;
+  /** Also true if it only has checks that might be meant for a file. */
+  readonly mayTakeFiles: boolean;
+  readonly largestFileSize: number | undefined;
   readonly keysOf: KeysOf = this.readKeys.bind(this);
   private readonly root: Expectation;
 
@@ -34,21 +55,21 @@ export class Coercion {
     schema: StandardSchema<unknown>,
     private readonly nested: boolean,
   ) {
-    let analysis = analyses.get(schema);
-    if (!analysis) {
-      const jsonSchema = jsonSchemaOf(schema);
-      analysis = { root: Expectation.of(jsonSchema), expectsFiles: mentionsFile(jsonSchema) };
-      analyses.set(schema, analysis);
-    }
+    const analysis = analyses.get(schema) ?? analyse(jsonSchemaOf(schema));
+    analyses.set(schema, analysis);
     this.root = analysis.root;
     this.expectsFiles = analysis.expectsFiles;
+    this.mayTakeFiles = analysis.expectsFiles || analysis.hasOwnChecks;
+    this.largestFileSize = analysis.largestFileSize;
   }
 
   fromForm(form: SentForm): Coerced {
-    const { inputs, parsedBody } = form;
-    const converter = new Converter(new JsonReader(form.maxParts), this.nested, { parsedBody });
+    const { inputs, parsedBody, maxParts, views } = form;
+    const converter = new Converter(new JsonReader(maxParts), this.nested, { parsedBody, views });
+    const wantsFile = wantsFileTest(form, this.keysOf);
     const values: SentValue[] = [];
-    let last: { name: string; destination: Destination | undefined } | undefined;
+    const rowFiles: RowFile[] = [];
+    let last: { name: string; destination: Destination } | undefined;
     inputs.forEach((input, index) => {
       const { fieldName: name } = input;
       const position = parsedBody === undefined ? index : NaN;
@@ -59,15 +80,24 @@ export class Coercion {
         return;
       }
       // The files of one input have one name.
-      if (last?.name !== name) {
-        last = { name, destination: this.follow(name) };
+      if (input.kind === 'file' && last?.name !== name) {
+        last = { name, destination: followStrictly(name, this.root, this.nested) };
+        if (last.destination.keys.length > 2) rowFiles.push({ name, keys: last.destination.keys });
       }
-      const { destination } = last;
-      const issue = destination && input.kind === 'file' && checkFile(input, destination, form);
-      if (issue) converter.issues.push(issue);
-      const sent = destination && sentFileOf(input, destination, position, form);
+      const destination = last?.name === name ? last.destination : this.follow(name);
+      if (!destination) return;
+      const isWanted = wantsFile(destination);
+      if (input.kind === 'file') {
+        const issue = checkFile(input, destination, form);
+        if (issue) converter.issues.push(issue);
+        if (isWanted && form.isStored && !views) throw uncheckedFile(name, true);
+      }
+      const sent = sentFileOf(input, destination, position, isWanted);
       if (sent) values.push(sent);
     });
+    if (rowFiles.length > 0) {
+      checkFilesBesideJson(rowFiles, inputs, this.follow.bind(this), new JsonReader(maxParts));
+    }
     const value = converter.convertRoot(values, this.root);
     for (const position of converter.jsonPositions) {
       const input = inputs[position];
@@ -82,14 +112,15 @@ export class Coercion {
    */
   fromObject(fields: unknown, form: SentForm): Coerced {
     const issues: Issue[] = [];
-    for (const input of form.areFilesDeclared ? [] : form.inputs) {
-      const destination = input.kind === 'file' ? this.follow(input.fieldName) : undefined;
-      if (input.kind !== 'file' || !destination) continue;
+    const wantsFile = wantsFileTest(form, this.keysOf);
+    for (const input of form.inputs) {
+      if (input.kind !== 'file') continue;
+      const destination = followStrictly(input.fieldName, this.root, this.nested);
       const issue = checkFile(input, destination, form);
       if (issue) issues.push(issue);
       const kept = [toPath(destination.keys).reduce(memberOf, fields)].flat();
-      if (expectsFile(destination.places) && !kept.some((one) => one instanceof Blob)) {
-        throw uncheckedFile(input.fieldName, false);
+      if (wantsFile(destination) && !kept.some(isWebFile)) {
+        throw uncheckedFile(input.fieldName, form.isStored === true);
       }
     }
     if (!isPlainObject(fields)) return { value: fields, issues };
@@ -109,6 +140,15 @@ export class Coercion {
 
   takesFile(name: string): boolean {
     return this.expectsFiles && expectsFile(this.follow(name)?.places);
+  }
+
+  mayTakeFile(name: string): boolean {
+    return this.mayTakeFiles && mayTakeFile(this.follow(name)?.places);
+  }
+
+  /** Better words for some of the validator's issues with `input`. */
+  explain(issues: readonly RawIssue[], input: unknown): Issue[] {
+    return this.expectsFiles ? explainFilesInJson(issues, input, this.root) : [];
   }
 
   /** Whether a part with this name and type is an object or a list for the schema, and so no file. */
@@ -131,6 +171,19 @@ export class Coercion {
   private readKeys(name: string): string[] {
     return this.follow(name)?.keys ?? [bareName(name)];
   }
+}
+
+function analyse(jsonSchema: JsonSchema): Analysis {
+  return {
+    root: Expectation.of(jsonSchema),
+    expectsFiles: mentionsFile(jsonSchema),
+    hasOwnChecks: schemasIn(jsonSchema).some((schema) => schema['x-checked']),
+    largestFileSize: largestFileSize(jsonSchema),
+  };
+}
+
+function isWebFile(value: unknown): boolean {
+  return value instanceof Blob || value instanceof globalThis.File;
 }
 
 function jsonSchemaOf(schema: StandardSchema<unknown>): JsonSchema {

@@ -5,12 +5,15 @@
 // where something was sent. What cannot be converted is left as it is, for the schema to reject.
 // Undefined stands for absent.
 
+import { File } from 'node:buffer';
 import { isPlainObject } from '../../checks/guards';
 import { type Issue, quote } from '../../errors';
 import { createRecord, groupBy } from '../../form/grouping';
 import { memberOf, nameConflict } from '../../form/nesting';
+import type { UploadedFile } from '../../form/uploaded-file';
+import type { StoredViews } from '../files/stored-views';
 import { ownIssue } from '../issues';
-import { type Expectation, type ObjectExpectation, UNKNOWN } from './expectation';
+import { type Expectation, isUndescribed, type ObjectExpectation, UNKNOWN } from './expectation';
 import { FileSifter, isText } from './file-sifter';
 import { addFiles } from './json-with-files';
 import type { JsonReader } from './json-reader';
@@ -25,8 +28,10 @@ import { type Groups, SentValue } from './sent-value';
 import { isBlankText, toCheckbox, toScalar } from './text-values';
 import { chooseBranch } from './union';
 
-/** For fields that other code has handled before. */
+/** What other code has done with the inputs before. */
 export interface History {
+  /** Set if the files are in a storage. */
+  views?: StoredViews | undefined;
   /** Whether a field that is missing may get this default. */
   allowsDefault?(path: Issue['path'], value: unknown): boolean;
   /** The result of an earlier body parser. */
@@ -80,13 +85,9 @@ export class Converter {
     }
     if (this.hasLostKeys(expected)) return this.reject(LOST_KEYS);
     if (step === 'key') return this.fromGroups(values, expected, isRequired);
-    if (
-      first.file &&
-      (!expected.takesList || (expected.takesFile && values.length === 1 && step === 'end'))
-    ) {
-      return values.length === 1
-        ? first.file.content?.toFileNow()
-        : this.reject('Send one file, not several.');
+    if (first.file && (!expected.takesList || isOneFileFor(expected, values))) {
+      if (values.length > 1) return this.reject('Send one file, not several.');
+      return first.file.content && this.toWebFile(first.file.content, expected);
     }
     const items = expected.takesList ? itemsFromJsonParts(values, expected, this.json) : undefined;
     if (items === 'ambiguous') return this.reject(MAYBE_JSON_ITEMS);
@@ -118,6 +119,11 @@ export class Converter {
     this.path.pop();
     if (value === undefined && isRequired) this.missingValues++;
     return value;
+  }
+
+  private toWebFile(file: UploadedFile, { needsNodeFile }: Expectation): File {
+    const FileClass = needsNodeFile ? File : globalThis.File;
+    return this.history.views?.viewOf(file, FileClass) ?? file.toFileNow(FileClass);
   }
 
   private fromText(
@@ -264,7 +270,7 @@ export class Converter {
       const place = object?.property(key) ?? UNKNOWN;
       const values = this.sifter.sift(inputs, place);
       if (values.length === 0) groups.delete(key);
-      else if (object && place === UNKNOWN) this.rejectIfInScalar(key, object, groups);
+      else if (object && isUndescribed(place)) this.rejectIfInScalar(key, object, groups);
       const isRequired = values.length > 0 && object?.required.has(key) === true;
       const value = this.convertAt(key, values, place, isRequired);
       if (value !== undefined) result[key] = value;
@@ -319,6 +325,11 @@ export class Converter {
     this.issues.push(ownIssue([...this.path], message));
     return [];
   }
+}
+
+/** For a place that takes both a list and a single file. */
+function isOneFileFor(expected: Expectation, [sent, other]: SentValue[]): boolean {
+  return (expected.takesFile || expected.checksAnyValue) && !other && sent?.step === 'end';
 }
 
 export function sentValuesIn(object: object): SentValue[] {

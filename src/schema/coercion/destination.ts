@@ -3,7 +3,7 @@
 import { splitKeys } from '../../form/name-keys';
 import { isIndex } from '../../form/nesting';
 import { type Expectation, UNKNOWN } from './expectation';
-import type { SentValue } from './sent-value';
+import { SentValue } from './sent-value';
 
 /** Where a name leads. */
 export interface Destination {
@@ -23,20 +23,35 @@ export function follow(
   start: Expectation,
   nested: boolean,
 ): Destination | undefined {
-  const sent = value.fork();
-  const found: Destination = { keys: [], places: [start], rowEnd: -1, overshootsFile: false };
   try {
-    while (found.places[0] && (sent.step === 'key' || sent.step === 'append')) {
-      if (sent.step === 'key') followKey(sent, found, found.places[0], nested);
-      else {
-        sent.skipAppend();
-        found.keys.push('');
-        // A final `[]` does not change where the value goes.
-        if (sent.rest !== '') found.places = distinct(found.places.map((one) => one.item(0)));
-      }
-    }
+    return walk(value.fork(), start, nested);
   } catch {
     return undefined;
+  }
+}
+
+/** Like `follow`, but throws the error that text of this name would get. */
+export function followStrictly(name: string, root: Expectation, nested: boolean): Destination {
+  const sent = new SentValue(name, undefined);
+  const found = walk(sent, root, nested);
+  while (sent.step === 'key' || sent.step === 'append') {
+    if (sent.step === 'key') sent.takeKey(UNKNOWN, nested);
+    else sent.skipAppend();
+  }
+  return found;
+}
+
+/** Reads the name as far as the schema describes it. */
+function walk(sent: SentValue, start: Expectation, nested: boolean): Destination {
+  const found: Destination = { keys: [], places: [start], rowEnd: -1, overshootsFile: false };
+  while (found.places[0] && (sent.step === 'key' || sent.step === 'append')) {
+    if (sent.step === 'key') followKey(sent, found, found.places[0], nested);
+    else {
+      sent.skipAppend();
+      found.keys.push('');
+      // A final `[]` does not change where the value goes.
+      if (sent.rest !== '') found.places = distinct(found.places.map((one) => one.item(0)));
+    }
   }
   if (sent.rest !== '') found.keys.push(...splitKeys(`_${sent.rest}`).slice(1));
   return found;
@@ -74,6 +89,14 @@ function distinct(places: Expectation[]): Expectation[] {
 /** Whether a file that arrives at one of these places is expected, alone or as an item. */
 export function expectsFile(places: readonly Expectation[] = []): boolean {
   return places.some((one) => one.takesFile || (one.takesList && one.item(0).takesFile));
+}
+
+/** Also true where the application has a check that might be meant for a file. */
+export function mayTakeFile(places: readonly Expectation[] = []): boolean {
+  return (
+    expectsFile(places) ||
+    places.some((one) => one.checksAnyValue || (one.takesList && one.item(0).checksAnyValue))
+  );
 }
 
 /** The path in the form that an issue has. */

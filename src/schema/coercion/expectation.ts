@@ -21,6 +21,10 @@ export class Expectation {
   readonly takesNull: boolean;
   readonly takesBoolean: boolean;
   readonly takesFile: boolean;
+  /** Whether it has a check of the application's own, which gets a file if no text was sent. */
+  readonly checksAnyValue: boolean;
+  /** Whether its file must be of Node's class, and not of the global one. */
+  readonly needsNodeFile: boolean;
   readonly takesList: boolean;
   /** Whether it takes a value that JSON Schema cannot describe, such as a date. */
   readonly takesUnknown: boolean;
@@ -52,6 +56,8 @@ export class Expectation {
     const ofType = (type: string): Choice[] => choices.filter((choice) => choice.type === type);
     const takesUnknown = (this.takesUnknown = ofType('any').length > 0);
     this.takesFile = ofType('file').length > 0;
+    this.checksAnyValue = choices.some((choice) => choice['x-checked']);
+    this.needsNodeFile = choices.some((choice) => choice['x-node-file']);
     this.isAsSent = isInsideAsSent || choices.some((choice) => choice['x-as-sent']);
     this.isOptional = choices.some((choice) => choice['x-optional']);
     this.takesNull = !isInsideAsSent && ofType('null').some((choice) => !choice['x-as-sent']);
@@ -159,12 +165,20 @@ export class ObjectExpectation {
       this.patterns.find(([pattern]) => pattern?.test(key))?.[1] ??
       this.choice.additionalProperties;
     if (!schema) return undefined;
-    return schema === true || Object.keys(schema).length === 0 ? UNKNOWN : this.lookup(schema);
+    if (schema === true || Object.keys(schema).length === 0) return UNKNOWN;
+    return Object.keys(schema).join() === 'x-checked' ? CHECKED_UNKNOWN : this.lookup(schema);
   }
 }
 
 /** For places that the schema does not describe. */
 export const UNKNOWN: Expectation = new Expectation([], true, () => UNKNOWN);
+
+/** Like `UNKNOWN` for text, but it also gets a file. */
+const CHECKED_UNKNOWN = new Expectation(choicesOf({ 'x-checked': true }, {}), true, () => UNKNOWN);
+
+export function isUndescribed(place: Expectation): boolean {
+  return place === UNKNOWN || place === CHECKED_UNKNOWN;
+}
 
 function unionOf(schemas: Subschema[]): Subschema {
   return schemas.length === 1 ? (schemas[0] ?? true) : { anyOf: schemas };

@@ -2,7 +2,7 @@
 // the schema expects. Any other file only makes its row, and an empty input only keeps its position.
 // Neither is ever a value, and neither causes a conflict.
 import { isIndex } from '../../form/nesting';
-import { expectsFile, follow, placesUnder } from './destination';
+import { follow, mayTakeFile, placesUnder } from './destination';
 import type { Expectation } from './expectation';
 import type { Groups, SentValue } from './sent-value';
 
@@ -55,7 +55,7 @@ export class FileSifter {
   }
 
   private leadsToFile(sent: SentValue, expected: Expectation): boolean {
-    return sent.file?.isWanted === true && expectsFile(follow(sent, expected, this.nested)?.places);
+    return sent.file?.isWanted === true && mayTakeFile(follow(sent, expected, this.nested)?.places);
   }
 }
 

@@ -1,4 +1,4 @@
-import { type JsonSchema, resolveReference, type Subschema } from './json-schema';
+import { type JsonSchema, resolveReference, schemasIn, type Subschema } from './json-schema';
 
 /** One branch of a schema, with a single type. `any` also stands for what JSON Schema cannot express, and `file` for binary content. */
 export type Choice = Omit<JsonSchema, 'type' | 'pattern'> & { type: string; patterns: string[] };
@@ -24,6 +24,15 @@ export function choicesOf(
     (all, others) => all.flatMap((one) => others.flatMap((other) => intersect(one, other))),
     typesOf(own).map((type): Choice => ({ ...own, type, patterns })),
   );
+}
+
+/** The largest size that the schema sets for any file. */
+export function largestFileSize(root: JsonSchema): number | undefined {
+  const sizes = schemasIn(root)
+    .filter(({ maxLength }) => maxLength !== undefined)
+    .flatMap((schema) => choicesOf(schema, root))
+    .flatMap(({ type, maxLength }) => (type === 'file' ? (maxLength ?? []) : []));
+  return sizes.length > 0 ? Math.max(...sizes) : undefined;
 }
 
 export function allowedValues(choice: Pick<JsonSchema, 'const' | 'enum'>): unknown[] | undefined {

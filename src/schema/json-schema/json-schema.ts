@@ -19,12 +19,17 @@ export interface JsonSchema {
   maxLength?: number;
   pattern?: string;
   format?: string;
+  contentMediaType?: string;
   /** Our own mark: the schema takes any value, or converts the text itself. */
   'x-as-sent'?: true;
   /** Our own mark: the schema takes undefined, which JSON Schema cannot say of a list item. */
   'x-optional'?: true;
   /** Our own mark: the validator converts text to this type, as `z.coerce.number()` does. */
   'x-reads-text'?: true;
+  /** Our own mark: the application checks a value of unknown type here, which may be a file. */
+  'x-checked'?: true;
+  /** Our own mark: the file must be of Node's class, even if the global one is a polyfill. */
+  'x-node-file'?: true;
 }
 
 export type Subschema = JsonSchema | boolean;
@@ -51,8 +56,34 @@ function percentDecode(text: string): string {
   }
 }
 
+export const HOLD_SCHEMAS = new Set([
+  ...['items', 'prefixItems', 'contains', 'additionalProperties', 'propertyNames'],
+  ...['unevaluatedItems', 'unevaluatedProperties', 'contentSchema'],
+  ...['anyOf', 'oneOf', 'allOf', 'not', 'if', 'then', 'else'],
+]);
+export const HOLD_SCHEMAS_BY_NAME = new Set([
+  ...['properties', 'patternProperties', 'dependentSchemas'],
+  ...['$defs', 'definitions'],
+]);
+
+/** A schema and all those in it. Defaults and examples are data, whatever they look like. */
+export function schemasIn(root: Subschema | undefined): JsonSchema[] {
+  const found = new Set(typeof root === 'object' ? [root] : []);
+  for (const schema of found) {
+    for (const [keyword, value] of Object.entries(schema) as [string, unknown][]) {
+      const isByName = HOLD_SCHEMAS_BY_NAME.has(keyword) && isRecord(value);
+      const inner = isByName
+        ? Object.values(value)
+        : HOLD_SCHEMAS.has(keyword)
+          ? [value].flat()
+          : [];
+      for (const one of inner) if (isRecord(one)) found.add(one);
+    }
+  }
+  return [...found];
+}
+
 /** Whether a file is expected anywhere in the schema. */
-export function mentionsFile(node: unknown): boolean {
-  if (typeof node !== 'object' || node === null) return false;
-  return (node as JsonSchema).format === 'binary' || Object.values(node).some(mentionsFile);
+export function mentionsFile(root: Subschema): boolean {
+  return schemasIn(root).some(({ format }) => format === 'binary');
 }

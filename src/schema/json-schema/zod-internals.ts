@@ -1,5 +1,7 @@
 // What partwise reads of zod 4's own structures, because its JSON Schema does not show it.
 import { isRecord } from '../../checks/guards';
+import { fileOfClass, globalFile } from './file-marks';
+import type { JsonSchema } from './json-schema';
 
 export interface ZodSchema {
   _zod: {
@@ -9,8 +11,12 @@ export interface ZodSchema {
       in?: ZodSchema;
       out?: ZodSchema;
       transform?: unknown;
-      fn?: unknown;
+      checks?: unknown[];
+      innerType?: ZodSchema;
     };
+    bag: { Class?: unknown };
+    /** The schema that this is a refined copy of. */
+    parent?: ZodSchema;
   };
 }
 
@@ -22,14 +28,25 @@ export function isPreprocess({ _zod: { def } }: ZodSchema): boolean {
   return def.type === 'pipe' && def.in?._zod.def.type === 'transform';
 }
 
-/** The check of `z.instanceof`, which has no side effects. Its class is lost in a refined copy. */
-const INSTANCE_CHECK = /^\(?([\w$]+)\)?\s*=>\s*\1 instanceof [\w$]+$/;
+/** Undefined unless it is `z.file()`, or `z.instanceof` of a file. */
+export function describeFile(schema: ZodSchema): JsonSchema | undefined {
+  const { type } = schema._zod.def;
+  if (type === 'file') return globalFile();
+  return type === 'custom' ? fileOfClass(classOf(schema)) : undefined;
+}
 
-export function isFileSchema({ _zod: { def } }: ZodSchema): boolean {
-  if (def.type === 'file') return true;
-  const check = def.fn as ((value: unknown) => boolean) | undefined;
-  if (def.type !== 'custom' || !check || !INSTANCE_CHECK.test(String(check))) return false;
-  return check(new File([], '')) && !check({});
+function classOf({ _zod: { bag, parent } }: ZodSchema): unknown {
+  return bag.Class ?? (parent && classOf(parent));
+}
+
+/** Whether the application's own code checks a value whose type the schema does not give. */
+export function checksAnyValue(schema: ZodSchema, isCheckedOutside = false): boolean {
+  const { type, checks = [], innerType, in: first } = schema._zod.def;
+  const isChecked = isCheckedOutside || checks.length > 0;
+  if (type === 'custom') return classOf(schema) === undefined;
+  if (first) return checksAnyValue(first, true);
+  if (innerType) return checksAnyValue(innerType, isChecked);
+  return isChecked && (type === 'any' || type === 'unknown');
 }
 
 /** A schema that a function builds anew for each level has no end. */
@@ -42,7 +59,7 @@ const MAX_VISITED = 10_000;
 export function containsFile(root: ZodSchema): boolean {
   const reached = new Set([root]);
   for (const schema of reached) {
-    if (isFileSchema(schema)) return true;
+    if (describeFile(schema)) return true;
     if (reached.size > MAX_VISITED) break;
     const { def } = schema._zod;
     const values = [def, shapeOf(def)].flatMap(valuesWithoutGetters).flat();

@@ -2,9 +2,10 @@
 // them may be rolled back in any order. So they take turns, and share the name's history. Other
 // processes are not in that history: their files are recognised by `FileIdentity`.
 
-import { createReadStream } from 'node:fs';
+import { createReadStream, openAsBlob } from 'node:fs';
 import { copyFile, link, lstat, rename } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import type { Readable } from 'node:stream';
 import { codeOf, quote } from '../../errors';
 import { hiddenPathIn, moveFile, removeFile, syncFolder } from '../../platform/file-system';
 import { adoptPermissions } from '../../platform/permissions';
@@ -98,6 +99,11 @@ export function namedEntry(
     if (index >= 0) versions.splice(index, 1);
   }
 
+  function read(): Readable {
+    if (!ours) return createReadStream(partialPath);
+    return readOwnFile(ours.identity, () => history.versions.at(-1) !== ours);
+  }
+
   const entry: StorageEntry<DiskFile> = {
     async write(content) {
       // A file gets its group and its file system from the folder in which it is created.
@@ -125,10 +131,7 @@ export function namedEntry(
       await folders.removeIfEmpty(directory, folder);
     },
 
-    read() {
-      if (!ours) return createReadStream(partialPath);
-      return readOwnFile(ours.identity, () => history.versions.at(-1) !== ours);
-    },
+    read: withHints(read, { openBlob: () => openAsBlob(partialPath) }),
   };
   // Some file systems ignore letter case and Unicode normalisation.
   return withHints(entry, { queueKey: path.normalize().toLowerCase() });

@@ -1,4 +1,4 @@
-import { createReadStream } from 'node:fs';
+import { createReadStream, openAsBlob } from 'node:fs';
 import { join } from 'node:path';
 import {
   hiddenPathIn,
@@ -7,6 +7,7 @@ import {
   removeFile,
   syncFolder,
 } from '../../platform/file-system';
+import { withHints } from '../internals';
 import type { StorageEntry } from '../storage';
 import { type DiskFile, type DiskSettings, writeHidden } from './hidden-file';
 
@@ -24,6 +25,6 @@ export function randomEntry(settings: DiskSettings): StorageEntry<DiskFile> {
       return { path };
     },
     remove: () => removeFile(path),
-    read: () => createReadStream(path),
+    read: withHints(() => createReadStream(path), { openBlob: () => openAsBlob(path) }),
   };
 }

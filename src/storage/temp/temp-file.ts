@@ -1,7 +1,8 @@
 // Keeps a temporary file readable while its place changes. It starts in memory or on disk. `saveTo`
 // may move it, a disconnect unlinks it, and the end of the response removes it. These can overlap,
 // so they run in a queue, and an open descriptor keeps the content readable without a name.
-import type { BigIntStats } from 'node:fs';
+import type { Blob } from 'node:buffer';
+import { type BigIntStats, openAsBlob } from 'node:fs';
 import { chmod, chown, link, stat, unlink, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
@@ -51,6 +52,13 @@ export class TempFile implements TemporaryContent, ScopedFile {
     throw new Error(
       'This temporary file was removed when the response ended. Await saveTo() before you respond.',
     );
+  }
+
+  /** A Blob reads by name, so a disconnect must not unlink the file `until` then. */
+  async openBlob(until: Promise<void>): Promise<Blob | undefined> {
+    const { place } = this;
+    void this.changes.run(() => until);
+    return place.is === 'listed' ? openAsBlob(place.path) : undefined;
   }
 
   /** The file is kept open, because something else may later replace it at its new path. */

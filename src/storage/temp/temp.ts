@@ -63,7 +63,10 @@ export function tempStorage(options: TempOptions = {}): Storage<TempMembers> {
         return {};
       },
       remove: () => file.remove(),
-      read: withHints(() => file.read(), { temporary: file }),
+      read: withHints(() => file.read(), {
+        temporary: file,
+        openBlob: (until) => file.openBlob(until),
+      }),
     };
   });
 }

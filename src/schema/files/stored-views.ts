@@ -1,0 +1,88 @@
+// Lets a schema check files that are in a storage. It gets a web `File` for each, which loads nothing
+// until a check reads it. Afterwards the stored files take the places of those in its output.
+import type { Blob, File } from 'node:buffer';
+import { MultipartError, quote } from '../../errors';
+import type { UploadedFile } from '../../form/uploaded-file';
+import { replaceValues } from './replace-values';
+import { unreadableFile } from './unreadable-file';
+
+/** The stored files of one run of a schema. */
+export class StoredViews {
+  /** The stored file behind each `File` that the schema was given. */
+  private readonly given = new Map<File, UploadedFile>();
+  private readonly contents = new Map<UploadedFile, Blob | Buffer[] | undefined>();
+  private readonly closed: Promise<void>;
+  private release: (() => void) | undefined;
+  private interrupt: ((error: MultipartError) => void) | undefined = undefined;
+  private hasSchemaFinished = false;
+
+  constructor() {
+    this.closed = new Promise((resolve) => (this.release = resolve));
+  }
+
+  /** Prepares the files that the schema may get. They stay readable until `close`. */
+  async open(files: readonly UploadedFile[]): Promise<void> {
+    for (const file of files) this.contents.set(file, await file.openContent(this.closed));
+  }
+
+  close(): void {
+    this.release?.();
+  }
+
+  viewOf(file: UploadedFile, FileClass: typeof File): File {
+    const view =
+      readableFile(file, this.contents.get(file), FileClass) ??
+      unreadableFile(file, FileClass, () => this.onRead(file));
+    this.given.set(view, file);
+    return view;
+  }
+
+  /** Settles like the schema's run, or rejects as soon as a check reads a file that it cannot. */
+  guard<Result>(run: () => Promise<Result>): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      this.interrupt = reject;
+      const finish = (result: Result): void => {
+        this.hasSchemaFinished = this.interrupt !== undefined;
+        resolve(result);
+      };
+      run().then(finish, reject);
+    });
+  }
+
+  notGiven(files: readonly UploadedFile[]): UploadedFile[] {
+    const given = new Set(this.given.values());
+    return files.filter((file) => !given.has(file));
+  }
+
+  putStoredFilesIn(output: unknown): unknown {
+    return this.given.size > 0 ? replaceValues(output, this.given) : output;
+  }
+
+  /** A check could catch a rejection, and zod leaves a second one unhandled. So the read never settles. */
+  private onRead({ fieldName }: UploadedFile): Promise<never> {
+    const error = new MultipartError(
+      'STORAGE_FAILED',
+      `The schema's File for ${quote(fieldName)} was read, but its storage cannot provide the content. ` +
+        'Check the content with "verifyContent", or use tempStorage().',
+      { fieldName },
+    );
+    if (this.hasSchemaFinished) throw error;
+    this.interrupt?.(error);
+    this.interrupt = undefined;
+    return new Promise(() => undefined);
+  }
+}
+
+/** Node 20 gives a Blob's size modulo 4 GiB, and a wrapped storage may have changed the bytes. */
+function readableFile(
+  { filename, type, size }: UploadedFile,
+  content: Blob | Buffer[] | undefined,
+  FileClass: typeof File,
+): File | undefined {
+  if (!content) return undefined;
+  // Some polyfills take Node's Blob for the text "[object Blob]".
+  if (!Array.isArray(content) && new FileClass([content.slice(0, 0)], '').size > 0)
+    {return undefined;}
+  const file = new FileClass([content].flat(), filename, { type });
+  return file.size === size ? file : undefined;
+}

@@ -1,0 +1,13 @@
+import { Blob, File } from 'node:buffer';
+import type { JsonSchema } from './json-schema';
+
+/** Describes a schema that tests for `File` or `Blob`. Undefined for any other class. */
+export function fileOfClass(tested: unknown): JsonSchema | undefined {
+  if (tested === File || tested === Blob) return { ...globalFile(), 'x-node-file': true };
+  return tested === globalThis.File || tested === globalThis.Blob ? globalFile() : undefined;
+}
+
+/** Describes a schema that looks up the global `File` each time it runs. That may be a polyfill. */
+export function globalFile(): JsonSchema {
+  return { type: 'string', format: 'binary' };
+}

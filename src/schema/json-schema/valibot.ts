@@ -1,0 +1,98 @@
+// The hooks of @valibot/to-json-schema, and what they read of valibot's own structures.
+import { isRecord } from '../../checks/guards';
+import { fileOfClass, globalFile } from './file-marks';
+import type { JsonSchema, Subschema } from './json-schema';
+
+interface ValibotSchema {
+  kind: string;
+  type: string;
+  class?: unknown;
+  wrapped?: ValibotSchema;
+  pipe?: ValibotSchema[];
+  entries?: Record<string, ValibotSchema>;
+  item?: ValibotSchema;
+  value?: ValibotSchema;
+  rest?: ValibotSchema;
+  items?: ValibotSchema[];
+  options?: ValibotSchema[];
+}
+
+interface SchemaNode {
+  valibotSchema: ValibotSchema;
+  jsonSchema: JsonSchema;
+}
+
+interface ActionNode {
+  valibotAction: { type: string; requirement?: unknown };
+  jsonSchema: JsonSchema;
+}
+
+/** `v.lazy` may build new schemas on each pass, so their number is limited. */
+const MAX_PASSES = 8;
+
+/**
+ * valibot cannot convert what `required()` wraps around each field, and its hook cannot convert the
+ * schema inside. So that one is given to it as a definition, in a further pass.
+ */
+export function withValibotHooks(
+  convert: (options: object) => JsonSchema | undefined,
+): JsonSchema | undefined {
+  const names = new Map<ValibotSchema, string>();
+  for (let pass = 1; ; pass++) {
+    const known = names.size;
+    const definitions = Object.fromEntries(Array.from(names, ([inner, name]) => [name, inner]));
+    const overrideSchema = (node: SchemaNode): JsonSchema | undefined => {
+      markChecks(node);
+      const { type, wrapped, class: tested } = node.valibotSchema;
+      if (type === 'file' || type === 'blob') return globalFile();
+      if (type === 'instance') return fileOfClass(tested);
+      if (type === 'custom') return { 'x-checked': true };
+      if (!type.startsWith('non_') || !wrapped) return undefined;
+      const dropsNull = type !== 'non_optional' && wrapped.type.startsWith('null');
+      const inner = (dropsNull && wrapped.wrapped) || wrapped;
+      const name = names.get(inner) ?? `partwise-${names.size}`;
+      names.set(inner, name);
+      return name in definitions ? { $ref: `#/$defs/${name}` } : {};
+    };
+    const result = convert({ overrideSchema, overrideAction, ...(known > 0 && { definitions }) });
+    if (names.size === known || pass === MAX_PASSES) return result;
+  }
+}
+
+/** Describes the checks of a file. Any other that JSON Schema cannot express is left out. */
+function overrideAction({ valibotAction, jsonSchema }: ActionNode): JsonSchema {
+  const { type, requirement } = valibotAction;
+  if (jsonSchema.format !== 'binary') return jsonSchema;
+  if (type === 'max_size' || type === 'size') jsonSchema.maxLength = requirement as number;
+  if (type === 'min_size' || type === 'size') jsonSchema.minLength = requirement as number;
+  if (type === 'mime_type') {
+    const types = (requirement as string[]).map((contentMediaType) => ({ contentMediaType }));
+    Object.assign(jsonSchema, types.length === 1 ? types[0] : { anyOf: types });
+  }
+  return jsonSchema;
+}
+
+/** The hook is never given a whole pipe, so each is found through the schema that contains it. */
+function markChecks({ valibotSchema: outer, jsonSchema: described }: SchemaNode): void {
+  const mark = (inner: ValibotSchema | undefined, place: Subschema | undefined): void => {
+    if (isRecord(inner) && typeof place === 'object' && checksAnyValue(inner)) {
+      place['x-checked'] = true;
+    }
+  };
+  for (const [key, inner] of Object.entries(outer.entries ?? {})) {
+    mark(inner, described.properties?.[key]);
+  }
+  mark(outer.item ?? outer.rest, described.items);
+  mark(outer.value ?? outer.rest, described.additionalProperties);
+  outer.items?.forEach((inner, at) => mark(inner, described.prefixItems?.[at]));
+  const branches = described.anyOf ?? described.oneOf ?? described.allOf;
+  outer.options?.forEach((inner, at) => mark(inner, branches?.[at]));
+}
+
+function checksAnyValue({ type, pipe, wrapped }: ValibotSchema, isChecked = false): boolean {
+  const [first, ...steps] = pipe ?? [];
+  if (first)
+    {return checksAnyValue(first, isChecked || steps.some(({ kind }) => kind !== 'metadata'));}
+  if (wrapped) return checksAnyValue(wrapped, isChecked);
+  return isChecked && (type === 'any' || type === 'unknown');
+}
