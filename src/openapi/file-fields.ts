@@ -1,4 +1,5 @@
 import { describeSize } from '../errors';
+import { splitKeys } from '../form/name-keys';
 import { matchesType } from '../media-types/media-type';
 import type { Settings } from '../options/settings';
 import type { CheckedRule } from '../rules/file-rules';
@@ -57,6 +58,25 @@ export function schemaOfFiles(field: FileField): Schema {
     maxItems: maxCount,
     description: [`Up to ${maxCount} files.`, ...sentencesAbout(field, 'Each at')].join(' '),
   };
+}
+
+/** Whether its name has `[]` in the middle. */
+export function isInRows({ name }: FileField): boolean {
+  return name.includes('[]');
+}
+
+/** The field that holds its rows. */
+export function listOf({ name }: FileField): string {
+  return splitKeys(name)[0] ?? name;
+}
+
+export function describeRowFiles(field: FileField): string {
+  const { name, required, maxCount } = field;
+  return [
+    `Send a row's file as a part named by the row's index, such as \`${name.replaceAll('[]', '[0]')}\`.`,
+    `${required ? 'At least one, and up' : 'Up'} to ${maxCount} in all rows together.`,
+    ...sentencesAbout(field, 'Each at'),
+  ].join(' ');
 }
 
 /** OpenAPI counts the length of binary content in bytes. */

@@ -7,9 +7,10 @@ import {
   type FieldEncoding,
   takesOnlyFiles,
 } from './field-encoding';
-import { type FileField, schemaOfFiles } from './file-fields';
+import { describeRowFiles, type FileField, isInRows, listOf, schemaOfFiles } from './file-fields';
 import type { Schema } from './input-schema';
-import { targetOf, toStandalone } from './standalone';
+import { fileChoicesOf, narrowRule, narrowSchema, withNote } from './narrowing';
+import { dereference, toStandalone } from './standalone';
 
 /** The OpenAPI Media Type Object: the description of one kind of body. */
 export interface MediaType {
@@ -18,11 +19,14 @@ export interface MediaType {
 }
 
 /** Describes a multipart or urlencoded body with the fields of `context.root` and these files. */
-export function describeForm(context: FieldContext, files: FileField[]): MediaType {
+export function describeForm(context: FieldContext, rules: FileField[]): MediaType {
   const { root } = context;
+  // A generated client would send a name such as `rows[][photo]` as it stands, which fits no row.
+  const rowFiles = rules.filter(isInRows);
+  const files = rules.filter((rule) => !isInRows(rule));
   const fields = encodeFields(context);
   const schema = mapObjects(root, root, (object) => {
-    const properties: [string, Subschema][] = [];
+    const properties = new Map<string, Subschema>();
     const required = new Set(object.required);
     for (const [key, property] of Object.entries(object.properties ?? {})) {
       const name = fields.get(key)?.name ?? key;
@@ -30,11 +34,14 @@ export function describeForm(context: FieldContext, files: FileField[]): MediaTy
       const isNullable = takesNull(property, root);
       const described = isNullable ? withoutNull(property, root) : property;
       const isJson = fields.get(key)?.encoding?.contentType !== undefined;
-      properties.push([name, isJson ? withNoteOnFiles(name, described, root) : described]);
+      const hasNotes = isJson || rowFiles.some((file) => listOf(file) === key);
+      properties.set(name, hasNotes ? withNotesOnFiles(key, described, root, rowFiles) : described);
       if (required.delete(key) && !(isNullable && context.coerce)) required.add(name);
     }
     for (const file of files) {
-      properties.push([file.name, schemaOfFiles(file)]);
+      const own = properties.get(file.name) ?? false;
+      const isInSchema = fileChoicesOf(own, root).length > 0;
+      properties.set(file.name, isInSchema ? narrowSchema(own, file, root) : schemaOfFiles(file));
       if (file.required) required.add(file.name);
     }
     const result = {
@@ -46,7 +53,11 @@ export function describeForm(context: FieldContext, files: FileField[]): MediaTy
   });
 
   const encodings = new Map([...fields.values()].map(({ name, encoding }) => [name, encoding]));
-  for (const { name, types, required } of files) {
+  for (const file of files) {
+    const inSchema = choicesOf(root, root).flatMap(({ properties }) =>
+      fileChoicesOf(properties?.[file.name], root),
+    );
+    const { name, types, required } = narrowRule(file, inSchema);
     // Given a type, Swagger UI sends an empty file for an input that was left untouched.
     encodings.set(name, required && types ? { contentType: types.join(', ') } : undefined);
   }
@@ -57,12 +68,21 @@ export function describeForm(context: FieldContext, files: FileField[]): MediaTy
   };
 }
 
-/** OpenAPI has no way to describe a file inside a structure, so a sentence does. */
-function withNoteOnFiles(name: string, schema: Subschema, root: JsonSchema): Subschema {
-  if (typeof schema !== 'object' || !mentionsFile(toStandalone(schema, root))) return schema;
-  const note = `Leave the files out of the JSON. Send each as a part named by its path, which begins with \`${name}[\`.`;
-  const { description } = schema as { description?: string };
-  return { ...schema, description: description ? `${description}\n\n${note}` : note } as Schema;
+/** OpenAPI has no way to describe a file inside a structure, so sentences do. */
+function withNotesOnFiles(
+  name: string,
+  schema: Subschema,
+  root: JsonSchema,
+  rowFiles: FileField[],
+): Subschema {
+  if (typeof schema !== 'object') return schema;
+  const notes = rowFiles.filter((file) => listOf(file) === name).map(describeRowFiles);
+  if (mentionsFile(toStandalone(schema, root))) {
+    notes.unshift(
+      `Leave the files out of the JSON. Send each as a part named by its path, which begins with \`${name}[\`.`,
+    );
+  }
+  return notes.reduce(withNote, schema as Schema);
 }
 
 /** The schema for a body that cannot carry files. Undefined if it requires one. */
@@ -107,12 +127,6 @@ function mapObjects(
     }
   }
   return change({ ...resolved, type: 'object' });
-}
-
-function dereference(schema: Subschema, root: JsonSchema): JsonSchema {
-  if (typeof schema !== 'object') return {};
-  const { $ref, ...own } = schema;
-  return $ref === undefined ? own : { ...dereference(targetOf($ref, root), root), ...own };
 }
 
 export function takesObject(schema: Subschema, root: JsonSchema): boolean {

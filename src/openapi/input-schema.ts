@@ -47,12 +47,10 @@ const CONVERTER_OPTIONS: ConverterOptions = {
     if (NOT_IN_JSON.includes(type)) {
       Object.assign(jsonSchema, AS_TEXT[type], coerce ? {} : { 'x-not-in-json': type });
     } else if (isPreprocess(node.zodSchema)) jsonSchema['x-preprocessed'] = true;
+    // `.readonly()` only freezes the output, but generators leave a `readOnly` property out of requests.
+    if (type === 'readonly') delete jsonSchema.readOnly;
   },
   onUnknownArktype({ code }) {
     if (['date', 'proto', 'domain'].includes(code)) throw new TypeError(cannotBeSent(code));
-  },
-  valibot: {
-    overrideAction: ({ jsonSchema, errors }: { jsonSchema: unknown; errors?: unknown }): unknown =>
-      errors ? jsonSchema : undefined,
   },
 };

@@ -9,7 +9,15 @@ import type { Settings } from '../options/settings';
 import { choicesOf } from '../schema/json-schema/choices';
 import { type JsonSchema, mentionsFile } from '../schema/json-schema/json-schema';
 import { type FieldContext, takesOnlyFiles } from './field-encoding';
-import { commonTypes, type FileField, fileFieldNamed, schemaOfFile } from './file-fields';
+import {
+  commonTypes,
+  describeRowFiles,
+  type FileField,
+  fileFieldNamed,
+  isInRows,
+  listOf,
+  schemaOfFile,
+} from './file-fields';
 import { describeForm, type MediaType, takesObject, withoutFiles } from './form-schema';
 import { cannotDescribe, inputSchemaOf } from './input-schema';
 import { toStandalone } from './standalone';
@@ -18,6 +26,8 @@ import { toStandalone } from './standalone';
 export interface RequestBody {
   /** Always true, because `read` rejects a request without a body. */
   required: true;
+  /** How to send files in rows that the schema does not describe. */
+  description?: string;
   /** The description of each kind of body, by media type. */
   content: Record<string, MediaType>;
 }
@@ -41,9 +51,9 @@ export function requestBody(upload: Middleware<unknown>): RequestBody {
   }
   const root = settings.schema ? inputSchemaOf(settings.schema) : { type: 'object' };
   if (!takesObject(root, root)) throw cannotDescribe('It must accept an object of fields.');
-  if (mentionsFile(root) && (!settings.coercion || settings.storage)) {
+  if (mentionsFile(root) && !settings.coercion) {
     throw cannotDescribe(
-      'It expects a file, which it gets only with "coerce" and without a storage. Declare it in the option "files".',
+      'It expects a file, which it gets only with "coerce: true". Set that, or declare the file in the option "files".',
     );
   }
   const undeclared =
@@ -64,8 +74,11 @@ export function requestBody(upload: Middleware<unknown>): RequestBody {
       if (findDecoder(type, {}, settings.decoders) === decoder) content[type] = media;
     }
   }
+  const fields = choicesOf(root, root).flatMap(({ properties = {} }) => Object.keys(properties));
+  const notes = files.filter((file) => isInRows(file) && !fields.includes(listOf(file)));
+  const description = notes.map(describeRowFiles).join('\n\n') || undefined;
   // Plain JSON, which shares no object with the schema and has no undefined members.
-  return JSON.parse(JSON.stringify({ required: true, content })) as RequestBody;
+  return JSON.parse(JSON.stringify({ required: true, description, content })) as RequestBody;
 }
 
 function fileNamesIn(root: JsonSchema): string[] {

@@ -3,18 +3,19 @@
 // recursion becomes any value, because code generators cannot follow an `$id`.
 import { isRecord } from '../checks/guards';
 import { quote } from '../errors';
-import { type JsonSchema, resolveReference } from '../schema/json-schema/json-schema';
+import {
+  HOLD_SCHEMAS,
+  HOLD_SCHEMAS_BY_NAME,
+  type JsonSchema,
+  resolveReference,
+  type Subschema,
+} from '../schema/json-schema/json-schema';
 import { cannotBeSent, cannotDescribe, type Schema } from './input-schema';
 
-const HOLD_SCHEMAS = new Set([
-  ...['items', 'prefixItems', 'contains', 'additionalProperties', 'propertyNames'],
-  ...['unevaluatedItems', 'unevaluatedProperties', 'contentSchema'],
-  ...['anyOf', 'oneOf', 'allOf', 'not', 'if', 'then', 'else'],
-]);
-const HOLD_SCHEMAS_BY_NAME = new Set(['properties', 'patternProperties', 'dependentSchemas']);
 const DROPPED = new Set([
   ...['$schema', '$defs', 'definitions', '$id', 'id', '$anchor', '$ref'],
   ...['x-as-sent', 'x-optional', 'x-reads-text', 'x-preprocessed', 'x-not-in-json'],
+  ...['x-checked', 'x-node-file'],
 ]);
 
 /** A copy of `schema` that needs nothing outside itself. Its references point into `root`. */
@@ -50,7 +51,13 @@ export function toStandalone(schema: JsonSchema, root: JsonSchema): Schema {
   return copy(schema, false) as Schema;
 }
 
-export function targetOf(reference: string, root: JsonSchema): JsonSchema {
+export function dereference(schema: Subschema, root: JsonSchema): JsonSchema {
+  if (typeof schema !== 'object') return {};
+  const { $ref, ...own } = schema;
+  return $ref === undefined ? own : { ...dereference(targetOf($ref, root), root), ...own };
+}
+
+function targetOf(reference: string, root: JsonSchema): JsonSchema {
   const target = resolveReference(root, reference);
   if (!target) throw cannotDescribe(`The reference ${quote(reference)} points outside it.`);
   return target;
