@@ -2,12 +2,12 @@ import { isAscii } from 'node:buffer';
 import { ByteCollector } from '../bytes/byte-collector';
 import { createChunkDecoder, decodeWhole } from './chunk-decoder';
 import { DEFAULT_FALLBACK } from './fallback';
-import { WESTERN_SAMPLE_SIZE } from './western';
+import { WESTERN_SAMPLE_SIZE, WORD_BEGINNING_SIZE } from './western';
 
 /** What the choice of a text's charset depends on. */
 export interface Evidence {
   isValidIn(charset: string): boolean;
-  /** The text as Windows-1252, at least for a while from its first byte that is not ASCII. */
+  /** The text as Windows-1252, at least around its first byte that is not ASCII. */
   asWestern(): string;
 }
 
@@ -44,15 +44,23 @@ export async function survey(
     for (const [charset, decode] of valid) if (decode(chunk) === undefined) valid.delete(charset);
   };
   const sample = new ByteCollector();
+  let before = Buffer.alloc(0);
   for await (const chunk of chunks) {
     check(chunk);
-    if (sample.size > 0 ? sample.size < WESTERN_SAMPLE_SIZE : !isAscii(chunk)) {
-      sample.add(chunk, sample.size > 0 ? 0 : chunk.findIndex((byte) => byte >= 0x80));
-    }
+    if (sample.size >= WESTERN_SAMPLE_SIZE) continue;
+    const start = sample.size > 0 ? 0 : firstHighByte(chunk);
+    const ascii = chunk.subarray(Math.max(start - WORD_BEGINNING_SIZE, 0), start);
+    before = Buffer.concat([before, ascii]).subarray(-WORD_BEGINNING_SIZE);
+    if (start < chunk.length) sample.add(chunk, start);
   }
   check();
   return {
     isValidIn: (charset) => charset === DEFAULT_FALLBACK || valid.has(charset),
-    asWestern: () => decodeWhole(sample.take(), DEFAULT_FALLBACK) ?? '',
+    asWestern: () => decodeWhole(Buffer.concat([before, sample.take()]), DEFAULT_FALLBACK) ?? '',
   };
+}
+
+/** The chunk's length if it is all ASCII. */
+function firstHighByte(chunk: Buffer): number {
+  return isAscii(chunk) ? chunk.length : chunk.findIndex((byte) => byte >= 0x80);
 }

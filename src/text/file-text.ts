@@ -133,7 +133,7 @@ export class FileText {
   private unknownCharset(): MultipartError {
     const { fieldName } = this;
     return malformed(
-      `${describeText(fieldName)} is neither UTF-8 nor Western text, and names no charset. Save it ` +
+      `${describeText(fieldName)} is neither UTF-8 nor Windows-1252, and names no charset. Save it ` +
         'as UTF-8, or have the server name its charset with text({ charset }) or fallbackCharset.',
       { fieldName },
     );

@@ -1,5 +1,6 @@
-import multipart, { parts } from 'partwise';
-import { body, failure, file, readNow, source } from '../support/bodies';
+import iconv from 'iconv-lite';
+import multipart, { parse, parts } from 'partwise';
+import { body, chunked, failure, file, readNow, source } from '../support/bodies';
 import { appOf, listen, post } from '../support/servers';
 
 const FOREIGN = [
@@ -104,4 +105,46 @@ test('a charset that is wrong or unknown is an error', async () => {
   const one = fileOf(Buffer.of(0xe9));
   expect(await failure(one.text({ charset: 'utf-8' }))).toMatchObject({ code: 'MALFORMED_BODY' });
   await expect(one.text({ charset: 'klingon' })).rejects.toThrow(TypeError);
+});
+
+describe('another Latin code page', () => {
+  const GERMAN = 'Müller;Jürgen;Köln\r\nSchäfer;Günther;Düsseldorf\r\n';
+  const FRENCH = 'Léon;Hélène;Orléans\r\nFrançois;Amélie;Besançon\r\n';
+  const both = async (content, options?) => {
+    const one = (await parse(source(chunked(body(file('f', content)), 5)), options)).file('f');
+    const results = [one.text(), one.textStream().reduce((all, text) => all + text, '')];
+    const [whole, streamed] = await Promise.all(results.map((result) => result.catch(String)));
+    expect(streamed).toBe(whole);
+    return whole;
+  };
+
+  test.each([
+    ['macintosh', GERMAN],
+    ['macintosh', FRENCH],
+    ['cp850', GERMAN],
+    ['cp850', FRENCH],
+    ['windows-1250', 'Małgorzata;Głogów;Słupsk;Dąbrowa'],
+  ])('%s is rejected, with advice', async (charset, text) => {
+    expect(await both(iconv.encode(text, charset))).toMatch(
+      /text\(\{ charset }\) or fallbackCharset/,
+    );
+  });
+
+  test('is read if the server names it', async () => {
+    expect(await both(iconv.encode(GERMAN, 'macintosh'), { fallbackCharset: 'macintosh' })).toBe(
+      GERMAN,
+    );
+  });
+
+  const others = (count) =>
+    Array.from({ length: count }, (_, at) => `é${'a'.repeat(at)}`).join(' ');
+  test.each([
+    ['MŸller JŸrgen GŸnther', true],
+    ['MŸller JŸrgen JŸrgen MŸller', false],
+    [`MŸller JŸrgen GŸnther ${others(12)}`, true],
+    [`MŸller JŸrgen GŸnther ${others(13)}`, false],
+    [`${GERMAN}${FRENCH} 5m³ £30 „gut“ Škoda LOUŸS`, false],
+  ])('%s is rejected: %s', async (text, isRejected) => {
+    expect((await both(iconv.encode(text, 'win1252'))) !== text).toBe(isRejected);
+  });
 });
