@@ -1,5 +1,5 @@
 import { type Blob, File } from 'node:buffer';
-import { Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
 import { MemoryContent } from '../bytes/memory-content';
 import { joinToOwnBuffer, type PlainBuffer } from '../bytes/own-bytes';
 import type { PartHeaders } from '../parser/headers/part-head';
@@ -9,6 +9,7 @@ import { FileText } from '../text/file-text';
 import type { FileInfo } from './file-info';
 import { parseJson } from './json';
 import { knownCharset, type TextOptions } from './text-options';
+import { openTextStream } from './text-stream';
 
 /** Node's `File`, and also the DOM's where a project has that lib. They are one class at run time. */
 type WebFile = File &
@@ -114,14 +115,17 @@ export class UploadedFile implements FileInfo {
    * file twice, so that it fails before the first string if `text()` would.
    *
    * @example
-   * req.form.file('csv')?.textStream().pipe(process.stdout);
+   * const { pipeline } = await import('node:stream/promises');
+   * const csv = req.form.file('csv');
+   * if (csv) await pipeline(csv.textStream(), res);
    */
   textStream(options?: TextOptions): Readable {
     const content = this.#content;
     if (!(content instanceof MemoryContent) && !content.read) throw notReadable();
-    const strings = this.#asText().decodeInChunks(this.stream.bind(this), knownCharset(options));
-    // A client can cause an error, so a reader that does not listen must not crash the process.
-    const stream = Readable.from(strings).on('error', () => undefined);
+    const known = knownCharset(options);
+    const stream = openTextStream(this.stream.bind(this), (open) =>
+      this.#asText().decodeInChunks(open, known),
+    );
     return content instanceof MemoryContent ? stream : content.track(stream);
   }
 

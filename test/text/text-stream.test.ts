@@ -1,10 +1,14 @@
+import { once } from 'node:events';
+import { readdirSync } from 'node:fs';
+import { PassThrough } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
 import iconv from 'iconv-lite';
 import multipart, { parse, tempStorage } from 'partwise';
 import { body, chunked, failure, file, read, source, TYPE } from '../support/bodies';
 import { openFilesIn, tempFolder } from '../support/clean-up';
 import { seededRandom } from '../support/random';
 import { pick } from '../support/random-forms';
-import { appOf, eventually, listen, openSocket, requestHead } from '../support/servers';
+import { appOf, eventually, listen, openSocket, post, requestHead } from '../support/servers';
 
 const TEXTS = [
   '',
@@ -118,4 +122,40 @@ test('its file is closed when the client that it is piped to disconnects', async
   expect(openFilesIn(directory)).not.toEqual([]);
   socket.destroy();
   await eventually(() => expect(openFilesIn(directory)).toEqual([]));
+});
+
+test('it keeps its temporary file after the response, and then lets go of it', async () => {
+  const directory = tempFolder();
+  const streams = [];
+  const importLater = (req, res) => {
+    streams.push(req.files.f.textStream(), req.files.f.textStream());
+    res.status(202).json({});
+  };
+  const { url } = await listen(
+    appOf(multipart({ storage: tempStorage({ directory }) }), importLater),
+  );
+  await post(url, body(file('f', 'é'.repeat(1_500_000))));
+  await eventually(() => expect(readdirSync(directory)).toEqual([]));
+  expect((await streams[0].toArray()).join('')).toBe('é'.repeat(1_500_000));
+  streams[1].destroy();
+  await eventually(() => expect(openFilesIn(directory)).toEqual([]));
+});
+
+test('an error that nobody hears closes the destination, and is a warning', async () => {
+  const warn = jest.spyOn(process, 'emitWarning').mockImplementation(() => undefined);
+  const bad = (await read([file('f', Buffer.of(0xff))])).file('f');
+  const open = () => bad.textStream({ charset: 'utf-8' });
+
+  const heard = open();
+  const spared = heard.pipe(new PassThrough());
+  await once(heard, 'error');
+  await failure(pipeline(open(), new PassThrough()));
+  await bad.textStream().take(1).toArray();
+  expect([spared.destroyed, warn.mock.calls]).toEqual([false, []]);
+
+  const destination = open().pipe(new PassThrough());
+  await once(destination, 'close');
+  expect(warn.mock.calls).toEqual([
+    [expect.stringContaining('not valid utf-8'), 'PartwiseWarning'],
+  ]);
 });
