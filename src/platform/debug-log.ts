@@ -11,7 +11,15 @@ export const EMPTY_FILE_INPUT = 'it has no filename and no content, like an empt
 
 /** Undefined when the log is off, so that `debug?.…` costs nothing. */
 export function openDebugLog(source: object): DebugLog | undefined {
-  return write.enabled ? new DebugLog(source) : undefined;
+  return write.enabled && isRequested() ? new DebugLog(source) : undefined;
+}
+
+/** On Cloudflare's workerd, every `debuglog` is enabled. `*` is a wildcard, as in Node. */
+function isRequested(): boolean {
+  return (process.env.NODE_DEBUG ?? '')
+    .split(',')
+    .filter((name) => /^[a-z*]+$/i.test(name))
+    .some((name) => new RegExp(`^${name.replaceAll('*', '.*')}$`, 'i').test('partwise'));
 }
 
 /** The log of one request. Each line has the request's number, since requests interleave. */

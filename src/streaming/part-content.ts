@@ -29,6 +29,11 @@ export class PartContent {
     this.source = metered;
   }
 
+  /** Why the content could not be read, if it could not. */
+  get error(): unknown {
+    return typeof this.state === 'object' ? this.state.error : undefined;
+  }
+
   claim(): NextChunk {
     if (this.isClaimed) {
       throw new MultipartError('BODY_ALREADY_READ', "A part's content can be read only once.");

@@ -48,7 +48,7 @@ export function parts<Req extends Source>(source: Req, options?: Size | PartsOpt
       const { body, settings, context } = opening instanceof Promise ? await opening : opening;
       lifetime.throwIfFailed();
       const limits = new LimitChecker(settings, context.debug);
-      return { lifetime, nextInput: pullFrom(body), context, limits, depth: 0 };
+      return { lifetime, nextInput: pullFrom(body), context, limits, failure: {}, depth: 0 };
     } catch (error) {
       lifetime.fail(error);
       throw error;
@@ -62,6 +62,8 @@ interface Scope {
   nextInput: NextChunk;
   context: ParseContext;
   limits: LimitChecker;
+  /** For the debug log. An error that passes through the application's loop only ends ours. */
+  failure: { cause?: unknown };
   depth: number;
   /** The name of the form field that this multipart is nested in. */
   outerName?: string;
@@ -113,7 +115,7 @@ export class Parts implements AsyncIterable<Part> {
     this.#open = undefined;
 
     const scope = await open();
-    const { lifetime } = scope;
+    const { lifetime, failure } = scope;
     let content: PartContent | undefined;
     try {
       const preamble = new PreambleOrEpilogue('preamble');
@@ -136,9 +138,16 @@ export class Parts implements AsyncIterable<Part> {
       if (scope.depth > 0) return;
       scope.limits.endForm();
       lifetime.accept();
+    } catch (error) {
+      failure.cause = error;
+      throw error;
     } finally {
+      failure.cause = content?.error ?? failure.cause;
       content?.abandon();
-      if (scope.depth === 0 && lifetime.isUndecided) lifetime.fail(passedOver());
+      if (scope.depth === 0 && lifetime.isUndecided) {
+        lifetime.debug?.rejected(failure.cause);
+        lifetime.fail(passedOver());
+      }
     }
   }
 

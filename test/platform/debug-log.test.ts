@@ -6,10 +6,12 @@ import { eventually, post } from '../support/servers';
 
 const program = writeProgram(
   join(buildFolder('debug-log'), 'app.mjs'),
-  `import express from 'express';
-  import { multipart, parts } from 'partwise';
-  import multer from 'partwise/multer';
+  `import util from 'node:util';
+  import express from 'express';
   import * as v from 'valibot';
+  if (process.env.LIKE_WORKERD) util.debuglog = () => Object.assign(console.error.bind(), { enabled: true });
+  const { multipart, parts } = await import('partwise');
+  const { default: multer } = await import('partwise/multer');
   const filterFile = (file) => file.fieldName !== 'unwanted';
   const fileFilter = (req, { fieldname }, cb) => cb(fieldname === 'forbidden' && new Error('secret'), fieldname !== 'unwanted');
   const app = express()
@@ -19,6 +21,12 @@ const program = writeProgram(
     .use('/parts', async (req, res, next) => {
       for await (const part of parts(req));
       next();
+    })
+    .use('/loop/:way', async (req, res) => {
+      for await (const part of parts(req, { maxFileSize: 3, maxFiles: 1 })) {
+        if (req.params.way === 'throw') throw new Error('secret');
+        if (req.params.way === 'read') await part.bytes();
+      }
     })
     .use((req, res) => res.json({}))
     .use((error, req, res, next) => res.json({}));
@@ -118,4 +126,36 @@ test("tells of the drop-in's parts, and the true cause of its errors", async () 
       '#4 rejected: 400 UNEXPECTED_END',
     ],
   );
+});
+
+test('a failed parts() loop has its true cause', async () => {
+  const large = body(file('f', 'large'));
+  await expectLog(
+    [
+      ['/loop/read', large],
+      ['/loop/skip', large],
+      ['/loop/skip', body(file('f', 'a'), file('g', 'b'))],
+      ['/loop/throw', large],
+    ],
+    [
+      '#1 POST /loop/read',
+      '#1 rejected: 413 FILE_TOO_LARGE in "f", limit 3',
+      '#2 POST /loop/skip',
+      '#2 rejected: 413 FILE_TOO_LARGE in "f", limit 3',
+      '#3 POST /loop/skip',
+      '#3 file "f": text/plain, 1 bytes',
+      '#3 rejected: 413 TOO_MANY_FILES in "g", limit 1',
+      '#4 POST /loop/throw',
+      '#4 rejected: the application threw an error or stopped reading',
+    ],
+    { NODE_DEBUG: 'other,Part*' },
+  );
+});
+
+test('it stays off where the runtime enables every log', async () => {
+  const env = { LIKE_WORKERD: '1', NODE_DEBUG: 'other' };
+  const { url, output } = await startProgram([program], env);
+  await post(`${url}/plain`, body(field('a')));
+  await post(`${url}/plain`, body(field('a')));
+  expect(output().trim()).toBe(url);
 });
