@@ -5,6 +5,7 @@ import { dirname, join } from 'node:path';
 import { finished, type Readable } from 'node:stream';
 import { codeOf } from '../errors';
 import { forgetOnExit, removeOnExit } from './exit-cleanup';
+import { retryWhileLocked } from './locked-files';
 import { adoptPermissions } from './permissions';
 
 /** Chunks that arrive during a write go out together in the next one. */
@@ -88,7 +89,7 @@ export async function replaceFile(
 }
 
 export async function moveFile(from: string, to: string): Promise<void> {
-  await rename(from, to);
+  await retryWhileLocked(() => rename(from, to));
   forgetOnExit(from);
 }
 

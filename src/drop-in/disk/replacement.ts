@@ -10,6 +10,7 @@ import {
   removeFile,
   unlessMissing,
 } from '../../platform/file-system';
+import { retryWhileLocked } from '../../platform/locked-files';
 import { adoptPermissions } from '../../platform/permissions';
 import { TaskQueue } from '../../platform/task-queue';
 import { SharedByName } from '../../storage/shared-by-name';
@@ -73,8 +74,9 @@ export class Replacement implements Target {
     if (this.isInPlace) return;
     await adoptPermissions(this.staged, this.key);
     try {
-      this.version = Version.replace(this.key, this.staged);
-      this.version.size = this.size;
+      this.version = await retryWhileLocked(() =>
+        Version.replace(this.key, this.staged, this.size),
+      );
     } catch (error) {
       if (!CANNOT_RENAME.includes(codeOf(error))) throw error;
       await this.copyInPlace();

@@ -5,6 +5,7 @@ import { type BigIntStats, linkSync, lstatSync, renameSync, statSync, unlinkSync
 import { dirname } from 'node:path';
 import { forgetOnExit, removeOnExit } from '../../platform/exit-cleanup';
 import { hiddenPathIn, removeFile } from '../../platform/file-system';
+import { retryWhileLocked } from '../../platform/locked-files';
 
 const STICKY_BIT = 0o1000;
 
@@ -32,7 +33,7 @@ export class Version {
   }
 
   /** Renames the complete file `staged` to `path`, and keeps what was there. */
-  static replace(path: string, staged: string): Version {
+  static replace(path: string, staged: string, size: number): Version {
     const old = statsAt(path);
     if (old && !old.isFile()) {
       throw Object.assign(new Error('The name no longer has a regular file.'), { code: 'EBUSY' });
@@ -48,7 +49,7 @@ export class Version {
       throw error;
     }
     forgetOnExit(staged);
-    return new Version(path, lstatSync(path, { bigint: true }), backup);
+    return Object.assign(new Version(path, lstatSync(path, { bigint: true }), backup), { size });
   }
 
   /** Where its content is now. Undefined if no rollback can bring it back. */
@@ -73,7 +74,8 @@ export class Version {
 
   /** If this throws, the backup is kept. */
   async undo(): Promise<void> {
-    if (!this.rollBack() && this.backup) await removeFile(this.backup);
+    const isRestored = await retryWhileLocked(() => this.rollBack());
+    if (!isRestored && this.backup) await removeFile(this.backup);
   }
 
   onExit(): void {

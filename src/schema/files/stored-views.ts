@@ -81,8 +81,9 @@ function readableFile(
 ): File | undefined {
   if (!content) return undefined;
   // Some polyfills take Node's Blob for the text "[object Blob]".
-  if (!Array.isArray(content) && new FileClass([content.slice(0, 0)], '').size > 0)
-    {return undefined;}
+  if (!Array.isArray(content) && new FileClass([content.slice(0, 0)], '').size > 0) {
+    return undefined;
+  }
   const file = new FileClass([content].flat(), filename, { type });
   return file.size === size ? file : undefined;
 }

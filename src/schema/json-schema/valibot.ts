@@ -91,8 +91,9 @@ function markChecks({ valibotSchema: outer, jsonSchema: described }: SchemaNode)
 
 function checksAnyValue({ type, pipe, wrapped }: ValibotSchema, isChecked = false): boolean {
   const [first, ...steps] = pipe ?? [];
-  if (first)
-    {return checksAnyValue(first, isChecked || steps.some(({ kind }) => kind !== 'metadata'));}
+  if (first) {
+    return checksAnyValue(first, isChecked || steps.some(({ kind }) => kind !== 'metadata'));
+  }
   if (wrapped) return checksAnyValue(wrapped, isChecked);
   return isChecked && (type === 'any' || type === 'unknown');
 }

@@ -3,7 +3,7 @@
 // processes are not in that history: their files are recognised by `FileIdentity`.
 
 import { createReadStream, openAsBlob } from 'node:fs';
-import { copyFile, link, lstat, rename } from 'node:fs/promises';
+import { copyFile, link, lstat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Readable } from 'node:stream';
 import { codeOf, quote } from '../../errors';
@@ -87,7 +87,7 @@ export function namedEntry(
       await dropBackup(version);
     } else if (typeof version.replaced === 'object') {
       const stats = await lstat(version.replaced.backupPath, { bigint: true });
-      await rename(version.replaced.backupPath, path);
+      await moveFile(version.replaced.backupPath, path);
       const predecessor = versions[index - 1];
       if (predecessor) predecessor.identity = await identify(path, stats);
     } else if (version.replaced === 'lost' && !scope.isDiscarded) {
@@ -158,7 +158,7 @@ async function addName(from: string, to: string): Promise<void> {
         code: 'EEXIST',
       });
     }
-    await rename(from, to);
+    await moveFile(from, to);
   }
 }
 
