@@ -1,12 +1,15 @@
 import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
-import { extname, join } from 'node:path';
+import { join } from 'node:path';
 import multipart, { parse } from 'partwise';
 import sharp from 'sharp';
-import { body, field, file } from '../support/bodies';
+import { body, field, file, TYPE } from '../support/bodies';
 import { tempFolder } from '../support/clean-up';
+import { contentsOf } from '../support/drop-in';
 import { startProgram } from '../support/programs';
-import { appOf, eventually, listen, post } from '../support/servers';
+import { appOf, eventually, listen, openSocket, post, requestHead } from '../support/servers';
 import { buildFolder, ROOT, serving, snippetWith, writeProgram } from './snippets';
 
 const OUTPUT = buildFolder('recipes');
@@ -40,12 +43,119 @@ test('a file is named after a later field, which cannot be a path', async () => 
   expect(readdirSync(cwd, { recursive: true })).toEqual(['invoices', 'invoices/7.pdf']);
 });
 
-test('only a listed extension is kept', async () => {
-  const { url, cwd } = await startWith('photos');
-  const send = (name) => post(url, body(file('photo', PNG, name, 'image/png')));
-  expect(await send('a.html')).toMatchObject({ code: 'TYPE_NOT_ALLOWED' });
-  expect(await send('a.PNG')).toMatchObject({ status: 200 });
-  expect(readdirSync(join(cwd, 'photos')).map((name) => extname(name))).toEqual(['.png']);
+test('only a listed extension is kept, with all its parts', async () => {
+  const { url, cwd } = await startWith('scans');
+  const send = (name) => post(url, body(file('scan', 'x', name)));
+  for (const name of ['a.html', 'a.gz']) {
+    expect(await send(name)).toMatchObject({ code: 'TYPE_NOT_ALLOWED' });
+  }
+  for (const name of ['a.PNG', 'v1.2.tar.gz', 'b.NII.gz']) await send(name);
+  const endings = readdirSync(join(cwd, 'scans')).map((name) => name.slice(36));
+  expect(endings.sort()).toEqual(['.nii.gz', '.png', '.tar.gz']);
+});
+
+test("uploads at once each keep the client's name, with a number", async () => {
+  const { url, cwd } = await startWith('shared');
+  const send = (content, name = 'a.png') =>
+    post(`${url}/shared`, body(file('file', content, name)));
+  const contents = ['1', '2', '3'].map((digit) => digit.repeat(300_000));
+  const names = (await Promise.all(contents.map((one) => send(one)))).map(({ name }) => name);
+  expect(names.toSorted()).toEqual(['a-1.png', 'a-2.png', 'a.png']);
+  expect(names.map((name) => readFileSync(join(cwd, 'shared', name), 'utf8'))).toEqual(contents);
+  expect(await send('x', '../.htaccess')).toMatchObject({ name: 'htaccess' });
+  await eventually(() => expect(readdirSync(join(cwd, 'shared/.incoming'))).toEqual([]));
+});
+
+test('uploads of one content share a name, which a failed one leaves alone', async () => {
+  const { url, cwd } = await startWith('blobs');
+  const sent = file('file', Buffer.alloc(2_000_000, 'a'));
+  const send = (...more) => post(`${url}/blobs`, body(sent, ...more));
+  const [first, second, failed] = await Promise.all([send(), send(), send(file('other'))]);
+  expect([second, failed.status]).toEqual([first, 400]);
+  expect(readdirSync(join(cwd, 'blobs'))).toEqual([first.hash]);
+  const stored = readFileSync(join(cwd, 'blobs', first.hash));
+  expect(createHash('sha256').update(stored).digest('hex')).toBe(first.hash);
+});
+
+function startUploads(name, setUp, listener = 'express().use(upload, (req, res) => res.json({}))') {
+  const code = `import { mkdirSync } from 'node:fs';
+    import express from 'express';
+    import Koa from 'koa';
+    import multipart, { diskStorage } from 'partwise';
+    mkdirSync('uploads');
+    const storage = diskStorage({ directory: 'uploads', filename: (file) => file.filename });
+    const upload = multipart({ storage });
+    ${setUp}${serving(listener)}`;
+  return startProgram([writeProgram(join(OUTPUT, `${name}.mjs`), code)]);
+}
+
+/** Sends all but the end of an upload, and returns a function that sends that. */
+async function beginUpload({ url, cwd }) {
+  const sent = body(file('f', 'content', 'a.txt'));
+  const socket = await openSocket(Number(new URL(url).port));
+  socket.write(requestHead(sent.length) + String(sent.subarray(0, -10)));
+  await eventually(() => expect(readdirSync(join(cwd, 'uploads'))).toHaveLength(1));
+  return async () => {
+    socket.write(sent.subarray(-10));
+    const [response] = await once(socket, 'data');
+    socket.destroy();
+    return String(response);
+  };
+}
+
+test('a shutdown lets an upload finish', async () => {
+  const program = await startUploads('shutdown', snippetWith('SIGTERM'));
+  const finish = await beginUpload(program);
+  program.child.kill('SIGTERM');
+  await eventually(() => expect(fetch(program.url)).rejects.toThrow());
+  expect(await finish()).toContain('200 OK');
+  expect(await program.exited).toEqual([0, null]);
+  expect(contentsOf(join(program.cwd, 'uploads'))).toEqual({ 'a.txt': 'content' });
+});
+
+test('a watcher sees only complete files', async () => {
+  const program = await startUploads('watch', snippetWith("watch('uploads'"));
+  const finish = await beginUpload(program);
+  expect(program.output()).not.toContain('Complete');
+  await finish();
+  await eventually(() => expect(program.output()).toContain('Complete: a.txt'));
+  expect(program.output()).not.toContain('partwise');
+});
+
+describe('discarding files after an error', () => {
+  const breakDiscard = `if (req.url === '/broken') req.form.discard = () => Promise.reject(new Error('busy'));`;
+  const APPS = {
+    Express: [
+      `const app = express().use(upload, (req, res) => {
+        ${breakDiscard}
+        if (req.url === '/begun') res.write('a');
+        throw new Error('original');
+      });
+      ${snippetWith('your other error handlers')}
+      app.use((error, req, res, next) => (console.log(error.message), res.headersSent ? res.end() : res.redirect('/')));`,
+      'app',
+    ],
+    Koa: [
+      `${snippetWith('function discardOnThrow')}
+      const app = new Koa().use(discardOnThrow).use(async ({ req, res }) => {
+        await new Promise((resolve) => upload(req, res, resolve));
+        ${breakDiscard}
+        if (req.url === '/begun') await new Promise((resolve) => req.socket.on('close', resolve).destroy());
+        throw new Error('original');
+      }).on('error', (error) => console.log(error.message));`,
+      'app.callback()',
+    ],
+  };
+
+  test.each(Object.entries(APPS))('under %s', async (name, [setUp, listener]) => {
+    const { url, cwd, output } = await startUploads(`discard-${name}`, setUp, listener);
+    for (const [index, path] of ['/', '/begun', '/broken'].entries()) {
+      const request = { method: 'POST', headers: { 'content-type': TYPE }, redirect: 'manual' };
+      await fetch(url + path, { ...request, body: body(file('f')) }).catch(() => undefined);
+      await eventually(() => expect(output().match(/^original$/gm)).toHaveLength(index + 1));
+      expect(readdirSync(join(cwd, 'uploads'))).toHaveLength(path === '/broken' ? 1 : 0);
+    }
+  });
 });
 
 describe('resizing an image', () => {
@@ -106,6 +216,7 @@ test('a large CSV is imported, and a bad field or row is a 400', async () => {
 test.each([
   ['Windows-1252', Buffer.from('name,cents\r\nJosé Müller,2\r\n', 'latin1')],
   ['semicolons', Buffer.from('\ufeffname;cents\r\n"José Müller";2\r\n')],
+  ['a sep= line', Buffer.from('sep=|\r\nname|cents\r\nJosé Müller|2\r\n', 'latin1')],
   ['UTF-16 with tabs', Buffer.from('\ufeffname\tcents\r\nJosé Müller\t2\r\n', 'utf16le')],
 ])('a CSV that Excel saved in %s is imported', async (_name, content) => {
   const { url, output } = await startWith(
