@@ -63,16 +63,24 @@ function isLatePdf(sample: Buffer): boolean {
 }
 
 function isFlacBehindTag(sample: Buffer): boolean {
-  if (sample.toString('latin1', 0, 3) !== 'ID3') return false;
   const end = 10 + sample.subarray(6, 10).reduce((size, byte) => size * 128 + byte, 0);
   return sample.toString('latin1', end, end + 4) === 'fLaC';
 }
 
 function findFormat(sample: Buffer, opening: string): Format | undefined {
-  if (isFlacBehindTag(sample)) return formatOf('audio/flac');
+  if (opening.startsWith('ID3') && isFlacBehindTag(sample)) return formatOf('audio/flac');
   const gap = GAPS.find(([signature]) => signature.test(opening));
   if (gap) return formatOf(gap[1]);
+  return usualImageFormat(opening) ?? askLibrary(sample);
+}
 
+/** A fast path for most uploads. The library takes longer than all the rest of a small file's work. */
+function usualImageFormat(opening: string): Format | undefined {
+  if (opening.startsWith('\xff\xd8\xff')) return formatOf('image/jpeg');
+  return opening.startsWith('\x89PNG\r\n\x1a\n') ? formatOf('image/png') : undefined;
+}
+
+export function askLibrary(sample: Buffer): Format | undefined {
   const matches = loadTypeTables().magicBytes.filetypename(sample);
   // Plenty of text begins with "BM", "MZ" or "ID3".
   const mayBeText = (sample[0] ?? 0) < 0x7f && readsAsText(sample);

@@ -1,7 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'partwise';
+import { askLibrary, detectType } from '../../src/media-types/signatures';
 import { body, chunked, failure, file, read, source } from '../support/bodies';
+import { seededRandom } from '../support/random';
 
 const OFFICE = 'application/vnd.openxmlformats-officedocument';
 const UNTYPED = 'application/octet-stream';
@@ -190,3 +192,14 @@ test.each([
     }
   },
 );
+
+test('the fast path for JPEG and PNG agrees with the library', () => {
+  const random = seededRandom(1);
+  for (let count = 0; count < 2000; count++) {
+    const signature = Buffer.from(random(2) ? 'ffd8ff' : '89504e470d0a1a0a', 'hex');
+    const rest = Array.from({ length: random(40) }, () => random(256));
+    const sample = Buffer.from([...signature.subarray(0, 2 + random(12)), ...rest]);
+    const file = { type: 'application/octet-stream', extension: '' };
+    expect([sample, detectType(sample, file)]).toEqual([sample, askLibrary(sample)?.types[0]]);
+  }
+});

@@ -77,7 +77,8 @@ class AsyncCollector {
       ? await peek(source, SAMPLE_SIZE)
       : [undefined, source];
     if (sample && verifyContent) {
-      info = withDetectedType(info, sample.length > 0 && (await verifyContent(sample, info)));
+      const detected = sample.length > 0 && verifyContent(sample, info);
+      info = withDetectedType(info, typeof detected === 'object' ? await detected : detected);
     }
 
     // A filter that only ever throws returns undefined.

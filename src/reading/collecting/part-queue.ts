@@ -95,29 +95,43 @@ export class PartQueue implements PartSupplier {
 
   async nextHead(): Promise<PartHead | undefined> {
     for (;;) {
-      const event = (await this.nextEvent()) as Exclude<Event, Buffer | string> | undefined;
+      const event = (this.readyEvent() ?? (await this.nextEvent())) as Exclude<Event, Buffer | string> | undefined;
       if (!event || !('emptyInput' in event)) return event;
       this.options.fields?.onEmptyInput?.(event.emptyInput);
     }
   }
 
   private async nextContent(): Promise<Buffer | undefined> {
-    const event = await this.nextEvent();
+    const event = this.readyEvent() ?? (await this.nextEvent());
     return Buffer.isBuffer(event) ? event : undefined;
   }
 
   private async nextEvent(): Promise<Event | undefined> {
-    while (this.events.length === 0 && !this.outcome) {
+    let event: Event | undefined;
+    while (!event && !this.outcome) {
       try {
-        if (this.position < this.chunk.length) {
-          this.position = this.parser.step(this.chunk, this.position);
-        } else this.take(await this.nextInput());
+        this.take(await this.nextInput());
       } catch (error) {
         this.outcome = { error };
       }
-      if (this.fresh.length > 0) this.events = this.fresh.splice(0).reverse();
+      event = this.readyEvent();
     }
-    if (this.events.length === 0 && typeof this.outcome === 'object') throw this.outcome.error;
+    if (!event && typeof this.outcome === 'object') throw this.outcome.error;
+    return event;
+  }
+
+  /** The next event, if it needs no more input. */
+  private readyEvent(): Event | undefined {
+    const { fresh, chunk } = this;
+    if (this.events.length > 0) return this.events.pop();
+    try {
+      while (fresh.length === 0 && !this.outcome && this.position < chunk.length) {
+        this.position = this.parser.step(chunk, this.position);
+      }
+    } catch (error) {
+      this.outcome = { error };
+    }
+    if (fresh.length > 0) this.events = fresh.splice(0).reverse();
     return this.events.pop();
   }
 
