@@ -25,7 +25,6 @@ export default defineConfig([
     input: {
       index: 'src/index.ts',
       core: 'src/core.ts',
-      api: 'src/api.ts',
       'storage/s3/index': 'src/storage/s3/index.ts',
       'storage/dropbox/index': 'src/storage/dropbox/index.ts',
       'drop-in/index': 'src/drop-in/index.ts',
@@ -77,6 +76,12 @@ export default defineConfig([
     },
     external: /^\.\//,
     makeAbsoluteExternalsRelative: false,
-    output: { dir: 'dist', format: 'esm', entryFileNames: '[name].mjs' },
+    // api.ts has no file of its own, and core.js has all its exports.
+    output: {
+      dir: 'dist',
+      format: 'esm',
+      entryFileNames: '[name].mjs',
+      paths: { './api.js': './core.js' },
+    },
   },
 ]);

@@ -1,4 +1,4 @@
-import formatBytes from 'bytes';
+import { format as formatBytes } from 'bytes';
 
 const TOO_LARGE = 'entity.too.large';
 const UNREADABLE = 'entity.parse.failed';

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import parseBytes from 'bytes';
+import { parse as parseBytes } from 'bytes';
 import { isMediaType, leadingValue } from '../media-types/media-type';
 import { isPlainObject, isRecord } from './guards';
 import { likelyMeaning, unknownOption } from './unknown-option';

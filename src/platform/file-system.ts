@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import fs from 'node:fs';
-import { mkdir, open, rename, unlink } from 'node:fs/promises';
+import { close, createWriteStream, open, write, writev } from 'node:fs';
+import { mkdir, open as openHandle, rename, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { finished, type Readable } from 'node:stream';
 import { codeOf } from '../errors';
@@ -31,8 +31,8 @@ export function writeNewFile(
   { mode, beginning }: NewFileOptions = {},
 ): Promise<void> {
   removeOnExit(path);
-  const calls = { open: openMakingFolder, write: fs.write, writev: fs.writev, close: fs.close };
-  const file = fs.createWriteStream(path, {
+  const calls = { open: openMakingFolder, write, writev, close };
+  const file = createWriteStream(path, {
     flags: 'wx',
     mode,
     highWaterMark: WRITE_BUFFER,
@@ -52,17 +52,15 @@ export type Opened = (error: Error | null, descriptor?: number) => void;
 
 export function openDescriptor(path: string, flags: string, mode?: number): Promise<number> {
   return new Promise((resolve, reject) => {
-    fs.open(path, flags, mode, (error, descriptor) =>
-      error ? reject(error) : resolve(descriptor),
-    );
+    open(path, flags, mode, (error, descriptor) => (error ? reject(error) : resolve(descriptor)));
   });
 }
 
 function openMakingFolder(path: string, flags: string, mode: number, done: Opened): void {
-  fs.open(path, flags, mode, (error, descriptor) => {
+  open(path, flags, mode, (error, descriptor) => {
     if (error?.code !== 'ENOENT') done(error, descriptor);
     else {
-      mkdir(dirname(path), { recursive: true }).then(() => fs.open(path, flags, mode, done), done);
+      mkdir(dirname(path), { recursive: true }).then(() => open(path, flags, mode, done), done);
     }
   });
 }
@@ -111,7 +109,7 @@ export async function unlessMissing<Result>(
 }
 
 export async function syncToDisk(path: string, flags: string): Promise<void> {
-  const handle = await open(path, flags);
+  const handle = await openHandle(path, flags);
   try {
     await handle.sync();
   } finally {

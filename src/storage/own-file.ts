@@ -1,5 +1,13 @@
-import fs from 'node:fs';
-import type { BigIntStats } from 'node:fs';
+import {
+  type BigIntStats,
+  close,
+  createReadStream,
+  fstat,
+  fstatSync,
+  open,
+  openSync,
+  read,
+} from 'node:fs';
 import { lstat } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { type Opened, unlessMissing } from '../platform/file-system';
@@ -50,19 +58,19 @@ function replaced(): Error {
 /** Reads a file by its name, and fails if another has taken that name. */
 export function readOwnFile(ours: FileIdentity, isReplaced = (): boolean => false): Readable {
   const { path } = ours;
-  function open(_path: string, _flags: string, _mode: number, done: Opened): void {
-    fs.open(path, 'r', (openError, descriptor) => {
+  function openIfOurs(_path: string, _flags: string, _mode: number, done: Opened): void {
+    open(path, 'r', (openError, descriptor) => {
       if (openError) {
         done(openError);
         return;
       }
-      fs.fstat(descriptor, { bigint: true }, (error, found) => {
+      fstat(descriptor, { bigint: true }, (error, found) => {
         if (!error && isUnchanged(ours, found) && !isReplaced()) done(null, descriptor);
-        else fs.close(descriptor, () => done(error ?? replaced()));
+        else close(descriptor, () => done(error ?? replaced()));
       });
     });
   }
-  return fs.createReadStream(path, { fs: { open, read: fs.read, close: fs.close } });
+  return createReadStream(path, { fs: { open: openIfOurs, read, close } });
 }
 
 /**
@@ -70,7 +78,7 @@ export function readOwnFile(ours: FileIdentity, isReplaced = (): boolean => fals
  * garbage collection.
  */
 const abandoned = new FinalizationRegistry<number>((descriptor) => {
-  fs.close(descriptor, () => undefined);
+  close(descriptor, () => undefined);
 });
 
 /**
@@ -83,25 +91,25 @@ export class OpenFile {
   private users = 1;
 
   constructor(path: string) {
-    this.descriptor = fs.openSync(path, 'r');
+    this.descriptor = openSync(path, 'r');
     abandoned.register(this, this.descriptor, this);
-    this.stats = fs.fstatSync(this.descriptor, { bigint: true });
+    this.stats = fstatSync(this.descriptor, { bigint: true });
   }
 
   stream(): Readable {
     const { descriptor: fd } = this;
-    if (!hasSameSizeAndTime(this.stats, fs.fstatSync(fd, { bigint: true }))) throw replaced();
+    if (!hasSameSizeAndTime(this.stats, fstatSync(fd, { bigint: true }))) throw replaced();
     this.users++;
-    const close = (_fd: number, done: () => void): void => void this.release().then(done, done);
+    const release = (_fd: number, done: () => void): void => void this.release().then(done, done);
     // With `start` it reads by position, as several streams may share the descriptor.
-    return fs.createReadStream('', { fd, start: 0, fs: { read: fs.read, close } });
+    return createReadStream('', { fd, start: 0, fs: { read, close: release } });
   }
 
   release(): Promise<void> {
     if (--this.users > 0) return Promise.resolve();
     abandoned.unregister(this);
     return new Promise((resolve, reject) => {
-      fs.close(this.descriptor, (error) => (error ? reject(error) : resolve()));
+      close(this.descriptor, (error) => (error ? reject(error) : resolve()));
     });
   }
 }

@@ -1,6 +1,6 @@
 import { isAscii, isUtf8, transcode } from 'node:buffer';
 import { TextDecoder } from 'node:util';
-import iconv from 'iconv-lite';
+import { decode as decodeWithIconv, encodingExists } from 'iconv-lite';
 import { charsetWithoutIcu, withControls } from './without-icu';
 
 /** Creating a decoder takes far longer than decoding a header. Only valid labels are cached. */
@@ -45,7 +45,7 @@ const iconvNames = new Map<string, string | undefined>(ICONV_NAMES);
 export function iconvNameOf(charset: string): string | undefined {
   if (!iconvNames.has(charset)) {
     const isMissing = decodeWithNode(Buffer.from('text'), charset) === undefined;
-    iconvNames.set(charset, isMissing && iconv.encodingExists(charset) ? charset : undefined);
+    iconvNames.set(charset, isMissing && encodingExists(charset) ? charset : undefined);
   }
   return iconvNames.get(charset);
 }
@@ -71,7 +71,7 @@ export function decodeAs(bytes: Buffer, charset: string): string | undefined {
   if (charset === LATIN1) return bytes.toString('latin1');
   if (charset === ASCII) return isAscii(bytes) ? bytes.toString('latin1') : undefined;
   const iconvName = iconvNameOf(charset);
-  if (iconvName) return fromIconv(iconv.decode(bytes, iconvName), bytes, charset);
+  if (iconvName) return fromIconv(decodeWithIconv(bytes, iconvName), bytes, charset);
   const text = decodeWithNode(bytes, nodeLabelOf(charset, bytes));
   return charset === 'shift_jis' && text ? unswapControls(text) : text;
 }

@@ -1,5 +1,5 @@
 import { TextDecoder } from 'node:util';
-import iconv from 'iconv-lite';
+import { getDecoder } from 'iconv-lite';
 import { ASCII, decodeAs, fromIconv, iconvNameOf, nodeLabelOf, unswapControls } from './charset';
 import { MixedText } from './mixed-text';
 import { decodeUtf32 } from './wide-text';
@@ -64,7 +64,7 @@ function endOfUtf8(bytes: Buffer): number {
 }
 
 function withIconv(name: string, charset: string): ChunkDecoder {
-  const decoder = iconv.getDecoder(name);
+  const decoder = getDecoder(name);
   return (chunk) => {
     const text = chunk ? decoder.write(chunk) : (decoder.end() ?? '');
     return fromIconv(text, chunk ?? NO_BYTES, charset);

@@ -1,7 +1,7 @@
 import { isAscii } from 'node:buffer';
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { pages, ROOT } from '../docs/snippets';
 import { tempFolder } from '../support/clean-up';
@@ -37,6 +37,17 @@ test('partwise/multer loads neither multer nor busboy, and partwise loads none o
   expect(filesOf('partwise/multer')).toContain('append-field');
   expect(filesOf('partwise/multer')).not.toMatch(/node_modules.(?:multer|busboy)|partwise\.js/);
   expect(filesOf('partwise')).not.toMatch(/append-field|drop-in/);
+});
+
+test('it loads few files, since each slows the start', () => {
+  const files = run(['-p', `require('partwise'), JSON.stringify(Object.keys(require.cache))`]);
+  // A default or namespace import of a package would add the bundler's runtime.
+  expect(
+    files
+      .filter((path) => !path.includes('node_modules'))
+      .map((path) => basename(path))
+      .sort(),
+  ).toEqual(['core.js', 'index.js', 'parser.js', 'partwise.js']);
 });
 
 test('magic-bytes.js is loaded when verifyContent is set', () => {

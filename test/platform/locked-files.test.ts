@@ -14,8 +14,9 @@ function lockFiles(platform, code, times) {
   afterTest(() => Object.defineProperty(process, 'platform', { value: real }));
   const { renameSync } = fs;
   const rename = jest.fn((from, to) => {
-    if (String(from).endsWith('.partial') && times-- > 0)
-      {throw Object.assign(new Error(code), { code });}
+    if (String(from).endsWith('.partial') && times-- > 0) {
+      throw Object.assign(new Error(code), { code });
+    }
     renameSync(from, to);
   });
   jest.spyOn(fs, 'renameSync').mockImplementation(rename);

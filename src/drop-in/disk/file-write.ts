@@ -1,5 +1,13 @@
-import fs from 'node:fs';
-import { lstat, open } from 'node:fs/promises';
+import {
+  close,
+  constants,
+  createWriteStream,
+  fsync,
+  write,
+  type WriteStream,
+  writev,
+} from 'node:fs';
+import { type FileHandle, lstat, open } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { finished, type Readable } from 'node:stream';
 import { type Opened, removeFile, syncFolder, WRITE_BUFFER } from '../../platform/file-system';
@@ -21,7 +29,7 @@ export class FileWrite {
   /** Resolves with the size when the file is closed and has its name. */
   readonly done: Promise<number>;
   state: 'writing' | 'failed' | 'complete' | 'accepted' = 'writing';
-  private readonly output: fs.WriteStream;
+  private readonly output: WriteStream;
   private removal: Promise<void> | undefined = undefined;
 
   constructor(
@@ -85,15 +93,14 @@ export class FileWrite {
     });
   }
 
-  private createOutput(): fs.WriteStream {
+  private createOutput(): WriteStream {
     const { target, settings } = this;
     const openTarget = (_path: string, _flags: string, _mode: number, done: Opened): void => {
       target.open(() => this.output.destroyed).then((descriptor) => done(null, descriptor), done);
     };
-    const close = settings.flush ? closeFlushing : fs.close;
-    return fs.createWriteStream(settings.path, {
+    return createWriteStream(settings.path, {
       highWaterMark: WRITE_BUFFER,
-      fs: { open: openTarget, write: fs.write, writev: fs.writev, close },
+      fs: { open: openTarget, write, writev, close: settings.flush ? closeFlushing : close },
     });
   }
 
@@ -115,16 +122,16 @@ export class FileWrite {
 }
 
 function closeFlushing(descriptor: number, done: (error: Error | null) => void): void {
-  fs.fsync(descriptor, (error) => fs.close(descriptor, (closeError) => done(error ?? closeError)));
+  fsync(descriptor, (error) => close(descriptor, (closeError) => done(error ?? closeError)));
 }
 
 /**
  * Deleting a large file is slow, and a rollback is synchronous. While the file is open, that work is
  * left to the asynchronous close. The wait also lets the application's own `unlink` come first.
  */
-async function hold(path: string): Promise<fs.promises.FileHandle | undefined> {
+async function hold(path: string): Promise<FileHandle | undefined> {
   try {
-    if (process.platform !== 'win32') return await open(path, fs.constants.O_NONBLOCK);
+    if (process.platform !== 'win32') return await open(path, constants.O_NONBLOCK);
     await lstat(path);
   } catch {
     // The rollback looks for itself.

@@ -95,7 +95,8 @@ export class PartQueue implements PartSupplier {
 
   async nextHead(): Promise<PartHead | undefined> {
     for (;;) {
-      const event = (this.readyEvent() ?? (await this.nextEvent())) as Exclude<Event, Buffer | string> | undefined;
+      const event = (this.readyEvent() ?? (await this.nextEvent())) as
+        Exclude<Event, Buffer | string> | undefined;
       if (!event || !('emptyInput' in event)) return event;
       this.options.fields?.onEmptyInput?.(event.emptyInput);
     }

@@ -2,17 +2,24 @@
 // backpressure in both directions, reports brotli's window for `maxMemory`, and rejects data that
 // is much larger than its content.
 import type { Transform } from 'node:stream';
-import * as zlib from 'node:zlib';
+import {
+  brotliDecompressSync,
+  createBrotliDecompress,
+  createGunzip,
+  createInflate,
+  inflateSync,
+  type Zlib,
+} from 'node:zlib';
 import { codeOf, malformed, MultipartError, quote } from '../../errors';
 import type { ByteSink, Transport } from './transport';
 
-type Decompressor = Transform & zlib.Zlib;
+type Decompressor = Transform & Zlib;
 
 const DECOMPRESSORS = new Map<string, () => Decompressor>([
-  ['gzip', zlib.createGunzip],
-  ['x-gzip', zlib.createGunzip],
-  ['deflate', zlib.createInflate],
-  ['br', zlib.createBrotliDecompress],
+  ['gzip', createGunzip],
+  ['x-gzip', createGunzip],
+  ['deflate', createInflate],
+  ['br', createBrotliDecompress],
 ]);
 
 /**
@@ -24,7 +31,7 @@ export function isStillCompressed(bytes: Buffer, encoding: string): boolean {
   if (!DECOMPRESSORS.has(encoding)) return true;
   if (bytes.toString('latin1', 0, 2) === '--') return false;
   try {
-    const decompress = encoding === 'br' ? zlib.brotliDecompressSync : zlib.inflateSync;
+    const decompress = encoding === 'br' ? brotliDecompressSync : inflateSync;
     decompress(bytes, { maxOutputLength: 65536 });
     return true;
   } catch (error) {
