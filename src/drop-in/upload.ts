@@ -6,7 +6,7 @@ import { settlesWithin, STALL_TIMEOUT } from '../platform/waiting';
 import { RequestLifetime, type RequestResource } from '../request/lifetime';
 import { describeClash, Places } from '../storage/multer/places';
 import { BodyFeed, type FeedOwner } from './body/body-feed';
-import { openBody } from './body/open-body';
+import { openBody } from './body/start-body';
 import { PartReader, type TextOptions } from './body/part-reader';
 import { DiskChanges } from './disk/changes';
 import { namingOf } from './disk/engine';

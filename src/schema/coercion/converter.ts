@@ -14,7 +14,7 @@ import type { UploadedFile } from '../../form/uploaded-file';
 import type { StoredViews } from '../files/stored-views';
 import { ownIssue } from '../issues';
 import { type Expectation, isUndescribed, type ObjectExpectation, UNKNOWN } from './expectation';
-import { FileSifter, isText } from './file-sifter';
+import { FileSifter, isText } from './input-filter';
 import { addFiles } from './json-with-files';
 import type { JsonReader } from './json-reader';
 import {

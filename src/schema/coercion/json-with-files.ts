@@ -2,7 +2,7 @@ import { groupBy } from '../../form/grouping';
 import { isIndex, memberOf } from '../../form/nesting';
 import { placesUnder } from './destination';
 import type { Expectation } from './expectation';
-import type { FileSifter } from './file-sifter';
+import type { FileSifter } from './input-filter';
 import type { SentValue } from './sent-value';
 
 interface Context {

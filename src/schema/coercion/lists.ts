@@ -4,7 +4,7 @@
 import { quote } from '../../errors';
 import { isIndex } from '../../form/nesting';
 import { type Expectation, UNKNOWN } from './expectation';
-import type { FileSifter } from './file-sifter';
+import type { FileSifter } from './input-filter';
 import type { JsonReader } from './json-reader';
 import type { Groups, SentValue } from './sent-value';
 import { isBlankText } from './text-values';

@@ -1,5 +1,5 @@
 import { type Expectation, type ObjectExpectation, UNKNOWN } from './expectation';
-import type { FileSifter } from './file-sifter';
+import type { FileSifter } from './input-filter';
 import type { Groups, SentValue } from './sent-value';
 import { isBlankText, toCheckbox, toScalar } from './text-values';
 
