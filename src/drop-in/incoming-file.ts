@@ -23,7 +23,7 @@ export type FileFilter = (
 export const acceptAll: FileFilter = (_req, _file, callback) => callback(null, true);
 
 /** The request that a file belongs to. */
-export interface FileOwner {
+export interface FileRequest {
   readonly req: Request;
   readonly storage: StorageEngine;
   readonly slots: FileSlots;
@@ -67,7 +67,7 @@ export class IncomingFile {
     /** The filter and the engine share this object, and may change it. */
     private readonly file: File,
     private slot: Slot,
-    private readonly owner: FileOwner,
+    private readonly owner: FileRequest,
   ) {
     this.sent = { fieldname: file.fieldname, originalname: file.originalname };
     this.hash = owner.needsDigests ? createHash('sha256') : undefined;

@@ -6,13 +6,13 @@ import { settlesWithin, STALL_TIMEOUT } from '../platform/waiting';
 import { RequestLifetime, type RequestResource } from '../request/lifetime';
 import { describeClash, Places } from '../storage/multer/places';
 import { BodyFeed, type FeedOwner } from './body/body-feed';
-import { openBody } from './body/start-body';
-import { PartReader, type TextOptions } from './body/part-reader';
+import { startBody } from './body/start-body';
+import { PartReader, type DecodingOptions } from './body/part-reader';
 import { DiskChanges } from './disk/changes';
 import { namingOf } from './disk/engine';
 import { asMulterWould, logRejection, MulterError, withStatus } from './errors';
 import { FileSlots, type Method } from './file-slots';
-import { type FileFilter, type FileOwner, IncomingFile } from './incoming-file';
+import { type FileFilter, type FileRequest, IncomingFile } from './incoming-file';
 import type { CheckedLimits } from './limits';
 import { isPlainMemory } from './memory-engine';
 import { NameSpacing } from './name-spacing';
@@ -21,7 +21,7 @@ import type { Field, File, Options, StorageEngine } from './types';
 /** multer reads on while it finishes, closes and deletes an oversized file. Each takes a turn of the event loop. */
 const REMOVAL_TURNS = 3;
 
-export interface UploadOptions extends TextOptions {
+export interface UploadOptions extends DecodingOptions {
   storage: StorageEngine;
   fileFilter: FileFilter | undefined;
   streamHandler: Options['streamHandler'];
@@ -34,7 +34,7 @@ export interface Route {
 }
 
 /** Decides how one request ends. An error goes to `next` after the rest of the body, as under multer. */
-export class Upload implements FileOwner, FeedOwner, RequestResource {
+export class Upload implements FileRequest, FeedOwner, RequestResource {
   readonly storage: StorageEngine;
   readonly slots: FileSlots;
   readonly maxFileSize: number;
@@ -84,7 +84,7 @@ export class Upload implements FileOwner, FeedOwner, RequestResource {
   /** Resolves with the error for `next`, if there is one, when the files are stored or removed. */
   async run(): Promise<unknown> {
     const { feed, lifetime } = this;
-    const reading = feed.run(() => openBody(this.req, this.options.streamHandler, lifetime));
+    const reading = feed.run(() => startBody(this.req, this.options.streamHandler, lifetime));
     while (!this.failure && !(feed.isOver && this.unsettled.size === 0)) await this.change();
     if (this.spacing && this.files.size > 1 && !this.failure) {
       await this.checkPlaces().catch((error: unknown) => this.fail(error));

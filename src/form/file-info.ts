@@ -21,7 +21,7 @@ export interface FileInfo {
 
 export function describeFile(head: PartHead, defaultType = OCTET_STREAM): FileInfo {
   const originalFilename = head.filename ?? '';
-  const filename = lastSegment(originalFilename);
+  const filename = safeFilename(originalFilename);
   const dot = filename.lastIndexOf('.');
   return {
     fieldName: head.name,
@@ -41,7 +41,7 @@ const NEEDS_CLEANING = /[/\\\0-\x1f\x7f-\x9f\u202d\u202e]/;
 const CONTROLS = /[\0-\x1f\x7f-\x9f\u202d\u202e]+/g;
 /* eslint-enable no-control-regex */
 
-function lastSegment(path: string): string {
+function safeFilename(path: string): string {
   let name = path;
   if (NEEDS_CLEANING.test(path)) {
     const start = Math.max(path.lastIndexOf('/'), path.lastIndexOf('\\')) + 1;

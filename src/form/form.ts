@@ -27,7 +27,7 @@ export class Form<
   /** With `keepRawBody`: the body as received. */
   declare readonly rawBody?: Buffer;
 
-  readonly #owner: FileOwner | undefined;
+  readonly #owner: FileRemover | undefined;
   readonly #keysOf: KeysOf | undefined;
   #keysOfFiles: string[][] | undefined;
   #partsByName: Map<string, (Field | FormFile)[]> | undefined;
@@ -145,7 +145,7 @@ export interface NoFile {
 
 export type Input = Field | UploadedFile | NoFile;
 
-interface FileOwner {
+interface FileRemover {
   dispose(): Promise<void>;
   discard(): Promise<void>;
 }
@@ -164,5 +164,5 @@ export interface FormContent<FormFile = UploadedFile> {
   keysOf?: KeysOf | undefined;
   digest?: Buffer | undefined;
   rawBody?: Buffer | undefined;
-  owner?: FileOwner | undefined;
+  owner?: FileRemover | undefined;
 }

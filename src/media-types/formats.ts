@@ -20,7 +20,7 @@ export interface Format {
   /** Some valid files of this format have no known signature. */
   isUnsigned?: true;
   /** The signature is long enough to trust, even in content that looks like text. */
-  isText?: true;
+  mayLookLikeText?: true;
 }
 
 const OPEN_DOCUMENT = 'application/vnd.oasis.opendocument';
@@ -33,7 +33,7 @@ function format(names: string, types: string, traits?: Partial<Format>): Format 
 export const FORMATS: readonly Format[] = [
   format('png', 'image/png image/apng image/vnd.mozilla.apng'),
   format('jpg', 'image/jpeg'),
-  format('gif', 'image/gif', { isText: true }),
+  format('gif', 'image/gif', { mayLookLikeText: true }),
   format('webp', 'image/webp'),
   format('tif tiff cr2', 'image/tiff', { isContainer: true }),
   format('avif', 'image/avif'),
@@ -42,8 +42,8 @@ export const FORMATS: readonly Format[] = [
   }),
   format('cr3', 'image/x-canon-cr3'),
   format('psd', 'image/vnd.adobe.photoshop'),
-  format('pdf', 'application/pdf', { isText: true, isContainer: true }),
-  format('rtf', 'application/rtf', { isText: true }),
+  format('pdf', 'application/pdf', { mayLookLikeText: true, isContainer: true }),
+  format('rtf', 'application/rtf', { mayLookLikeText: true }),
   format('zip', 'application/zip', {
     isContainer: true,
     kinds: {

@@ -85,6 +85,7 @@ export function askLibrary(sample: Buffer): Format | undefined {
   // Plenty of text begins with "BM", "MZ" or "ID3".
   const mayBeText = (sample[0] ?? 0) < 0x7f && readsAsText(sample);
   return FORMATS.find(
-    ({ names, isText }) => (isText ?? !mayBeText) && names.some((name) => matches.includes(name)),
+    ({ names, mayLookLikeText }) =>
+      (mayLookLikeText ?? !mayBeText) && names.some((name) => matches.includes(name)),
   );
 }

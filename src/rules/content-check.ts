@@ -51,7 +51,7 @@ function betterType(sent: FileInfo, sample: Buffer, limits: LimitChecker): strin
   if (type === detectedType) return undefined;
   if (detectedType === undefined) {
     const textType = type === OCTET_STREAM ? textTypeOf(extension) : undefined;
-    return textType && isText(sample) ? textType : undefined;
+    return textType && looksLikeText(sample) ? textType : undefined;
   }
   const isAllowed = limits.isAllowedByTypeLists(sent);
   // Some clients declare a recording as video, because it has the same container.
@@ -61,7 +61,7 @@ function betterType(sent: FileInfo, sample: Buffer, limits: LimitChecker): strin
   return areImages && isAllowed && !fitsContent(sent, sample) ? detectedType : undefined;
 }
 
-function isText(sample: Buffer): boolean {
+function looksLikeText(sample: Buffer): boolean {
   return readsAsText(sample) || looksLikeUtf16(sample) || looksLikeUtf32(sample);
 }
 
@@ -76,7 +76,7 @@ const SOMETIMES_TEXT = ['application/vnd.ms-excel', 'application/msword'];
 function mayLackSignature(type: string, sample: Buffer): boolean {
   const format = formatOf(type);
   if (!format) return true;
-  if (SOMETIMES_TEXT.includes(type)) return isText(sample);
+  if (SOMETIMES_TEXT.includes(type)) return looksLikeText(sample);
   return format.isUnsigned === true && !readsAsText(sample);
 }
 

@@ -9,7 +9,7 @@ import { MulterError } from '../errors';
 import type { IncomingFile } from '../incoming-file';
 import type { CheckedLimits } from '../limits';
 import type { NameSpacing } from '../name-spacing';
-import { addField, charsetOf, decodeValue, lastSegment, sentLength, unescapeName } from './text';
+import { addField, charsetOf, decodeValue, withoutFolders, sentLength, unescapeName } from './text';
 import type { File, Options } from '../types';
 
 /** The counts and sizes are checked here instead, in multer's order. */
@@ -22,7 +22,7 @@ const PARSER_SETTINGS = {
   allowsUnnamedParts: true,
 };
 
-export type TextOptions = Pick<Options, 'preservePath' | 'defCharset' | 'defParamCharset'>;
+export type DecodingOptions = Pick<Options, 'preservePath' | 'defCharset' | 'defParamCharset'>;
 
 interface ReaderOwner {
   readonly req: Request;
@@ -58,7 +58,7 @@ export class PartReader implements PartListener {
   constructor(
     private readonly owner: ReaderOwner,
     private readonly limits: CheckedLimits,
-    private readonly options: TextOptions,
+    private readonly options: DecodingOptions,
     contentType: string,
   ) {
     this.context = createContext(PARSER_SETTINGS, contentType, owner.debug);
@@ -119,7 +119,7 @@ export class PartReader implements PartListener {
 
   private announce(head: PartHead): void {
     const { filename } = head;
-    const name = filename && !this.options.preservePath ? lastSegment(filename) : filename;
+    const name = filename && !this.options.preservePath ? withoutFolders(filename) : filename;
     // multer skips a file without a name. But Bun sends a Blob with `filename=""`.
     if (!name && filename !== '') return;
     if (name && !this.checkNameSize(head)) return;

@@ -17,13 +17,13 @@ const SET_ENCODING =
   'req.setEncoding() was called before the upload, which would corrupt its files. Remove that call for this route.';
 
 /** Starts the body, and empties `req.body`. It is never decompressed, because that could take more memory than multer does. */
-export function openBody(
+export function startBody(
   req: Request,
   streamHandler: Options['streamHandler'],
   lifetime: RequestLifetime,
 ): NextChunk {
-  const isText = Boolean(req.readableEncoding) && !req.readableDidRead;
-  const fed = streamHandler && !isText && new PassThrough();
+  const hasEncoding = Boolean(req.readableEncoding) && !req.readableDidRead;
+  const fed = streamHandler && !hasEncoding && new PassThrough();
   let source: OpenedSource;
   try {
     source = fed
@@ -35,7 +35,7 @@ export function openBody(
   }
   const body = lifetime.open(source, FLOW);
   lifetime.throwIfFailed();
-  if (isText) {
+  if (hasEncoding) {
     const cause = new MultipartError('BODY_ALREADY_READ');
     throw withStatus(new Error(SET_ENCODING, { cause }), 500);
   }

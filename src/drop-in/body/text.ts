@@ -40,7 +40,7 @@ export function unescapeName(name: string): string {
 }
 
 /** Unlike `file.filename` in partwise, this keeps control characters. */
-export function lastSegment(path: string): string {
+export function withoutFolders(path: string): string {
   const name = path.slice(Math.max(path.lastIndexOf('/'), path.lastIndexOf('\\')) + 1);
   return name === '.' || name === '..' ? '' : name;
 }

@@ -14,7 +14,7 @@ import type { UploadedFile } from '../../form/uploaded-file';
 import type { StoredViews } from '../files/stored-views';
 import { ownIssue } from '../issues';
 import { type Expectation, isUndescribed, type ObjectExpectation, UNKNOWN } from './expectation';
-import { FileSifter, isText } from './input-filter';
+import { FileSifter, isField } from './input-filter';
 import { addFiles } from './json-with-files';
 import type { JsonReader } from './json-reader';
 import {
@@ -181,7 +181,7 @@ export class Converter {
   ): unknown {
     const files = values.filter(({ step }) => step === 'key');
     const rest = values.filter(({ step }) => step !== 'key');
-    if (files.some(isText) || !rest.every(isText)) throw conflict();
+    if (files.some(isField) || !rest.every(isField)) throw conflict();
     const { nested, sifter } = this;
     const convert = (inputs: SentValue[], place: Expectation): unknown =>
       this.convert(inputs, place, true);
@@ -223,7 +223,7 @@ export class Converter {
       (!isRequired || expected.takesNull) && expected.objects.length > 0 && !expected.isAsSent;
     const isBlank = mayBeLeftOut && !values.some((sent) => this.sifter.isFilled(sent, expected));
     const groups = this.groupByKey(values, expected);
-    if (!values.every(isText)) this.sifter.dropIdleKeys(groups, expected);
+    if (!values.every(isField)) this.sifter.dropIdleKeys(groups, expected);
     const result = this.toContainer(groups, expected);
     if (!isBlank) return result;
     if (this.acceptedBlanks > acceptedBlanks && this.missingValues === missingValues) return result;
@@ -290,7 +290,7 @@ export class Converter {
   /** `category[value]` is no key of its own if `category` is a number, which would then seem unsent. */
   private rejectIfInScalar(name: string, object: ObjectExpectation, groups: Groups): void {
     const key = /^[^.[{]+(?=[.[{])/.exec(name)?.[0];
-    if (key === undefined || !object.lists(key) || groups.get(key)?.some(isText)) return;
+    if (key === undefined || !object.lists(key) || groups.get(key)?.some(isField)) return;
     const message = `A single value is expected, but ${quote(name)} was sent. Send it as ${quote(key)}.`;
     this.issues.push(ownIssue([...this.path, key], message));
   }

@@ -6,7 +6,7 @@ import { follow, mayTakeFile, placesUnder } from './destination';
 import type { Expectation } from './expectation';
 import type { Groups, SentValue } from './sent-value';
 
-export function isText({ file }: SentValue): boolean {
+export function isField({ file }: SentValue): boolean {
   return file === undefined;
 }
 
@@ -15,8 +15,8 @@ export class FileSifter {
 
   /** The inputs to convert here. If none are left, the place counts as not sent. */
   sift(inputs: SentValue[], expected: Expectation): SentValue[] {
-    if (inputs.every(isText)) return inputs;
-    const values = new Set(inputs.filter((sent) => isText(sent) || this.isTaken(sent, expected)));
+    if (inputs.every(isField)) return inputs;
+    const values = new Set(inputs.filter((sent) => isField(sent) || this.isTaken(sent, expected)));
     const hasKeys =
       values.size > 0 ? [...values].some(goesOn) : expected.isContainer && inputs.some(makesRow);
     if (hasKeys) return inputs.filter((sent) => values.has(sent) || goesOn(sent));
@@ -26,7 +26,7 @@ export class FileSifter {
       );
     }
     // Where one value is expected, a file wins over text.
-    const files = [...values].filter((sent) => !isText(sent));
+    const files = [...values].filter((sent) => !isField(sent));
     return files.length > 0 ? files : [...values];
   }
 
@@ -37,7 +37,7 @@ export class FileSifter {
 
   /** Whether the user has filled in this input. */
   isFilled(sent: SentValue, expected: Expectation): boolean {
-    return isText(sent) ? sent.value !== '' : makesRow(sent) || this.isTaken(sent, expected);
+    return isField(sent) ? sent.value !== '' : makesRow(sent) || this.isTaken(sent, expected);
   }
 
   /** Removes the keys under which nothing counts, except the indexes before one that does. */
@@ -46,7 +46,7 @@ export class FileSifter {
     let lastIndex = -1;
     for (const [key, inputs] of groups) {
       const counts =
-        inputs.some(isText) ||
+        inputs.some(isField) ||
         placesUnder(expected, key).some((one) => this.sift(inputs, one).length > 0);
       if (!counts) idle.push(key);
       else if (expected.takesList && isIndex(key)) lastIndex = Math.max(lastIndex, Number(key));
