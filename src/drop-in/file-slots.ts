@@ -42,7 +42,7 @@ export class FileSlots {
     if (free !== undefined) this.free.set(fieldname, free + 1);
   }
 
-  unlist(slot: Slot): void {
+  removeFromRequest(slot: Slot): void {
     const { fieldname } = slot;
     const list = this.listFor(fieldname);
     if (list?.includes(slot)) list.splice(list.lastIndexOf(slot), 1);

@@ -233,7 +233,7 @@ export class IncomingFile {
     this.state = state;
     this.isFull = false;
     this.owner.spacing?.onSkipped(this.file);
-    this.owner.slots.unlist(this.slot);
+    this.owner.slots.removeFromRequest(this.slot);
     this.owner.onFileChange(this);
   }
 

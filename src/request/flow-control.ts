@@ -47,7 +47,7 @@ export class FlowControl implements Claimant {
 
   onBytes(): void {
     if (this.hasEnded) return;
-    this.isWaitingForMemory = this.share?.budget.mayGoOn(this.share.claim) === false;
+    this.isWaitingForMemory = this.share?.budget.mayReadMore(this.share.claim) === false;
     if (this.isWaitingForMemory) this.body.applyPause();
     this.restartClock();
   }

@@ -96,7 +96,7 @@ export class MemoryBudget {
   }
 
   /** Whether more of the body may be read. If not, `onMemoryGranted` is called when it may. */
-  mayGoOn(claim: Claim): boolean {
+  mayReadMore(claim: Claim): boolean {
     const { state, use, granted } = claim;
     if (state !== 'reading') return state === 'whole';
     if (use.held() <= Math.max(granted, this.freeSize * use.copies)) return true;

@@ -43,7 +43,7 @@ export interface ScopedFile {
   /** How many of its bytes are in memory, also while it is being written. */
   readonly sizeInMemory: number;
   /** Deletes its name from the disk, but keeps it readable until `remove`. */
-  unlist(): Promise<void>;
+  unlinkKeepingOpen(): Promise<void>;
   remove(): Promise<void>;
 }
 

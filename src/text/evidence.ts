@@ -32,7 +32,7 @@ export class WholeText implements Evidence {
 }
 
 /** Gathers the evidence for these charsets in one pass, in bounded memory. */
-export async function survey(
+export async function gatherEvidence(
   chunks: AsyncIterable<Buffer>,
   beginning: Buffer,
   charsets: string[],

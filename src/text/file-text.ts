@@ -1,7 +1,7 @@
 import { iterate, peek } from '../bytes/chunks';
 import { malformed, type MultipartError } from '../errors';
 import { createChunkDecoder, MIXED } from './chunk-decoder';
-import { type Evidence, survey, WholeText } from './evidence';
+import { type Evidence, gatherEvidence, WholeText } from './evidence';
 import {
   DEFAULT_FALLBACK,
   describeText,
@@ -72,7 +72,7 @@ export class FileText {
           ...fallbackCharsets(this.fallback),
           MIXED,
         ];
-    const evidence = await survey(
+    const evidence = await gatherEvidence(
       inSlices(iterate(nextChunk), markSize),
       beginning,
       candidates.filter((one) => one !== undefined),

@@ -102,7 +102,7 @@ export class StoredFiles implements RequestResource {
 
   /** The handler may still read its temporary files, so they are only unlinked for now. */
   onClientGone(): void {
-    for (const file of this.scope.temporaryFiles) void reportOnly(() => file.unlist());
+    for (const file of this.scope.temporaryFiles) void reportOnly(() => file.unlinkKeepingOpen());
   }
 
   onResponseOver(responseStreams: ResponseStreams, status: number): void {

@@ -14,7 +14,7 @@ import type { UploadedFile } from '../../form/uploaded-file';
 import type { StoredViews } from '../files/stored-views';
 import { ownIssue } from '../issues';
 import { type Expectation, isUndescribed, type ObjectExpectation, UNKNOWN } from './expectation';
-import { FileSifter, isField } from './input-filter';
+import { InputFilter, isField } from './input-filter';
 import { addFiles } from './json-with-files';
 import type { JsonReader } from './json-reader';
 import {
@@ -60,14 +60,14 @@ export class Converter {
   private acceptedBlanks = 0;
   private missingValues = 0;
 
-  private readonly sifter: FileSifter;
+  private readonly filter: InputFilter;
 
   constructor(
     private readonly json: JsonReader,
     private readonly nested: boolean,
     private readonly history: History,
   ) {
-    this.sifter = new FileSifter(nested);
+    this.filter = new InputFilter(nested);
   }
 
   convertRoot(values: SentValue[], expected: Expectation): Record<string, unknown> {
@@ -182,12 +182,12 @@ export class Converter {
     const files = values.filter(({ step }) => step === 'key');
     const rest = values.filter(({ step }) => step !== 'key');
     if (files.some(isField) || !rest.every(isField)) throw conflict();
-    const { nested, sifter } = this;
+    const { nested, filter } = this;
     const convert = (inputs: SentValue[], place: Expectation): unknown =>
       this.convert(inputs, place, true);
     return addFiles(convert(rest, expected), files, expected, {
       nested,
-      sifter,
+      filter,
       convert,
       conflict,
     });
@@ -209,7 +209,7 @@ export class Converter {
     for (const sent of values) sent.skipAppend();
     const items = itemsInOrder(values, expected.item(0));
     if (items) {
-      return this.toList(withoutFillerBlanks(items, expected, false, this.sifter), expected);
+      return this.toList(withoutFillerBlanks(items, expected, false, this.filter), expected);
     }
     return this.reject(
       'It is not clear which values belong to which item. Use indexes, as in a[0][b].',
@@ -221,9 +221,9 @@ export class Converter {
     const { acceptedBlanks, missingValues } = this;
     const mayBeLeftOut =
       (!isRequired || expected.takesNull) && expected.objects.length > 0 && !expected.isAsSent;
-    const isBlank = mayBeLeftOut && !values.some((sent) => this.sifter.isFilled(sent, expected));
+    const isBlank = mayBeLeftOut && !values.some((sent) => this.filter.isFilled(sent, expected));
     const groups = this.groupByKey(values, expected);
-    if (!values.every(isField)) this.sifter.dropIdleKeys(groups, expected);
+    if (!values.every(isField)) this.filter.dropIdleKeys(groups, expected);
     const result = this.toContainer(groups, expected);
     if (!isBlank) return result;
     if (this.acceptedBlanks > acceptedBlanks && this.missingValues === missingValues) return result;
@@ -239,7 +239,7 @@ export class Converter {
     };
     const items = itemsByIndex(groups);
     if (items?.length && (expected.takesList || !hasKnownKey(expected.objects))) {
-      return this.toList(withoutFillerBlanks(items, expected, true, this.sifter), expected);
+      return this.toList(withoutFillerBlanks(items, expected, true, this.filter), expected);
     }
     if (!expected.takesList || expected.isAsSent || hasKnownKey(expected.objects)) {
       return this.toObject(groups, expected);
@@ -257,18 +257,18 @@ export class Converter {
   private toList(items: SentValue[][], list: Expectation): unknown[] {
     return items.map((inputs, index) => {
       const item = list.item(index);
-      const values = this.sifter.sift(inputs, item);
+      const values = this.filter.relevantInputs(inputs, item);
       if (values.length === 0 && !item.isOptional) return this.whenNotSent(item);
       return this.convertAt(index, values, item, !item.isOptional);
     });
   }
 
   private toObject(groups: Groups, expected: Expectation): Record<string, unknown> {
-    const object = chooseBranch(expected, groups, this.sifter);
+    const object = chooseBranch(expected, groups, this.filter);
     const result = createRecord<unknown>();
     for (const [key, inputs] of groups) {
       const place = object?.property(key) ?? UNKNOWN;
-      const values = this.sifter.sift(inputs, place);
+      const values = this.filter.relevantInputs(inputs, place);
       if (values.length === 0) groups.delete(key);
       else if (object && isUndescribed(place)) this.rejectIfInScalar(key, object, groups);
       const isRequired = values.length > 0 && object?.required.has(key) === true;

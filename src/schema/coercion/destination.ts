@@ -14,7 +14,7 @@ export interface Destination {
   /** Where in the name the index or record key of its innermost row ends, or -1. */
   rowEnd: number;
   /** Whether the name goes on after a place that takes a single file, as `photo[0]` does. */
-  overshootsFile: boolean;
+  hasKeyAfterFile: boolean;
 }
 
 /** Reads the rest of a name from `start`. Undefined if it is not a valid path. */
@@ -43,7 +43,7 @@ export function followStrictly(name: string, root: Expectation, nested: boolean)
 
 /** Reads the name as far as the schema describes it. */
 function walk(sent: SentValue, start: Expectation, nested: boolean): Destination {
-  const found: Destination = { keys: [], places: [start], rowEnd: -1, overshootsFile: false };
+  const found: Destination = { keys: [], places: [start], rowEnd: -1, hasKeyAfterFile: false };
   while (found.places[0] && (sent.step === 'key' || sent.step === 'append')) {
     if (sent.step === 'key') followKey(sent, found, found.places[0], nested);
     else {
@@ -66,7 +66,7 @@ function followKey(sent: SentValue, found: Destination, first: Expectation, nest
   found.keys.push(...keys);
   if (places.length === 0) {
     const passed = keys.length > 1 ? outer.flatMap((one) => one.under(keys[0] ?? '')) : outer;
-    found.overshootsFile = passed.some((one) => one.takesFile);
+    found.hasKeyAfterFile = passed.some((one) => one.takesFile);
   }
   const isRowKey = outer.some((one) =>
     one.takesList ? isIndex(key) : !one.objects.some((object) => object.lists(key)),

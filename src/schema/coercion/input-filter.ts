@@ -10,19 +10,21 @@ export function isField({ file }: SentValue): boolean {
   return file === undefined;
 }
 
-export class FileSifter {
+export class InputFilter {
   constructor(private readonly nested: boolean) {}
 
   /** The inputs to convert here. If none are left, the place counts as not sent. */
-  sift(inputs: SentValue[], expected: Expectation): SentValue[] {
+  relevantInputs(inputs: SentValue[], expected: Expectation): SentValue[] {
     if (inputs.every(isField)) return inputs;
     const values = new Set(inputs.filter((sent) => isField(sent) || this.isTaken(sent, expected)));
     const hasKeys =
-      values.size > 0 ? [...values].some(goesOn) : expected.isContainer && inputs.some(makesRow);
-    if (hasKeys) return inputs.filter((sent) => values.has(sent) || goesOn(sent));
+      values.size > 0
+        ? [...values].some(hasMoreKeys)
+        : expected.isContainer && inputs.some(isFileInRow);
+    if (hasKeys) return inputs.filter((sent) => values.has(sent) || hasMoreKeys(sent));
     if (expected.takesList && values.size > 0) {
       return inputs.filter(
-        (sent) => values.has(sent) || (!goesOn(sent) && this.leadsToFile(sent, expected)),
+        (sent) => values.has(sent) || (!hasMoreKeys(sent) && this.leadsToFile(sent, expected)),
       );
     }
     // Where one value is expected, a file wins over text.
@@ -37,7 +39,7 @@ export class FileSifter {
 
   /** Whether the user has filled in this input. */
   isFilled(sent: SentValue, expected: Expectation): boolean {
-    return isField(sent) ? sent.value !== '' : makesRow(sent) || this.isTaken(sent, expected);
+    return isField(sent) ? sent.value !== '' : isFileInRow(sent) || this.isTaken(sent, expected);
   }
 
   /** Removes the keys under which nothing counts, except the indexes before one that does. */
@@ -47,7 +49,7 @@ export class FileSifter {
     for (const [key, inputs] of groups) {
       const counts =
         inputs.some(isField) ||
-        placesUnder(expected, key).some((one) => this.sift(inputs, one).length > 0);
+        placesUnder(expected, key).some((one) => this.relevantInputs(inputs, one).length > 0);
       if (!counts) idle.push(key);
       else if (expected.takesList && isIndex(key)) lastIndex = Math.max(lastIndex, Number(key));
     }
@@ -59,10 +61,10 @@ export class FileSifter {
   }
 }
 
-function goesOn({ step }: SentValue): boolean {
+function hasMoreKeys({ step }: SentValue): boolean {
   return step === 'key';
 }
 
-function makesRow(sent: SentValue): boolean {
-  return sent.file?.content !== undefined && sent.at <= sent.file.rowEnd && goesOn(sent);
+function isFileInRow(sent: SentValue): boolean {
+  return sent.file?.content !== undefined && sent.at <= sent.file.rowEnd && hasMoreKeys(sent);
 }

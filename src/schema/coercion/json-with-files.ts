@@ -2,12 +2,12 @@ import { groupBy } from '../../form/grouping';
 import { isIndex, memberOf } from '../../form/nesting';
 import { placesUnder } from './destination';
 import type { Expectation } from './expectation';
-import type { FileSifter } from './input-filter';
+import type { InputFilter } from './input-filter';
 import type { SentValue } from './sent-value';
 
 interface Context {
   nested: boolean;
-  sifter: FileSifter;
+  filter: InputFilter;
   convert(inputs: SentValue[], expected: Expectation): unknown;
   conflict(): Error;
 }
@@ -19,17 +19,17 @@ export function addFiles(
   expected: Expectation,
   context: Context,
 ): unknown {
-  const { nested, sifter } = context;
+  const { nested, filter } = context;
   if (value === undefined || value === null || !expected.isContainer || files[0]?.step !== 'key') {
     if (Array.isArray(value) && value.length > 0) throw context.conflict();
-    return context.convert(sifter.sift(files, expected), expected);
+    return context.convert(filter.relevantInputs(files, expected), expected);
   }
   if (typeof value !== 'object' || files.some(({ step }) => step !== 'key')) {
     throw context.conflict();
   }
   for (const [key, group] of groupBy(files, (sent) => sent.takeKey(expected, nested))) {
     const inner = placesUnder(expected, key).find((one) =>
-      group.some((sent) => sifter.isTaken(sent, one)),
+      group.some((sent) => filter.isTaken(sent, one)),
     );
     if (!inner) continue;
     if (Array.isArray(value) && !(isIndex(key) && Number(key) <= value.length)) {

@@ -4,7 +4,7 @@
 import { quote } from '../../errors';
 import { isIndex } from '../../form/nesting';
 import { type Expectation, UNKNOWN } from './expectation';
-import type { FileSifter } from './input-filter';
+import type { InputFilter } from './input-filter';
 import type { JsonReader } from './json-reader';
 import type { Groups, SentValue } from './sent-value';
 import { isBlankText } from './text-values';
@@ -86,7 +86,7 @@ export function withoutFillerBlanks(
   items: SentValue[][],
   list: Expectation,
   hasIndexes: boolean,
-  sifter: FileSifter,
+  filter: InputFilter,
 ): SentValue[][] {
   if (list.isTuple) return items;
   const item = list.item(0);
@@ -100,7 +100,8 @@ export function withoutFillerBlanks(
     first?.name === second?.name && second?.position === (first?.position ?? NaN) + 1;
   const start = !hasIndexes && isFollowedAtOnce && isFiller(items[0]) ? 1 : 0;
   let end = items.length;
-  const isEmptyInput = (group: SentValue[] = []): boolean => sifter.sift(group, item).length === 0;
+  const isEmptyInput = (group: SentValue[] = []): boolean =>
+    filter.relevantInputs(group, item).length === 0;
   while (end > start && (isFiller(items[end - 1]) || isEmptyInput(items[end - 1]))) end--;
   return items.slice(start, end);
 }

@@ -59,8 +59,8 @@ export function checkFile(
   destination: Destination,
   form: SentForm,
 ): Issue | undefined {
-  const { keys, places, overshootsFile } = destination;
-  if (overshootsFile) {
+  const { keys, places, hasKeyAfterFile } = destination;
+  if (hasKeyAfterFile) {
     return ownIssue(
       toPath(keys),
       'One file is expected, so its name must not go on. Remove the last key.',

@@ -1,5 +1,5 @@
 import { type Expectation, type ObjectExpectation, UNKNOWN } from './expectation';
-import type { FileSifter } from './input-filter';
+import type { InputFilter } from './input-filter';
 import type { Groups, SentValue } from './sent-value';
 import { isBlankText, toCheckbox, toScalar } from './text-values';
 
@@ -11,11 +11,11 @@ const MAKES_UP_AND_DROPS = -1e6;
 export function chooseBranch(
   { objects }: Expectation,
   groups: Groups,
-  sifter: FileSifter,
+  filter: InputFilter,
 ): ObjectExpectation | undefined {
   if (objects.length < 2) return objects[0];
   const isFilledFor = (object: ObjectExpectation, key: string): boolean =>
-    groups.get(key)?.some((sent) => sifter.isFilled(sent, object.property(key) ?? UNKNOWN)) ===
+    groups.get(key)?.some((sent) => filter.isFilled(sent, object.property(key) ?? UNKNOWN)) ===
     true;
   const filledKeys = objects.flatMap((object) =>
     object.keys.filter((key) => isFilledFor(object, key)),
@@ -26,7 +26,7 @@ export function chooseBranch(
     for (const key of object.keys) {
       const expected = object.property(key) ?? UNKNOWN;
       const fit = fitOf(
-        sifter.sift(groups.get(key) ?? [], expected),
+        filter.relevantInputs(groups.get(key) ?? [], expected),
         expected,
         object.required.has(key),
       );

@@ -76,7 +76,7 @@ export class TempFile implements TemporaryContent, ScopedFile {
     });
   }
 
-  unlist(): Promise<void> {
+  unlinkKeepingOpen(): Promise<void> {
     return this.changes.run(() => this.dropName());
   }
 
