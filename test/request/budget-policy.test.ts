@@ -52,7 +52,7 @@ class Upload {
         this.budget.settle(this.claim);
       } else {
         this.held += Math.min(CHUNK, left, size - this.held);
-        if (!this.budget.mayGoOn(this.claim)) this.state = 'waiting';
+        if (!this.budget.mayReadMore(this.claim)) this.state = 'waiting';
       }
     }
   }
