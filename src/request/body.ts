@@ -1,9 +1,7 @@
 import { codeOf, describeSize, MultipartError } from '../errors';
 import { type ControlledBody, FlowControl, type FlowOwner } from './flow-control';
 import { DecompressingTransport } from './sources/decompression';
-import { HeldTransport } from './sources/held-transport';
 import type { OpenedSource } from './sources/source';
-import { StreamTransport } from './sources/stream-transport';
 import type { ByteSink, Transport } from './sources/transport';
 
 /** Sees the bytes as they were received, before any decompression. May throw. */
@@ -77,9 +75,7 @@ export class Body implements ByteSink, ControlledBody {
 
   /** Call this before any await, so that no bytes are lost in the meantime. */
   hold(): void {
-    if (this.transport instanceof StreamTransport) {
-      this.transport = new HeldTransport(this.transport, this);
-    }
+    this.transport.hold?.(this);
   }
 
   /** Rejects a body whose headers already break a rule. Call this before `start`. */

@@ -15,24 +15,53 @@ export type BodyStream = Readable & {
 export class StreamTransport implements Transport {
   private detach: (() => void) | undefined = undefined;
   private ended = false;
+  private sink: ByteSink | undefined = undefined;
+  /** Set by `hold`: the chunks that came before `start`. */
+  private early: Buffer[] | undefined = undefined;
 
   constructor(private readonly stream: BodyStream) {}
 
+  /** Pausing is not enough: other middleware may resume the stream, and the bytes would be lost. */
+  hold(owner: Pick<ByteSink, 'fail'>): void {
+    this.early = [];
+    this.attach({
+      data: (chunk) => {
+        this.early?.push(chunk);
+        this.pause();
+      },
+      end: () => undefined,
+      fail: (error) => owner.fail(error),
+    });
+    this.pause();
+  }
+
   start(sink: ByteSink): void {
+    if (!this.early) {
+      this.attach(sink);
+      return;
+    }
+    this.sink = sink;
+    this.resume();
+    for (const chunk of this.early.splice(0)) sink.data(chunk);
+    if (this.ended) sink.end();
+  }
+
+  private attach(sink: ByteSink): void {
     const { stream } = this;
+    this.sink = sink;
     const onAbort = (cause?: unknown): void => {
-      sink.fail(new MultipartError('REQUEST_ABORTED', undefined, cause ? { cause } : {}));
+      this.sink?.fail(new MultipartError('REQUEST_ABORTED', undefined, cause ? { cause } : {}));
     };
     const onData = (chunk: unknown): void => {
-      if (ArrayBuffer.isView(chunk)) sink.data(toBuffer(chunk as Uint8Array));
-      else sink.fail(notBytes());
+      if (ArrayBuffer.isView(chunk)) this.sink?.data(toBuffer(chunk as Uint8Array));
+      else this.sink?.fail(notBytes());
     };
     const onEnd = (): void => {
       this.ended = true;
       // An HTTP/2 request that was reset emits `end` as if it were complete.
       if (stream.aborted || http2StreamOf(stream)?.rstCode) onAbort();
-      else if (wasDumped(stream)) sink.fail(thrownAway());
-      else sink.end();
+      else if (wasDumped(stream)) this.sink?.fail(thrownAway());
+      else this.sink?.end();
     };
     const onClose = (): void => {
       if (!this.ended) onAbort();
@@ -61,6 +90,7 @@ export class StreamTransport implements Transport {
 
   close(discardTimeout: number): void {
     this.detach?.();
+    this.early?.splice(0);
     if (this.ended) return;
     if (this.stream.method) discardRest(this.stream, discardTimeout);
     else this.stream.destroy();

@@ -7,6 +7,8 @@ export interface ByteSink {
 
 /** Delivers the bytes of one body. */
 export interface Transport {
+  /** Keeps the bytes for a `start` that comes later. `owner` gets an error that comes before it. */
+  hold?(owner: Pick<ByteSink, 'fail'>): void;
   start(sink: ByteSink): void;
   pause(): void;
   resume(): void;
