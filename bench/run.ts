@@ -1,6 +1,5 @@
 // npm run bench -- [--long] [suite ...]
-// Each suite has bounds: the figures of docs/performance.md, with room for noise.
-// A result beyond its bound is marked, and the run exits with 1.
+// A result that misses its goal is marked, and the run exits with 1. README.md has the method.
 import { writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join } from 'node:path';

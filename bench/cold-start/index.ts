@@ -8,7 +8,7 @@ const FIRST_UPLOAD = 1;
 const ROWS = [
   { title: 'require', before: [], step: LOADED },
   { title: 'require, after Express', before: ['express'], step: LOADED },
-  { title: 'the same, and a first upload', before: ['express'], step: FIRST_UPLOAD, ceiling: 1.6 },
+  { title: 'the same, and a first upload', before: ['express'], step: FIRST_UPLOAD, ceiling: 1.3 },
   {
     title: 'the same with partwise/multer',
     ours: 'partwise/multer',
@@ -27,7 +27,7 @@ export async function benchColdStart(): Promise<void> {
     };
     const { partwise = [], multer = [] } = await takeTurns(
       { partwise: turnOf(ours), multer: turnOf('multer') },
-      { warmUp: 1, rounds: 21 },
+      { warmUp: 1, rounds: 81 },
     );
     const over = ratios(partwise, multer);
     const ratio = ceiling === undefined ? withSpread(over) : atMost(ceiling, over);

@@ -3,7 +3,8 @@ import { type ServerProcess, withServer } from '../support/processes';
 import { median, printTable, rounded, verdict } from '../support/report';
 import { cook, PLAIN, type Recipe } from './recipes';
 
-const MAX_RATIO = 16;
+const MAX_RATIO = 8;
+const PROCESSES = 3;
 const MAX_HELD = 35 * 2 ** 20;
 
 /** The costliest that are known, most of them from `npm run fuzz -- costly`. */
@@ -99,8 +100,25 @@ async function send(
   return response;
 }
 
-/** In a new process: the median CPU time in ms, the bytes that the request holds, and its outcome. */
-function measure(recipe: Recipe): Promise<{ cpu: number; held: number; outcome: string }> {
+interface Cost {
+  /** The median, in ms. */
+  cpu: number;
+  /** The bytes that the request holds. */
+  held: number;
+  outcome: string;
+}
+
+/** The best of several new processes, since noise only ever adds time. */
+async function measure(recipe: Recipe): Promise<Cost> {
+  let best = await measureOnce(recipe);
+  for (let run = 1; run < PROCESSES; run++) {
+    const cost = await measureOnce(recipe);
+    if (cost.cpu < best.cpu) best = cost;
+  }
+  return best;
+}
+
+function measureOnce(recipe: Recipe): Promise<Cost> {
   return withServer(require.resolve('./server'), [JSON.stringify(recipe)], async (server) => {
     const sent = cook(recipe);
     const times: number[] = [];

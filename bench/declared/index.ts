@@ -53,11 +53,11 @@ export function declaredWorkloads(): DeclaredWorkload[] {
     {
       name: '3 fields and a 30 kB image',
       form: 'avatar',
-      ceiling: 1,
+      ceiling: 0.95,
       ...formWith(person, [30_000]),
     },
     { name: '60 rows of 3 fields', form: 'rows', ceiling: 0.35, ...formWith({ rows }, []) },
-    { name: '50 images of 10 kB', form: 'gallery', ceiling: 1, ...formWith({}, sizes) },
+    { name: '50 images of 10 kB', form: 'gallery', ceiling: 0.75, ...formWith({}, sizes) },
   ];
 }
 

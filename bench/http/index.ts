@@ -3,6 +3,7 @@ import { ServerProcess } from '../support/processes';
 import {
   atMost,
   IS_LONG,
+  median,
   printTable,
   ratios,
   type Samples,
@@ -18,18 +19,14 @@ const OURS = ['partwise', 'partwise/multer'];
 export const NAMES = [...OURS, 'express.raw', ...PEERS];
 
 /** The most CPU that ours may take, as a multiple of multer's. */
-const CEILINGS: Record<string, number> = {
-  small: 0.95,
-  fields: 0.5,
-  // The pauses of a long run can double a server's cost for this file.
-  avatar: IS_LONG ? 1.8 : 0.9,
-  many: 0.8,
-  large: 1.1,
+const GOALS: Record<string, Record<string, number>> = {
+  partwise: { small: 0.95, fields: 0.5, avatar: 0.8, many: 0.5, large: 1.1 },
+  'partwise/multer': { small: 0.95, fields: 0.5, avatar: 0.9, many: 0.8, large: 1.1 },
 };
 
 const CONNECTIONS = 8;
 /** A process settles into a rhythm of garbage collection and keeps it, so one is no sample. */
-export const PROCESSES = 3;
+export const PROCESSES = 5;
 export const ROUNDS = { warmUp: 3, rounds: 3 };
 
 /** A turn gives the server's µs of CPU per request. */
@@ -82,9 +79,10 @@ async function measure(
   names: string[],
   workload: Workload,
   workloads: Workload[],
+  processes: number,
 ): Promise<Samples> {
   const all: Samples = {};
-  for (let run = 0; run < PROCESSES; run++) {
+  for (let run = 0; run < processes; run++) {
     const turns: Record<string, () => Promise<number>> = {};
     const servers = await Promise.all(
       names.map(async (name) => {
@@ -101,6 +99,24 @@ async function measure(
   return all;
 }
 
+/**
+ * The other libraries run apart, because many servers at once would each pause for long, which
+ * changes how V8 collects. multer runs beside them too, to bring their times to the same scale.
+ */
+async function measureOthers(
+  workload: Workload,
+  workloads: Workload[],
+  multerTime: number,
+): Promise<Samples> {
+  const names = NAMES.filter((name) => !OURS.includes(name));
+  const { multer = [], ...others } = await measure(names, workload, workloads, 2);
+  const scaled = (samples: number[]): number[] =>
+    ratios(samples, multer).map((ratio) => ratio * multerTime);
+  return Object.fromEntries(
+    Object.entries(others).map(([name, samples]) => [name, scaled(samples)]),
+  );
+}
+
 /** Only a long run includes the libraries other than multer. */
 export async function benchHttp(): Promise<Record<string, Samples>> {
   const names = IS_LONG ? NAMES : [...OURS, 'multer'];
@@ -109,10 +125,13 @@ export async function benchHttp(): Promise<Record<string, Samples>> {
   const results: Record<string, Samples> = {};
   const rows: string[][] = [];
   for (const workload of workloads) {
-    const samples = (results[workload.name] = await measure(names, workload, workloads));
+    const samples = await measure([...OURS, 'multer'], workload, workloads, PROCESSES);
+    const multerTime = median(samples.multer ?? []);
+    if (IS_LONG) Object.assign(samples, await measureOthers(workload, workloads, multerTime));
+    results[workload.name] = samples;
     const overMulter = OURS.map((name) => {
       const over = ratios(samples[name] ?? [], samples.multer ?? []);
-      return atMost(CEILINGS[workload.name] ?? 0, over);
+      return atMost(GOALS[name]?.[workload.name] ?? 0, over);
     });
     rows.push([
       workload.name,

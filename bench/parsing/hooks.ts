@@ -1,9 +1,9 @@
 import { parse, type ParseOptions, tempStorage } from 'partwise/core';
-import { median, printTable, ratios, takeTurns, verdict, withSpread } from '../support/report';
+import { atMost, printTable, ratios, takeTurns, withSpread } from '../support/report';
 import { chunksOf, mainWorkloads } from '../support/workloads';
 import { time } from '.';
 
-const MAX_RATIO = 1.6;
+const MAX_RATIO = 1.3;
 const nothing = (): undefined => undefined;
 
 const HOOKS: Record<string, ParseOptions<undefined, unknown, false, object, unknown>> = {
@@ -27,11 +27,11 @@ export async function benchHooks(): Promise<void> {
   });
   const samples = await takeTurns(Object.fromEntries(turns), {
     warmUp: 6,
-    rounds: 21,
+    rounds: 41,
   });
   const rows = Object.entries(samples).map(([name, times]) => {
     const over = ratios(times, samples.none ?? []);
-    return [name, withSpread(times), verdict(median(over) <= MAX_RATIO, withSpread(over))];
+    return [name, withSpread(times), atMost(MAX_RATIO, over)];
   });
   printTable('A form of 200 fields with a hook, in µs', ['hook', 'time', 'over none'], rows);
 }

@@ -31,15 +31,15 @@ export function printTable(title: string, header: string[], rows: string[][]): v
   console.log(`\n${title}\n\n${lines.join('\n')}`);
 }
 
-/** Reports a result, and fails the run if it is beyond its bound. */
+/** Reports a result, and fails the run if it misses its goal. */
 export function verdict(isMet: boolean, result: string): string {
   if (!isMet) process.exitCode = 1;
-  return isMet ? result : `${result} REGRESSED`;
+  return isMet ? result : `${result} MISSED`;
 }
 
-/** Reports ratios, and fails the run if their median is over the ceiling. */
-export function atMost(ceiling: number, samples: number[]): string {
-  return verdict(median(samples) <= ceiling, `${withSpread(samples)} (at most ${ceiling})`);
+/** Reports ratios, and fails the run if their median is over the goal. */
+export function atMost(goal: number, samples: number[]): string {
+  return verdict(median(samples) <= goal, `${withSpread(samples)} (at most ${goal})`);
 }
 
 /** Samples by subject. */
