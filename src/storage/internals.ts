@@ -1,5 +1,5 @@
 // What the built-in storages and the core share beyond the public `Storage` interface. All of it
-// is in WeakMaps, so a user's object can neither collide with it nor copy it.
+// is private, so a user's object can neither collide with it nor copy it.
 //
 // - Hints are shortcuts. A wrapper loses them and gets the general path.
 // - Whatever correctness needs is in the `RequestScope`, which a storage finds through its
@@ -19,16 +19,17 @@ interface Hints {
   openBlob?: OpenBlob;
 }
 
-const hints = new WeakMap<object, Hints>();
+/** Not a WeakMap, whose entry for each file would slow every garbage collection. */
+const HINTS = Symbol('partwise.hints');
 
 export function withHints<Target extends object>(target: Target, given: Hints): Target {
-  hints.set(target, given);
-  return target;
+  return Object.defineProperty(target, HINTS, { value: given });
 }
 
 /** The hints on an object, or on one of its methods. */
 export function hintsOf(owner: object, method?: 'open' | 'read'): Hints {
-  return hints.get(method ? (Reflect.get(owner, method) as object) : owner) ?? {};
+  const target = Object(method ? Reflect.get(owner, method) : owner) as { [HINTS]: Hints };
+  return Object.hasOwn(target, HINTS) ? target[HINTS] : {};
 }
 
 export function concurrentStorage<Members extends object>(
