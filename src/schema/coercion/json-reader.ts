@@ -36,11 +36,9 @@ export class JsonReader {
 
   private measureDepth(json: string): number {
     let depth = 0;
-    let isInString = false;
     for (let at = 0; at < json.length && depth <= MAX_JSON_DEPTH; at++) {
       const character = json[at];
-      if (character === '"') isInString = !isInString;
-      else if (isInString) at += character === '\\' ? 1 : 0;
+      if (character === '"') at = endOfString(json, at);
       else if (character === '}' || character === ']') depth--;
       else if (character === ',' || character === '{' || character === '[') {
         if (character !== ',') depth++;
@@ -49,6 +47,18 @@ export class JsonReader {
     }
     return depth;
   }
+}
+
+/** The index of the quote that closes a string, or the text's length. */
+function endOfString(json: string, opening: number): number {
+  const quote = json.indexOf('"', opening + 1);
+  if (quote < 0) return json.length;
+  if (json[quote - 1] !== '\\') return quote;
+  for (let at = opening + 1; at < json.length; at++) {
+    if (json[at] === '"') return at;
+    if (json[at] === '\\') at++;
+  }
+  return json.length;
 }
 
 function tooManyJsonValues(limit: number): MultipartError {
