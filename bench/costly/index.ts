@@ -108,14 +108,19 @@ interface Cost {
   outcome: string;
 }
 
-/** The best of several new processes, since noise only ever adds time. */
-async function measure(recipe: Recipe): Promise<Cost> {
-  let best = await measureOnce(recipe);
-  for (let run = 1; run < PROCESSES; run++) {
+/**
+ * The best of several new processes, since noise only ever adds time. A plain file takes turns with
+ * it, so that a slow minute of the machine hits both.
+ */
+async function measure(recipe: Recipe): Promise<Cost & { overPlain: number }> {
+  let best: Cost = { cpu: Infinity, held: 0, outcome: '' };
+  let plain = Infinity;
+  for (let run = 0; run < PROCESSES; run++) {
+    plain = Math.min(plain, (await measureOnce(PLAIN)).cpu);
     const cost = await measureOnce(recipe);
     if (cost.cpu < best.cpu) best = cost;
   }
-  return best;
+  return { ...best, overPlain: best.cpu / plain };
 }
 
 function measureOnce(recipe: Recipe): Promise<Cost> {
@@ -135,14 +140,13 @@ function measureOnce(recipe: Recipe): Promise<Cost> {
 }
 
 export async function benchCostly(): Promise<void> {
-  const plain = await measure(PLAIN);
   const rows: string[][] = [];
   for (const [name, recipe] of Object.entries({ 'a plain file': PLAIN, ...BODIES })) {
-    const { cpu, held, outcome } = recipe === PLAIN ? plain : await measure(recipe);
+    const { cpu, overPlain, held, outcome } = await measure(recipe);
     rows.push([
       name,
       rounded(cpu),
-      verdict(cpu <= MAX_RATIO * plain.cpu, (cpu / plain.cpu).toFixed(1)),
+      verdict(overPlain <= MAX_RATIO, overPlain.toFixed(1)),
       verdict(held <= MAX_HELD, (held / 2 ** 20).toFixed(1)),
       outcome,
     ]);
