@@ -267,3 +267,16 @@ test('the errors of a route that takes several kinds of body give the right advi
     expect(await messageFor(body(field('avatar', 'me.png')), TYPE)).toContain('Append the File');
   }
 });
+
+test.each(['', '\\', '"', '\\"', '"\\'])(
+  'a string with %p neither adds depth nor hides it',
+  async (text) => {
+    const options = { schema: z.looseObject({}), decoders: [json()] };
+    const send = (value) =>
+      parse(source(Buffer.from(JSON.stringify(value)), 'application/json'), options);
+    const shallow = { a: text + '['.repeat(99) + text };
+    expect((await send(shallow)).fields).toEqual(shallow);
+    const deep = JSON.parse('['.repeat(99) + ']'.repeat(99));
+    expect((await failure(send({ a: text, deep }))).message).toContain('deeper');
+  },
+);
