@@ -12,13 +12,22 @@ export const pages = [
   .filter((name) => name.endsWith('.md'))
   .map((name) => ({ name, text: readFileSync(join(ROOT, name), 'utf8') }));
 
-export const snippets = pages.flatMap(({ name, text }) =>
+const inPages = pages.flatMap(({ name, text }) =>
   [...text.matchAll(/^```(ts|js)\n([^]*?)^```/gm)].map(([, language, code], index) => ({
     id: `${basename(name, '.md')}-${index}`,
     language,
     code,
   })),
 );
+
+const RECIPES = join(ROOT, 'examples/recipes');
+const inFiles = readdirSync(RECIPES).map((name) => ({
+  id: basename(name, '.ts'),
+  language: 'ts',
+  code: readFileSync(join(RECIPES, name), 'utf8'),
+}));
+
+export const snippets = [...inPages, ...inFiles];
 
 export function snippetWith(text: string) {
   const code = snippets.find((one) => one.code.includes(text))?.code;
