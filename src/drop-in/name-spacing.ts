@@ -18,7 +18,7 @@ export class NameSpacing {
   /** Set while `filename` calls are postponed. The parser must read no further chunk. */
   postponing: Promise<void> | undefined = undefined;
   private readonly clock = new NameClock();
-  /** Our own engine's files whose filter or naming callbacks have not all answered. */
+  /** Our own engine's files whose filter or naming callbacks have not all called back. */
   private readonly unnamed = new Set<File>();
   private readonly postponed: (() => void)[] = [];
   private needsGap = true;

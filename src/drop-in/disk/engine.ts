@@ -67,7 +67,7 @@ class DiskStorage implements StorageEngine {
       if (!hasFailed) callback(error);
       hasFailed = true;
     };
-    // A callback may answer twice. An error always counts, but only the first name does.
+    // An app may call back twice. An error always counts, but only the first name does.
     const ask = (naming: Naming, use: (name: string) => void): void => {
       let isAnswered = false;
       const onAnswer = (error: unknown, name?: string): void => {
