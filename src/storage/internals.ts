@@ -23,13 +23,14 @@ interface Hints {
 const HINTS = Symbol('partwise.hints');
 
 export function withHints<Target extends object>(target: Target, given: Hints): Target {
-  return Object.defineProperty(target, HINTS, { value: given });
+  return Object.defineProperty(target, HINTS, { value: { target, hints: given } });
 }
 
-/** The hints on an object, or on one of its methods. */
+/** The hints on an object, or on one of its methods. A proxy or a copy of it has none. */
 export function hintsOf(owner: object, method?: 'open' | 'read'): Hints {
-  const target = Object(method ? Reflect.get(owner, method) : owner) as { [HINTS]: Hints };
-  return Object.hasOwn(target, HINTS) ? target[HINTS] : {};
+  const target: unknown = method ? Reflect.get(owner, method) : owner;
+  const found = (target as { [HINTS]?: { target: object; hints: Hints } } | undefined)?.[HINTS];
+  return found && found.target === target ? found.hints : {};
 }
 
 export function concurrentStorage<Members extends object>(

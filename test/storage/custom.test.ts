@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { diskStorage, MultipartError, parse } from 'partwise';
+import { diskStorage, MultipartError, parse, tempStorage } from 'partwise';
 import { deferred, failure, field, file, read, source } from '../support/bodies';
 import { tempFolder } from '../support/clean-up';
 import { eventually } from '../support/servers';
@@ -153,4 +153,20 @@ test('a MultipartError from the content stream is a 400, and leaves nothing', as
   const error = await failure(read([file('f', 'abc'), file('g', 'a\0b')], { storage }));
   expect([error.status, error.fieldName, readdirSync(directory)]).toEqual([400, 'g', []]);
   expect(await (await read([file('f', 'abc')], { storage })).file('f').text()).toBe('abc');
+});
+
+test('a wrapper that proxies read is not bypassed', async () => {
+  const inner = tempStorage();
+  const storage = {
+    async open(info, context) {
+      const entry = await inner.open(info, context);
+      return {
+        ...entry,
+        read: new Proxy(Reflect.get(entry, 'read'), {
+          apply: () => Readable.from([Buffer.from('wrapped')]),
+        }),
+      };
+    },
+  };
+  expect(await (await read([file('f', 'plain')], { storage })).file('f').text()).toBe('wrapped');
 });
