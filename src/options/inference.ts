@@ -68,9 +68,14 @@ type WithStoredFiles<Value, Stored, Depth extends unknown[]> = Depth['length'] e
         >
       : Value extends Pick<File, 'size' | 'type' | 'text'>
         ? keyof Value & string extends keyof File | 'bytes' | 'webkitRelativePath'
-          ? Stored
+          ? InPlaceOf<Value, Stored>
           : Value
         : Value;
+
+/** Members of just `object` come from a storage that adds none, or from options that have no storage. */
+type InPlaceOf<WebFile, Stored> = keyof Stored extends keyof UploadedFile
+  ? WebFile & Stored
+  : Stored;
 
 type UnlessSame<Value, Mapped> = [Value] extends [Mapped] ? Value : Mapped;
 

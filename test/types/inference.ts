@@ -97,6 +97,10 @@ const elsewhere = multipart({ schema: expenses, coerce: true, storage: plainStor
 typeOf(elsewhere.fields.cover?.filename).is<string | undefined>(true);
 const typedOptions: Options<undefined, z.output<typeof expenses>> = { schema: expenses };
 typeOf(multipart(typedOptions).read(req).fields).is<z.output<typeof expenses>>(true);
+const spelledOut: Options<undefined, z.output<typeof expenses>, false, object> = {
+  schema: expenses,
+};
+typeOf<z.output<typeof expenses>>(multipart(spelledOut).read(req).fields);
 typeOf<Options[]>([{ storage }, { storage: plainStorage }, { storage: tempStorage() }]);
 
 typeOf(multipart('10mb').read(req).fields).is<Fields>(true);
