@@ -26,7 +26,7 @@ export interface FieldContext {
 export function encodeField(name: string, schema: Subschema, context: FieldContext): FieldEncoding {
   const choices = choicesOf(schema, context.root).filter(({ type }) => type !== 'null');
   // A file is a part of its own, and so is each in a list of files.
-  if (choices.some((one) => isFileOrFiles(one, context.root))) return { name };
+  if (fileChoicesOf(schema, context.root).length > 0) return { name };
   const repeated: Encoding = { style: 'form', explode: true };
   const containers = choices.filter(isContainer);
   const isFlatList =
@@ -61,12 +61,17 @@ export function encodeField(name: string, schema: Subschema, context: FieldConte
 }
 
 export function takesOnlyFiles(schema: Subschema | undefined, root: JsonSchema): boolean {
-  return choicesOf(schema, root).every((one) => isFileOrFiles(one, root));
+  return choicesOf(schema, root).every((one) => filesIn(one, root).length > 0);
 }
 
-function isFileOrFiles(choice: Choice, root: JsonSchema): boolean {
+/** The files that a schema takes, alone or in a list. */
+export function fileChoicesOf(schema: Subschema | undefined, root: JsonSchema): Choice[] {
+  return choicesOf(schema, root).flatMap((one) => filesIn(one, root));
+}
+
+function filesIn(choice: Choice, root: JsonSchema): Choice[] {
   const items = choice.type === 'array' ? choicesOf(choice.items, root) : [choice];
-  return items.some(({ type }) => type === 'file');
+  return items.filter(({ type }) => type === 'file');
 }
 
 function asJson(name: string): FieldEncoding {

@@ -5,11 +5,12 @@ import {
   type Encoding,
   type FieldContext,
   type FieldEncoding,
+  fileChoicesOf,
   takesOnlyFiles,
 } from './field-encoding';
 import { describeRowFiles, type FileField, isInRows, listOf, schemaOfFiles } from './file-fields';
 import type { Schema } from './input-schema';
-import { fileChoicesOf, narrowRule, narrowSchema, withNote } from './narrowing';
+import { narrowRule, narrowSchema, withNote } from './narrowing';
 import { dereference, toStandalone } from './standalone';
 
 /** The OpenAPI Media Type Object: the description of one kind of body. */

@@ -1,6 +1,7 @@
 // A file that is in the schema and has a `files` rule must pass both, so both are described.
-import { type Choice, choicesOf } from '../schema/json-schema/choices';
+import type { Choice } from '../schema/json-schema/choices';
 import type { JsonSchema, Subschema } from '../schema/json-schema/json-schema';
+import { fileChoicesOf } from './field-encoding';
 import { commonTypes, type FileField, schemaOfFile } from './file-fields';
 import type { Schema } from './input-schema';
 import { dereference } from './standalone';
@@ -44,13 +45,6 @@ export function narrowRule(rule: FileField, files: readonly Choice[]): FileField
     minSize: Math.max(rule.minSize, minSize),
     maxSize: Math.min(rule.maxSize, maxSize),
   };
-}
-
-/** The files that a schema takes, alone or in a list. */
-export function fileChoicesOf(schema: Subschema | undefined, root: JsonSchema): Choice[] {
-  return choicesOf(schema, root)
-    .flatMap((one) => (one.type === 'array' ? choicesOf(one.items, root) : one))
-    .filter(({ type }) => type === 'file');
 }
 
 export function withNote(schema: Schema, note: string): Schema {
