@@ -14,7 +14,7 @@ export class StoredViews {
   private readonly closed: Promise<void>;
   private release: (() => void) | undefined;
   private interrupt: ((error: MultipartError) => void) | undefined = undefined;
-  private hasSchemaFinished = false;
+  private state: 'checking' | 'failed' | 'checked' = 'checking';
 
   constructor() {
     this.closed = new Promise((resolve) => (this.release = resolve));
@@ -42,7 +42,7 @@ export class StoredViews {
     return new Promise((resolve, reject) => {
       this.interrupt = reject;
       const finish = (result: Result): void => {
-        this.hasSchemaFinished = this.interrupt !== undefined;
+        if (this.state === 'checking') this.state = 'checked';
         resolve(result);
       };
       run().then(finish, reject);
@@ -66,9 +66,10 @@ export class StoredViews {
         'Check the content with "verifyContent", or use tempStorage().',
       { fieldName },
     );
-    if (this.hasSchemaFinished) throw error;
+    // By now the reader is the handler, which must not hang.
+    if (this.state === 'checked') throw error;
+    this.state = 'failed';
     this.interrupt?.(error);
-    this.interrupt = undefined;
     return new Promise(() => undefined);
   }
 }
