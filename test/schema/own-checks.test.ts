@@ -54,6 +54,22 @@ describe.each([{}, { storage: tempStorage() }])('with the options %#', (options)
     expect(show({ fields, files })).toEqual({ fields: {}, files: { f: '@a' } });
   });
 
+  test.each(['f[x]', 'f.x'])(
+    'the text %s, which the check never sees, does not hide its file',
+    async (name) => {
+      const sent = send(zod(z.custom(isSmall).optional()), `${name}=1&f=@long`, options);
+      expect(await failure(sent)).toMatchObject({ code: 'INVALID_FORM' });
+    },
+  );
+
+  test('nested text that the check does see wins', async () => {
+    const { fields } = await send(zod(z.any().refine(isSmall)), 'f[x]=1&f=@long', {
+      ...options,
+      nested: true,
+    });
+    expect(show(fields)).toEqual({ f: { x: '1' } });
+  });
+
   test('text under its name wins, and other files are still accepted', async () => {
     const schema = zod(z.any().refine(isSmall));
     const { fields, files } = await send(schema, 'f=text&f=@long&g=@b', options);
