@@ -156,7 +156,7 @@ export class UploadedFile implements FileInfo {
     return new FileClass(pieces, this.filename, { type: this.type });
   }
 
-  /** The content without loading it, if its storage can give that. It stays readable `until` then. @internal */
+  /** The content without loading it, if its storage can give that. It stays readable till `until` settles. @internal */
   async openContent(until: Promise<void>): Promise<Blob | Buffer[] | undefined> {
     const content = this.#content;
     return this.#inMemory()?.pieces ?? (content as StoredContent).openBlob?.(until);
@@ -201,7 +201,7 @@ export interface StoredContent {
   openBlob?: OpenBlob;
 }
 
-/** Opens a file that is not yet published, and keeps it on the disk `until` then. @internal */
+/** Opens a file that is not yet published, and keeps it on the disk till `until` settles. @internal */
 export type OpenBlob = (until: Promise<void>) => Promise<Blob | undefined>;
 
 /** @internal */

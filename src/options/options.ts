@@ -15,7 +15,7 @@ export interface Limits {
   /**
    * The largest size of the whole body, as it arrives and after decompression. Error:
    * `BODY_TOO_LARGE`.
-   * @default '10mb', or 1mb more than the largest limit that you set on a file or on text, also in `schema`
+   * @default '10mb', or 1mb more than the largest limit that you set on text or on a file. A file's size in `schema` counts too
    */
   limit?: Size;
   /**

@@ -54,7 +54,7 @@ export class TempFile implements TemporaryContent, ScopedFile {
     );
   }
 
-  /** A Blob reads by name, so a disconnect must not unlink the file `until` then. */
+  /** A Blob reads by name, so a disconnect must not unlink the file before `until` settles. */
   async openBlob(until: Promise<void>): Promise<Blob | undefined> {
     const { place } = this;
     void this.changes.run(() => until);
