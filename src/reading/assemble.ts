@@ -35,6 +35,8 @@ export interface Draft {
   content: FormContent;
   /** With `allErrors`: the errors of the parts that broke a rule. */
   errors: RuleErrors | undefined;
+  /** Set if this mount has stored the files. It is aborted when the request fails. */
+  storageSignal?: AbortSignal | undefined;
   /** What is left out here is made from the parts. */
   earlier?: { fields?: unknown; files?: unknown; hasFileRules?: boolean };
 }
@@ -54,8 +56,9 @@ export async function assembleValidForm(
 ): Promise<AnyForm> {
   const { schema, coercion, validateForm } = settings;
   let form: AnyForm;
-  if (schema && coercion?.mayTakeFiles && draft.content.owner && !draft.earlier) {
-    form = await assembleWithStoredFiles(draft, settings, schema, coercion);
+  if (schema && coercion?.mayTakeFiles && draft.storageSignal) {
+    const views = new StoredViews(draft.storageSignal);
+    form = await assembleWithStoredFiles(draft, settings, schema, coercion, views);
   } else {
     const input = schemaInput(draft, settings);
     form = toForm(draft, settings, input, schema && (await validate(schema, input.value)));
@@ -69,9 +72,9 @@ async function assembleWithStoredFiles(
   settings: Settings,
   schema: StandardSchema<unknown>,
   coercion: Coercion,
+  views: StoredViews,
 ): Promise<AnyForm> {
   const files = content.parts.filter((part) => part.kind === 'file');
-  const views = new StoredViews();
   try {
     await views.open(files.filter(({ fieldName }) => coercion.mayTakeFile(fieldName)));
     const input = schemaInput({ content, errors }, settings, views);
@@ -82,6 +85,9 @@ async function assembleWithStoredFiles(
     const allErrors: Draft['errors'] = other ? [...(errors ?? []), other, ...more] : errors;
     const output = result.issues ? result : { value: views.putStoredFilesIn(result.value) };
     return toForm({ content, errors: allErrors }, settings, input, output);
+  } catch (error) {
+    views.fail();
+    throw error;
   } finally {
     views.close();
   }

@@ -80,7 +80,11 @@ export async function readForm(
       owner,
       ...watch?.finish(),
     };
-    const draft = { content, errors: collector.limits.errors };
+    const draft = {
+      content,
+      errors: collector.limits.errors,
+      storageSignal: owner && lifetime.signal,
+    };
     const form = await lifetime.unlessFailed(assembleValidForm(draft, settings, lifetime.req));
     lifetime.accept();
     if (owner) await owner.publish();

@@ -1,8 +1,10 @@
 // Lets a schema check files that are in a storage. It gets a web `File` for each, which loads nothing
 // until a check reads it. Afterwards the stored files take the places of those in its output.
-import type { Blob, File } from 'node:buffer';
+import { type Blob, File } from 'node:buffer';
 import { MultipartError, quote } from '../../errors';
 import type { UploadedFile } from '../../form/uploaded-file';
+import { unlessAborted } from '../../platform/waiting';
+import { guardReads, type OnReadError } from './guarded-reads';
 import { replaceValues } from './replace-values';
 import { unreadableFile } from './unreadable-file';
 
@@ -16,7 +18,10 @@ export class StoredViews {
   private interrupt: ((error: MultipartError) => void) | undefined = undefined;
   private state: 'checking' | 'failed' | 'checked' = 'checking';
 
-  constructor() {
+  private readonly onReadError: OnReadError = this.hideIfFailed.bind(this);
+
+  /** `signal` is aborted when the request fails, which also ends the schema's run. */
+  constructor(private readonly signal: AbortSignal) {
     this.closed = new Promise((resolve) => (this.release = resolve));
   }
 
@@ -29,9 +34,14 @@ export class StoredViews {
     this.release?.();
   }
 
+  /** The form is rejected, and its files are about to be removed. */
+  fail(): void {
+    this.state = 'failed';
+  }
+
   viewOf(file: UploadedFile, FileClass: typeof File): File {
     const view =
-      readableFile(file, this.contents.get(file), FileClass) ??
+      readableFile(file, this.contents.get(file), FileClass, this.onReadError) ??
       unreadableFile(file, FileClass, () => this.onRead(file));
     this.given.set(view, file);
     return view;
@@ -39,7 +49,7 @@ export class StoredViews {
 
   /** Settles like the schema's run, or rejects as soon as a check reads a file that it cannot. */
   guard<Result>(run: () => Promise<Result>): Promise<Result> {
-    return new Promise((resolve, reject) => {
+    const outcome = new Promise<Result>((resolve, reject) => {
       this.interrupt = reject;
       const finish = (result: Result): void => {
         if (this.state === 'checking') this.state = 'checked';
@@ -47,6 +57,7 @@ export class StoredViews {
       };
       run().then(finish, reject);
     });
+    return unlessAborted(outcome, this.signal);
   }
 
   notGiven(files: readonly UploadedFile[]): UploadedFile[] {
@@ -56,6 +67,12 @@ export class StoredViews {
 
   putStoredFilesIn(output: unknown): unknown {
     return this.given.size > 0 ? replaceValues(output, this.given) : output;
+  }
+
+  /** When one check throws, zod abandons the others. Their rejections would end the process. */
+  private hideIfFailed(error: unknown): Promise<never> {
+    if (this.state !== 'failed') throw error;
+    return new Promise(() => undefined);
   }
 
   /** A check could catch a rejection, and zod leaves a second one unhandled. So the read never settles. */
@@ -74,17 +91,20 @@ export class StoredViews {
   }
 }
 
-/** Node 20 gives a Blob's size modulo 4 GiB, and a wrapped storage may have changed the bytes. */
+/** Node gives a Blob's size modulo 4 GiB, and a wrapped storage may have changed the bytes. */
 function readableFile(
   { filename, type, size }: UploadedFile,
   content: Blob | Buffer[] | undefined,
   FileClass: typeof File,
+  onReadError: OnReadError,
 ): File | undefined {
   if (!content) return undefined;
+  const isOnDisk = !Array.isArray(content);
   // Some polyfills take Node's Blob for the text "[object Blob]".
-  if (!Array.isArray(content) && new FileClass([content.slice(0, 0)], '').size > 0) {
+  if (isOnDisk && FileClass !== File && new FileClass([content.slice(0, 0)], '').size > 0) {
     return undefined;
   }
-  const file = new FileClass([content].flat(), filename, { type });
-  return file.size === size ? file : undefined;
+  const file = new FileClass(isOnDisk ? [content] : content, filename, { type });
+  if (file.size !== size) return undefined;
+  return isOnDisk ? guardReads(file, onReadError) : file;
 }
