@@ -204,7 +204,8 @@ export interface ParseOptions<
    */
   filterFile?(file: FileInfo, context: FileContext<Req>): unknown;
   /**
-   * Runs after `schema`, before any file is published. Throw to reject the request.
+   * Runs after `schema`, before any file is published. Throw to reject the request with your own
+   * error, or return `false` for `INVALID_FORM`.
    * @default undefined
    */
   validateForm?(form: NoInfer<FormOf<Rules, Output, Nested, Members>>, req: Req): unknown;

@@ -8,7 +8,7 @@ import type { Settings } from '../options/settings';
 import { notInSchema } from '../rules/rule-errors';
 import type { Coerced, Coercion } from '../schema/coercion/coercion';
 import { StoredViews } from '../schema/files/stored-views';
-import { formError, type RuleErrors } from '../schema/issues';
+import { formError, ownIssue, type RuleErrors } from '../schema/issues';
 import { type StandardSchema, validate, validateNow, type Validation } from '../schema/schema';
 
 export type AnyForm = Form<unknown, unknown>;
@@ -63,8 +63,13 @@ export async function assembleValidForm(
     const input = schemaInput(draft, settings);
     form = toForm(draft, settings, input, schema && (await validate(schema, input.value)));
   }
-  if (validateForm) await validateForm(form, req);
+  if (validateForm && (await validateForm(form, req)) === false) throw rejectedByHook();
   return form;
+}
+
+function rejectedByHook(): MultipartError {
+  const message = 'The form is not valid: validateForm returned false.';
+  return new MultipartError('INVALID_FORM', message, { issues: [ownIssue([], message)] });
 }
 
 async function assembleWithStoredFiles(

@@ -1,4 +1,5 @@
 import { createHash, createHmac, randomBytes } from 'node:crypto';
+import { readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import multipart, { diskStorage, parse, tempStorage } from 'partwise';
@@ -138,4 +139,27 @@ test('every falsy result of filterFile skips the file, except undefined', async 
     );
     expect(Object.keys(form.files)).toEqual(['5', '6', '7']);
   }
+});
+
+describe('the result of validateForm', () => {
+  test.each([
+    ['false', () => false],
+    ['a promise of false', () => Promise.resolve(false)],
+  ])('%s rejects the form in any mount, and no file is kept', async (_name, validateForm) => {
+    const directory = tempFolder();
+    const storage = diskStorage({ directory });
+    for (const mounts of [[{ storage, validateForm }], [{ storage }, { validateForm }]]) {
+      const { url } = await listen(appOf(...mounts.map((options) => multipart(options))));
+      expect(await post(url, body(file('f')))).toMatchObject({
+        status: 400,
+        code: 'INVALID_FORM',
+        message: expect.stringContaining('validateForm returned false'),
+      });
+      expect(readdirSync(directory)).toEqual([]);
+    }
+  });
+
+  test.each([undefined, null, 0, '', true])('%p accepts the form', async (result) => {
+    expect((await read([field('a')], { validateForm: () => result })).fields).toEqual({ a: 'x' });
+  });
 });
