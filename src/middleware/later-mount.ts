@@ -18,6 +18,7 @@ import {
   type FormPart,
   groupFields,
 } from '../reading/assemble';
+import { rejectLostForm } from '../reading/lost-form';
 import type { Reading } from '../reading/read-form';
 import { bodyTooLarge } from '../request/body';
 import type { RuleErrors } from '../schema/issues';
@@ -162,6 +163,7 @@ function nestKeys(output: unknown): unknown {
 }
 
 function checkBody({ bodySize, context }: Reading, settings: Settings): void {
+  rejectLostForm(bodySize, context.contentType, settings);
   if (bodySize > settings.limit) throw bodyTooLarge(settings.limit);
   if (context.counters.partCount > settings.maxParts) throw tooManyParts(settings.maxParts);
   if (context.counters.largestHead > settings.maxHeaderSize) {

@@ -21,6 +21,8 @@ export interface ParserSettings {
 /** What the parts of one body share, however deeply they are nested. */
 export interface ParseContext {
   readonly settings: ParserSettings;
+  /** The Content-Type header of the whole body. */
+  readonly contentType: string;
   readonly log: WarningLog;
   readonly charsets: CharsetPolicy;
   readonly counters: BodyCounters;
@@ -36,6 +38,7 @@ export function createContext(
   const log = new WarningLog(settings.strict, warnings, debug);
   return {
     settings,
+    contentType,
     log,
     debug,
     charsets: new CharsetPolicy(settings.fallbackCharset, contentType, log),

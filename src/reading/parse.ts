@@ -73,7 +73,7 @@ export function parseBuffer<
   if (isTooLarge && !settings.readsUpToLimit) throw bodyTooLarge(settings.limit);
 
   const context = createContext(settings, header, openDebugLog(body));
-  const collector = new PartCollector(settings, context, { bytes: body });
+  const collector = new PartCollector(settings, context, { bytes: body, size: body.length });
   try {
     const parser = createParser(header, 'form', context, collector);
     parser.write(isTooLarge ? toBuffer(body).subarray(0, settings.limit) : toBuffer(body));

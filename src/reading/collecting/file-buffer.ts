@@ -4,6 +4,8 @@ import { joinToOwnBuffer } from '../../bytes/own-bytes';
 
 /** What is known of the body that the files come from. */
 export interface FileOrigin {
+  /** How many of its bytes have arrived. */
+  readonly size: number;
   /** Its size after decompression, if that is known. */
   readonly expectedSize?: number | undefined;
   /** For `parseBuffer`, whose files are views on the body. */

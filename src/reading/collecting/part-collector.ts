@@ -13,6 +13,7 @@ import type { PartListener } from '../../parser/part-listener';
 import { formError } from '../../schema/issues';
 import { LimitChecker } from '../../rules/limit-checker';
 import type { FormPart } from '../assemble';
+import { rejectLostForm } from '../lost-form';
 import { FileBuffer, type FileOrigin } from './file-buffer';
 
 /** The default path: gathers parts as the parser finds them, with no stream and no promise. */
@@ -95,6 +96,7 @@ export class PartCollector implements PartListener {
   }
 
   finish(): FormPart[] {
+    rejectLostForm(this.origin.size, this.context.contentType, this.settings);
     this.limits.endForm();
     return this.parts;
   }
