@@ -19,10 +19,10 @@ import {
 } from './destination';
 import { Expectation } from './expectation';
 import { JsonReader } from './json-reader';
-import { checkFilesBesideJson, explainFilesInJson, type RowFile } from './json-rows';
+import { checkFilesBesideJson, explainFilesInJson, type RowFile } from './files/json-rows';
 import { largestFileSize } from '../json-schema/choices';
 import { type JsonSchema, mentionsFile, schemasIn } from '../json-schema/json-schema';
-import { checkFile, sentFileOf, type SentForm, wantsFileTest } from './sent-files';
+import { checkFile, sentFileOf, type SentForm, wantsFileTest } from './files/sent-files';
 import { SentValue } from './sent-value';
 import { toJsonSchema } from '../json-schema/validators';
 

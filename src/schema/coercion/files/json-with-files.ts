@@ -1,9 +1,9 @@
-import { groupBy } from '../../form/grouping';
-import { isIndex, memberOf } from '../../form/nesting';
-import { placesUnder } from './destination';
-import type { Expectation } from './expectation';
-import type { InputFilter } from './input-filter';
-import type { SentValue } from './sent-value';
+import { groupBy } from '../../../form/grouping';
+import { isIndex, memberOf } from '../../../form/nesting';
+import { placesUnder } from '../destination';
+import type { Expectation } from '../expectation';
+import type { InputFilter } from '../input-filter';
+import type { SentValue } from '../sent-value';
 
 interface Context {
   nested: boolean;

@@ -1,14 +1,14 @@
 // Prepares the files of a form for the converter.
-import type { Issue } from '../../errors';
-import type { Input, NoFile } from '../../form/form';
-import type { KeysOf } from '../../form/name-keys';
-import { MAX_NESTING } from '../../form/nesting';
-import type { UploadedFile } from '../../form/uploaded-file';
-import type { StoredViews } from '../files/stored-views';
-import { ownIssue } from '../issues';
-import { type Destination, expectsFile, mayTakeFile, toPath } from './destination';
-import type { Expectation } from './expectation';
-import { SentValue } from './sent-value';
+import type { Issue } from '../../../errors';
+import type { Input, NoFile } from '../../../form/form';
+import type { KeysOf } from '../../../form/name-keys';
+import { MAX_NESTING } from '../../../form/nesting';
+import type { UploadedFile } from '../../../form/uploaded-file';
+import type { StoredViews } from '../../files/stored-views';
+import { ownIssue } from '../../issues';
+import { type Destination, expectsFile, mayTakeFile, toPath } from '../destination';
+import type { Expectation } from '../expectation';
+import { SentValue } from '../sent-value';
 
 /** A form as it was sent, and what is known of its files. */
 export interface SentForm {
