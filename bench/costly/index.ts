@@ -5,6 +5,7 @@ import { cook, PLAIN, type Recipe } from './recipes';
 
 const MAX_RATIO = 8;
 const PROCESSES = 3;
+/** For a body of 10 MB. */
 const MAX_HELD = 35 * 2 ** 20;
 
 /** The costliest that are known, most of them from `npm run fuzz -- costly`. */
@@ -85,6 +86,18 @@ const BODIES: Record<string, Recipe> = {
     setups: ['coerce', 'rules', 'allErrors'],
   },
   'a hook that reads the fields': { place: 'fields between files', unit: 'a', setups: ['hook'] },
+  'JSON text and a file in each row, at 10 times the limits': {
+    place: 'JSON rows with files',
+    unit: 'a',
+    setups: ['rows'],
+    scale: 10,
+  },
+  'files in number fields, at 10 times the limits': {
+    place: 'files in number fields',
+    unit: 'a',
+    setups: ['rows'],
+    scale: 10,
+  },
   'urlencoded ampersands': { place: 'urlencoded', unit: '&' },
 };
 
@@ -109,14 +122,14 @@ interface Cost {
 }
 
 /**
- * The best of several new processes, since noise only ever adds time. A plain file takes turns with
+ * The best of several new processes, since noise only ever adds time. A plain file of its size takes turns with
  * it, so that a slow minute of the machine hits both.
  */
 async function measure(recipe: Recipe): Promise<Cost & { overPlain: number }> {
   let best: Cost = { cpu: Infinity, held: 0, outcome: '' };
   let plain = Infinity;
   for (let run = 0; run < PROCESSES; run++) {
-    plain = Math.min(plain, (await measureOnce(PLAIN)).cpu);
+    plain = Math.min(plain, (await measureOnce({ ...PLAIN, scale: recipe.scale })).cpu);
     const cost = await measureOnce(recipe);
     if (cost.cpu < best.cpu) best = cost;
   }
@@ -147,7 +160,7 @@ export async function benchCostly(): Promise<void> {
       name,
       rounded(cpu),
       verdict(overPlain <= MAX_RATIO, overPlain.toFixed(1)),
-      verdict(held <= MAX_HELD, (held / 2 ** 20).toFixed(1)),
+      verdict(held <= MAX_HELD * (recipe.scale ?? 1), (held / 2 ** 20).toFixed(1)),
       outcome,
     ]);
   }

@@ -28,8 +28,8 @@ const part = (parameters: string, lines: string, content: string): string =>
   `--@\r\nContent-Disposition: form-data; ${parameters}\r\n${lines}\r\n${content}\r\n`;
 const field = (name: string, content = 'v', lines = ''): string =>
   part(`name="${name}"`, lines, content);
-const file = (content: string, lines = ''): string =>
-  part('name="f"; filename="a"', lines, content);
+const file = (content: string, lines = '', name = 'f'): string =>
+  part(`name="${name}"; filename="a"`, lines, content);
 const times = (count: number, make: (index: number) => string): string =>
   Array.from({ length: count }, (_, index) => make(index)).join('');
 const form = (parts: string): string => `${parts}--@--\r\n`;
@@ -43,6 +43,14 @@ function heads(make: (text: string, index: number) => string, first = ''): Place
     const [long, short] = [fill(HEAD_SIZE), fill(1500)];
     return form(first + times(900 * scale, (index) => make(index % 3 === 2 ? long : short, index)));
   };
+}
+
+/** As many rows as there may be files. Each has a text field, and a file under `key`. */
+function rows(scale: number, fill: Fill, textOf: (row: string) => string, key: string): string {
+  const content = fill(SIZE / 100 - 400);
+  return form(
+    times(100 * scale, (index) => textOf(`r[${index}]`) + file(content, '', `r[${index}][${key}]`)),
+  );
 }
 
 export const PLACES = {
@@ -72,6 +80,10 @@ export const PLACES = {
     form(charset('shift_jis') + field('f', `${fill(SIZE * scale)}\xff`)),
   'fields between files': (fill, scale) =>
     form(times(500 * scale, (index) => field(`f[${index}]`, fill(20)) + file('v'))),
+  'JSON rows with files': (fill, scale) =>
+    rows(scale, fill, (row) => field(`${row}[meta]`, '{}'), 'photo'),
+  'files in number fields': (fill, scale) =>
+    rows(scale, fill, (row) => field(`${row}[count]`, '1'), 'count'),
   preamble: (fill, scale) => `${fill(SIZE * scale)}\r\n${form(field('f'))}`,
   epilogue: (fill, scale) => form(field('f')) + fill(SIZE * scale),
   base64: (fill, scale) => form(file(fill(SIZE * scale), encoded('base64'))),
@@ -107,6 +119,8 @@ const SCHEMA = z
   .object({ f: z.array(z.number()), m: z.record(z.string(), z.array(z.string())) })
   .partial();
 
+const ROW = z.object({ meta: z.object({}), count: z.number(), photo: z.file() }).partial();
+
 export const SETUPS = {
   disk: (directory: string): Options => ({ storage: diskStorage({ directory }) }),
   temporary: (directory: string): Options => ({ storage: tempStorage({ directory }) }),
@@ -117,6 +131,7 @@ export const SETUPS = {
   hash: (): Options => ({ hash: 'sha256', keepRawBody: true }),
   rules: (): Options => ({ files: { f: { maxCount: 1000, maxSize: 100, types: ['text/csv'] } } }),
   coerce: (): Options => ({ schema: SCHEMA, coerce: true }),
+  rows: (): Options => ({ schema: z.object({ r: z.array(ROW) }), coerce: true }),
   hook: (): Options => ({ filterFile: (_file, { fields }) => 'keep' in fields }),
   'text()': (): Options => ({
     validateForm: (form) =>
