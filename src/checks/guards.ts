@@ -30,3 +30,8 @@ export function haveSameContents(one: unknown, other: unknown): boolean {
     keys.every((key) => Object.hasOwn(other, key) && haveSameContents(one[key], other[key]))
   );
 }
+
+/** Like `Object.values`, but it calls no getter. */
+export function valuesWithoutGetters(object: object): unknown[] {
+  return Object.values(Object.getOwnPropertyDescriptors(object)).map(({ value }): unknown => value);
+}

@@ -15,7 +15,7 @@ import { cannotBeSent, cannotDescribe, type Schema } from './input-schema';
 const DROPPED = new Set([
   ...['$schema', '$defs', 'definitions', '$id', 'id', '$anchor', '$ref'],
   ...['x-as-sent', 'x-optional', 'x-reads-text', 'x-preprocessed', 'x-not-in-json'],
-  ...['x-checked', 'x-node-file'],
+  ...['x-checked', 'x-checked-items', 'x-skipped-keys', 'x-node-file'],
 ]);
 
 /** A copy of `schema` that needs nothing outside itself. Its references point into `root`. */

@@ -7,6 +7,8 @@ import type { UploadedFile } from '../form/uploaded-file';
 import type { Settings } from '../options/settings';
 import { notInSchema } from '../rules/rule-errors';
 import type { Coerced, Coercion } from '../schema/coercion/coercion';
+import { findFilesAsText } from '../schema/files/files-as-text';
+import { replaceValues } from '../schema/files/replace-values';
 import { StoredViews } from '../schema/files/stored-views';
 import { formError, ownIssue, type RuleErrors } from '../schema/issues';
 import { type StandardSchema, validate, validateNow, type Validation } from '../schema/schema';
@@ -84,11 +86,14 @@ async function assembleWithStoredFiles(
     await views.open(files.filter(({ fieldName }) => coercion.mayTakeFile(fieldName)));
     const input = schemaInput({ content, errors }, settings, views);
     const result = await views.guard(() => validate(schema, input.value));
-    // Nothing else would check such a file, and it would be kept.
-    const rejectsOthers = coercion.expectsFiles && !settings.files && input.issues.length === 0;
-    const [other, ...more] = rejectsOthers ? views.notGiven(files).map(notInSchema) : [];
+    if (result.issues || findFilesAsText(result.value, input.given).length === 0) {
+      views.throwIfConverted();
+    }
+    const [other, ...more] = input.unexpected?.map(notInSchema) ?? [];
     const allErrors: Draft['errors'] = other ? [...(errors ?? []), other, ...more] : errors;
-    const output = result.issues ? result : { value: views.putStoredFilesIn(result.value) };
+    const { uploads } = input;
+    const output =
+      result.issues || !uploads?.size ? result : { value: replaceValues(result.value, uploads) };
     return toForm({ content, errors: allErrors }, settings, input, output);
   } catch (error) {
     views.fail();
@@ -149,10 +154,11 @@ function toForm(
   input: Coerced,
   result: Validation = { value: input.value },
 ): AnyForm {
-  if (errors || result.issues || input.issues.length > 0) {
+  const asText = result.issues ? [] : findFilesAsText(result.value, input.given);
+  if (errors || result.issues || input.issues.length + asText.length > 0) {
     const { issues = [] } = result;
     const explained = settings.coercion?.explain(issues, input.value) ?? [];
-    const own = input.issues.concat('own' in result ? result.own : [], explained);
+    const own = input.issues.concat('own' in result ? result.own : [], explained, asText);
     throw formError(errors, own, issues, settings);
   }
   content.keysOf = settings.coercion?.keysOf ?? content.keysOf;

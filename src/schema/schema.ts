@@ -64,7 +64,7 @@ function schemaIsAsync(): TypeError {
   return new TypeError('This schema is async, so use parse() instead of parseBuffer().');
 }
 
-function vendorOf(schema: StandardSchema<unknown>): unknown {
+export function vendorOf(schema: StandardSchema<unknown>): unknown {
   return (schema['~standard'] as { vendor?: unknown }).vendor;
 }
 

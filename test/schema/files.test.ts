@@ -224,14 +224,53 @@ describe('a file that the schema cannot get', () => {
     }
   });
 
+  const hidden = z.object({ photo });
   test.each([
-    [{ schema: z41.object({ a: z41.object({ f: z41.file() }) }) }, 'coerce: true'],
-    [{ schema: z41.object({ f: z41.instanceof(File) }) }, 'coerce: true'],
-    [{ schema: z.object({ f: z.instanceof(File).refine(Boolean).describe('a') }) }, 'coerce: true'],
-    [{ schema: type({ f: 'File' }), coerce: true, storage: tempStorage() }, undefined],
-    [optionsOf({ photo }), undefined],
-    [{ schema: z.object({ day: z.instanceof(Date), any: z.instanceof(Object) }) }, undefined],
-  ])('gives a warning at start-up (%#)', (options, advice) => {
+    [
+      'a nested file in zod 4.1',
+      { schema: z41.object({ a: z41.object({ f: z41.file() }) }) },
+      'coerce: true',
+    ],
+    ['instanceof in zod 4.1', { schema: z41.object({ f: z41.instanceof(File) }) }, 'coerce: true'],
+    [
+      'a refined instanceof',
+      { schema: z.object({ f: z.instanceof(File).refine(Boolean).describe('a') }) },
+      'coerce: true',
+    ],
+    [
+      'valibot',
+      { schema: v.object({ f: v.array(v.optional(v.pipe(v.any(), v.file()))) }) },
+      'coerce: true',
+    ],
+    [
+      'wrapped valibot',
+      { schema: toStandardJsonSchema(v.object({ f: v.file() })) },
+      'coerce: true',
+    ],
+    ['arktype', { schema: type({ f: 'File[]' }) }, 'coerce: true'],
+    [
+      'a loose object with a pipe',
+      { schema: z.looseObject({}).pipe(hidden), coerce: true },
+      'behind a pipe',
+    ],
+    ['an inner pipe', optionsOf({ a: z.any().pipe(hidden) }), 'behind a pipe'],
+    [
+      'arktype with coerce',
+      { schema: type({ f: 'File' }), coerce: true, storage: tempStorage() },
+      undefined,
+    ],
+    ['zod with coerce', optionsOf({ photo }), undefined],
+    ['a pipe to a file', optionsOf({ a: z.any().pipe(z.file()) }), undefined],
+    ['a pipe between files', { schema: hidden.pipe(hidden), coerce: true }, undefined],
+    ['preprocess', { schema: z.preprocess((one) => one, hidden), coerce: true }, undefined],
+    [
+      'other classes',
+      { schema: z.object({ day: z.instanceof(Date), any: z.instanceof(Object) }) },
+      undefined,
+    ],
+    ['valibot without files', { schema: v.object({ day: v.instance(Date) }) }, undefined],
+    ['arktype without files', { schema: type({ day: 'Date' }) }, undefined],
+  ])('the warning at start-up for %s', (_name, options, advice) => {
     multipart(options);
     const expected = advice ? [[expect.stringContaining(advice), 'PartwiseWarning']] : [];
     expect(process.emitWarning.mock.calls).toEqual(expected);

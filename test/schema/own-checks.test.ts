@@ -10,46 +10,95 @@ import { partsOf, show } from '../support/queries';
 import { appOf, listen, post } from '../support/servers';
 
 const isSmall = (one) => !(one?.size > 2);
+const areSmall = (all) => (all ?? []).every(isSmall);
+const orError = (check) => (value, context) => (check(value) ? value : context.error('small'));
+const withoutHooks = (schema) => ({ '~standard': schema['~standard'] });
 const zod = (f) => z.object({ f });
 const valibot = (f) => toStandardJsonSchema(v.object({ f }));
 const send = (schema, query, options?) =>
   read(partsOf(query), { schema, coerce: true, ...options });
 
-describe.each([{}, { storage: tempStorage() }])('with the options %#', (options) => {
+describe.each([
+  ['in memory', {}],
+  ['with a storage', { storage: tempStorage() }],
+])('%s', (_where, options) => {
   test.each(
-    [
-      zod(z.custom(isSmall).optional()),
-      zod(z.any().refine(isSmall).optional()),
-      zod(z.unknown().optional().refine(isSmall)),
-      zod(z.any().nullable().optional().refine(isSmall)),
-      zod(z.any().pipe(z.file().max(2)).optional()),
-      zod(z.array(z.custom(isSmall))),
-      z.record(z.string(), z.custom(isSmall)),
-      valibot(v.optional(v.custom(isSmall))),
-      valibot(v.optional(v.pipe(v.any(), v.check(isSmall)))),
-      valibot(v.pipe(v.nullish(v.unknown()), v.check(isSmall))),
-      valibot(v.optional(v.pipe(v.any(), v.file(), v.maxSize(2)))),
-      valibot(v.array(v.pipe(v.any(), v.check(isSmall)))),
-      type({ 'f?': type('unknown').narrow(isSmall) }),
-      type({ 'f?': type('object').narrow(isSmall) }),
-    ].map((schema) => [schema]),
-  )('the check gets its file (%#)', async (schema) => {
+    Object.entries({
+      'z.custom': zod(z.custom(isSmall).optional()),
+      'a refined z.any': zod(z.any().refine(isSmall).optional()),
+      'a refined optional': zod(z.unknown().optional().refine(isSmall)),
+      'a refined nullable': zod(z.any().nullable().optional().refine(isSmall)),
+      'a refined union': zod(z.union([z.int(), z.any()]).refine(isSmall).optional()),
+      'a zod pipe': zod(z.any().pipe(z.file().max(2)).optional()),
+      'a list of z.custom': zod(z.array(z.custom(isSmall))),
+      'a record of z.custom': z.record(z.string(), z.custom(isSmall)),
+      'a refined zod list': zod(z.array(z.any()).refine(areSmall)),
+      'a refined optional list': zod(z.array(z.unknown()).nullish().refine(areSmall)),
+      'a check inside z.lazy': zod(z.lazy(() => z.any().refine(isSmall)).optional()),
+      'a check around z.lazy': zod(
+        z
+          .lazy(() => z.any())
+          .refine(isSmall)
+          .optional(),
+      ),
+      'a list inside z.lazy': zod(z.lazy(() => z.array(z.any()).refine(areSmall))),
+      'z.instanceof inside z.lazy': zod(
+        z.lazy(() => z.instanceof(File).refine(isSmall)).optional(),
+      ),
+      'v.custom': valibot(v.optional(v.custom(isSmall))),
+      'a checked v.any': valibot(v.optional(v.pipe(v.any(), v.check(isSmall)))),
+      'a checked v.nullish': valibot(v.pipe(v.nullish(v.unknown()), v.check(isSmall))),
+      'a valibot pipe': valibot(v.optional(v.pipe(v.any(), v.file(), v.maxSize(2)))),
+      'a list of checked v.any': valibot(v.array(v.pipe(v.any(), v.check(isSmall)))),
+      'a checked valibot list': valibot(v.pipe(v.array(v.any()), v.check(areSmall))),
+      'a check inside v.lazy': valibot(v.optional(v.lazy(() => v.pipe(v.any(), v.check(isSmall))))),
+      'a check around v.lazy': valibot(
+        v.optional(
+          v.pipe(
+            v.lazy(() => v.any()),
+            v.check(isSmall),
+          ),
+        ),
+      ),
+      'a narrowed unknown': type({ 'f?': type('unknown').narrow(isSmall) }),
+      'a narrowed object': type({ 'f?': type('object').narrow(isSmall) }),
+      'a narrowed list': type({ f: type('unknown[]').narrow(areSmall) }),
+      'a piped unknown': type({ 'f?': type('unknown').pipe(orError(isSmall)) }),
+      'a list of piped unknown': type({ f: type('unknown').pipe(orError(isSmall)).array() }),
+      'a piped list': type({ f: type('unknown[]').pipe(orError(areSmall)) }),
+      'a validator that hides its converter': withoutHooks(zod(z.custom(isSmall).optional())),
+    }),
+  )('%s gets its file', async (_name, schema) => {
     expect([show((await send(schema, 'f=@a&other=@', options)).fields).f].flat()).toEqual(['@a']);
-    for (const query of ['f=@long', 'f=&f=@long']) {
+    for (const query of ['f=@long', 'f=&f=@long', 'f=old.png&f=@long']) {
       expect(await failure(send(schema, query, options))).toMatchObject({ code: 'INVALID_FORM' });
     }
   });
 
   test.each(
-    [
-      zod(z.any().optional()),
-      zod(z.instanceof(Date).refine(Boolean).optional()),
-      valibot(v.optional(v.pipe(v.any(), v.description('a')))),
-      valibot(v.optional(v.pipe(v.date(), v.check(Boolean)))),
-      type({ 'f?': type('Date').narrow(Boolean) }),
-      type({ 'f?': type('string').narrow(Boolean) }),
-    ].map((schema) => [schema]),
-  )('another place gets none (%#)', async (schema) => {
+    Object.entries({
+      zod: zod(z.array(z.any()).min(1)),
+      valibot: valibot(v.pipe(v.array(v.any()), v.minLength(1))),
+      arktype: type({ f: 'unknown[] >= 1' }),
+    }),
+  )("a list's length counts its files in %s", async (_name, schema) => {
+    expect(show((await send(schema, 'f=@a&f=@b', options)).fields)).toEqual({ f: ['@a', '@b'] });
+  });
+
+  test.each(
+    Object.entries({
+      'z.any': zod(z.any().optional()),
+      'a list of z.any': zod(z.array(z.any()).optional()),
+      'a checked list of dates': zod(z.array(z.date()).max(3).optional()),
+      'a refined z.instanceof(Date)': zod(z.instanceof(Date).refine(Boolean).optional()),
+      'a described v.any': valibot(v.optional(v.pipe(v.any(), v.description('a')))),
+      'a checked v.date': valibot(v.optional(v.pipe(v.date(), v.check(Boolean)))),
+      'a narrowed Date': type({ 'f?': type('Date').narrow(Boolean) }),
+      'a piped Date': type({ 'f?': type('Date').pipe(Number) }),
+      'a narrowed string': type({ 'f?': type('string').narrow(Boolean) }),
+      'an unknown beside a pipe': type({ 'f?': 'unknown', 'g?': type('unknown').pipe(Boolean) }),
+    }),
+  )('%s gets no file', async (_name, schema) => {
     const { fields, files } = await send(schema, 'f=@a', options);
     expect(show({ fields, files })).toEqual({ fields: {}, files: { f: '@a' } });
   });
@@ -62,23 +111,66 @@ describe.each([{}, { storage: tempStorage() }])('with the options %#', (options)
     },
   );
 
-  test('nested text that the check does see wins', async () => {
-    const { fields } = await send(zod(z.any().refine(isSmall)), 'f[x]=1&f=@long', {
-      ...options,
-      nested: true,
-    });
-    expect(show(fields)).toEqual({ f: { x: '1' } });
-  });
-
-  test('text under its name wins, and other files are still accepted', async () => {
+  test('the file wins over text, and other files are still accepted', async () => {
     const schema = zod(z.any().refine(isSmall));
-    const { fields, files } = await send(schema, 'f=text&f=@long&g=@b', options);
-    expect(show({ fields, files })).toEqual({
-      fields: { f: 'text' },
-      files: { f: '@long', g: '@b' },
-    });
+    const { fields, files } = await send(schema, 'f=text&f=@a&g=@b', options);
+    expect(show({ fields, files })).toEqual({ fields: { f: '@a' }, files: { f: '@a', g: '@b' } });
     expect(show((await send(schema, 'f=1&f=2', options)).fields)).toEqual({ f: ['1', '2'] });
   });
+
+  const check = z.custom(isSmall);
+  const rows = z.array(z.object({ photo: check }));
+  test.each([
+    ['f=old.png&f=@a', z.array(check), ['old.png', '@a']],
+    ['f[][photo]=old.png&f[][photo]=@a', rows, [{ photo: 'old.png' }, { photo: '@a' }]],
+    ['f=[{"photo":"old.png"}]&f[0][photo]=@a', rows, [{ photo: '@a' }]],
+  ])('the edit form %s has its file checked', async (query, inner, expected) => {
+    expect(show((await send(zod(inner), query, options)).fields).f).toEqual(expected);
+    const sent = send(zod(inner), query.replace('@a', '@long'), options);
+    expect(await failure(sent)).toMatchObject({ code: 'INVALID_FORM' });
+  });
+
+  test.each([
+    ['f={"crop":1}&f=@long', check, 'f', '{"crop":1}'],
+    ['f=old.png&f=@long', z.array(check), 'f', ['old.png']],
+    ['f=old.png&f[0]=@long', check, 'f', 'old.png'],
+    ['f[name]=Ada&f[avatar]=@long', check, 'f[avatar]', { name: 'Ada' }],
+    ['f={"u":{"a":1}}&f[u][avatar]=@long', z.object({ u: check }), 'f[u][avatar]', { u: { a: 1 } }],
+  ])('the file in %s stays with its rule, and needs one', async (query, inner, rule, expected) => {
+    const given = { ...options, nested: true };
+    const { fields, files } = await send(zod(inner), query, { ...given, files: { [rule]: {} } });
+    expect(show([fields.f, files])).toEqual([expected, { [rule]: '@long' }]);
+    expect(await failure(send(zod(inner), query, given))).toMatchObject({ status: 400 });
+  });
+});
+
+describe.each([
+  ['in memory', undefined],
+  ['on disk', tempStorage({ threshold: 0 })],
+  [
+    'that cannot be read',
+    {
+      open: () => ({
+        write: (all) => all.toArray().then(() => ({})),
+        remove: async () => undefined,
+      }),
+    },
+  ],
+])('a file %s that the schema turns into text', (_name, storage) => {
+  test.each([
+    ['f=@a', z.any().pipe(z.coerce.string()), ['f']],
+    ['f=x&f=@a', z.array(z.any().transform(String)), ['f', 1]],
+    ['f=@a&f=@b', z.array(z.any()).transform(String), ['f']],
+  ])('is a 400 at its field for %s', async (query, inner, path) => {
+    const { code, issues } = await failure(send(zod(inner), query, { storage }));
+    expect([code, issues.map((one) => one.path)]).toEqual(['INVALID_FORM', [path]]);
+  });
+});
+
+test('text about "[object File]" is no such file', async () => {
+  const schema = z.object({ a: z.string(), f: z.file().transform(async (one) => one.text()) });
+  const { fields } = await send(schema, 'a=[object File]&f=@an [object File]');
+  expect(fields).toEqual({ a: '[object File]', f: 'an [object File]' });
 });
 
 test('a later mount that cannot run the check fails', async () => {

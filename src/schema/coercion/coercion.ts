@@ -1,35 +1,36 @@
-import { Blob } from 'node:buffer';
 import { haveSameContents, isPlainObject } from '../../checks/guards';
 import type { Issue } from '../../errors';
-import { bareName } from '../../form/grouping';
+import { bareName, groupBy } from '../../form/grouping';
 import type { KeysOf } from '../../form/name-keys';
-import { memberOf } from '../../form/nesting';
+import { isIndex, memberOf } from '../../form/nesting';
+import type { UploadedFile } from '../../form/uploaded-file';
 import { isJsonType } from '../../media-types/media-type';
-import { uncheckedFile } from '../files/unchecked';
+import { uncheckedFile, warnOfUnreachableFile } from '../files/unchecked';
 import type { RawIssue } from '../issues';
-import type { StandardSchema } from '../schema';
-import { Converter, sentValuesIn } from './converter';
-import {
-  type Destination,
-  expectsFile,
-  follow,
-  followStrictly,
-  mayTakeFile,
-  toPath,
-} from './destination';
-import { Expectation } from './expectation';
-import { JsonReader } from './json-reader';
-import { checkFilesBesideJson, explainFilesInJson, type RowFile } from './files/json-rows';
 import { largestFileSize } from '../json-schema/choices';
 import { type JsonSchema, mentionsFile, schemasIn } from '../json-schema/json-schema';
-import { checkFile, sentFileOf, type SentForm, wantsFileTest } from './files/sent-files';
-import { SentValue } from './sent-value';
 import { toJsonSchema } from '../json-schema/validators';
+import type { StandardSchema } from '../schema';
+import { Converter, sentValuesIn } from './converter';
+import { type Destination, expectsFile, follow, mayTakeFile, toPath } from './destination';
+import { Expectation } from './expectation';
+import { findGivenFiles, type GivenFile, isWebFile } from './files/given-files';
+import { checkFilesBesideJson, explainFilesInJson, type RowFile } from './files/json-rows';
+import { sentFileOf, SentFiles, type SentForm } from './files/sent-files';
+import { idOf } from './files/sent-texts';
+import { JsonReader } from './json-reader';
+import { SentValue } from './sent-value';
 
 /** The input for a schema, and the problems that were found on the way. */
 export interface Coerced {
   value: unknown;
   issues: Issue[];
+  /** The files in `value` that the schema checks. */
+  given?: GivenFile[];
+  /** The upload behind each web `File` that was made for `value`. */
+  uploads?: ReadonlyMap<unknown, UploadedFile>;
+  /** Stored files that neither the schema nor a rule has a place for. */
+  unexpected?: UploadedFile[];
 }
 
 interface Analysis {
@@ -55,7 +56,7 @@ export class Coercion {
     schema: StandardSchema<unknown>,
     private readonly nested: boolean,
   ) {
-    const analysis = analyses.get(schema) ?? analyse(jsonSchemaOf(schema));
+    const analysis = analyses.get(schema) ?? analyse(schema);
     analyses.set(schema, analysis);
     this.root = analysis.root;
     this.expectsFiles = analysis.expectsFiles;
@@ -66,10 +67,9 @@ export class Coercion {
   fromForm(form: SentForm): Coerced {
     const { inputs, parsedBody, maxParts, views } = form;
     const converter = new Converter(new JsonReader(maxParts), this.nested, { parsedBody, views });
-    const wantsFile = wantsFileTest(form, this.keysOf);
+    const files = new SentFiles(form, this.root, this.nested, this.keysOf);
     const values: SentValue[] = [];
-    const rowFiles: RowFile[] = [];
-    let last: { name: string; destination: Destination } | undefined;
+    const rowFiles = new Map<string, RowFile>();
     inputs.forEach((input, index) => {
       const { fieldName: name } = input;
       const position = parsedBody === undefined ? index : NaN;
@@ -79,31 +79,37 @@ export class Coercion {
         values.push(sent);
         return;
       }
-      // The files of one input have one name.
-      if (input.kind === 'file' && last?.name !== name) {
-        last = { name, destination: followStrictly(name, this.root, this.nested) };
-        if (last.destination.keys.length > 2) rowFiles.push({ name, keys: last.destination.keys });
-      }
-      const destination = last?.name === name ? last.destination : this.follow(name);
+      const destination = input.kind === 'file' ? files.destinationOf(input) : this.follow(name);
       if (!destination) return;
-      const isWanted = wantsFile(destination);
+      const isWanted = files.isWanted(destination);
       if (input.kind === 'file') {
-        const issue = checkFile(input, destination, form);
+        if (destination.keys.length > 2) rowFiles.set(name, { name, keys: destination.keys });
+        const issue = files.checkName(input);
         if (issue) converter.issues.push(issue);
         if (isWanted && form.isStored && !views) throw uncheckedFile(name, true);
       }
       const sent = sentFileOf(input, destination, position, isWanted);
       if (sent) values.push(sent);
     });
-    if (rowFiles.length > 0) {
-      checkFilesBesideJson(rowFiles, inputs, this.follow.bind(this), new JsonReader(maxParts));
+    if (rowFiles.size > 0) {
+      checkFilesBesideJson(
+        [...rowFiles.values()],
+        inputs,
+        this.follow.bind(this),
+        new JsonReader(maxParts),
+      );
     }
     const value = converter.convertRoot(values, this.root);
     for (const position of converter.jsonPositions) {
       const input = inputs[position];
       if (input?.kind === 'field') input.compact();
     }
-    return { value, issues: converter.issues };
+    const { issues, uploads } = converter;
+    if (!this.mayTakeFiles || files.all.length === 0) return { value, issues };
+    const given = findGivenFiles(value, this.root);
+    const checked = new Set(given.map(({ file }) => uploads.get(file)));
+    const notGiven = files.all.filter((file) => !checked.has(file));
+    return this.withFilesNotGiven({ value, issues, given, uploads }, notGiven, files, form);
   }
 
   /**
@@ -111,19 +117,39 @@ export class Coercion {
    * default only if the form agrees, because it may have been sent and then removed.
    */
   fromObject(fields: unknown, form: SentForm): Coerced {
-    const issues: Issue[] = [];
-    const wantsFile = wantsFileTest(form, this.keysOf);
-    for (const input of form.inputs) {
-      if (input.kind !== 'file') continue;
-      const destination = followStrictly(input.fieldName, this.root, this.nested);
-      const issue = checkFile(input, destination, form);
-      if (issue) issues.push(issue);
+    const files = new SentFiles(form, this.root, this.nested, this.keysOf);
+    const issues = files.all.flatMap((file) => files.checkName(file) ?? []);
+    const value = isPlainObject(fields) ? this.convertObject(fields, form, issues) : fields;
+    if (!this.mayTakeFiles || files.all.length === 0) return { value, issues };
+    const given = findGivenFiles(value, this.root);
+    const notGiven = withoutCounterpart(files, given);
+    for (const file of notGiven) {
+      const destination = files.destinationOf(file);
       const kept = [toPath(destination.keys).reduce(memberOf, fields)].flat();
-      if (wantsFile(destination) && !kept.some(isWebFile)) {
-        throw uncheckedFile(input.fieldName, form.isStored === true);
+      if (files.isWanted(destination) && !kept.some(isWebFile)) {
+        throw uncheckedFile(file.fieldName, form.isStored === true);
       }
     }
-    if (!isPlainObject(fields)) return { value: fields, issues };
+    return this.withFilesNotGiven({ value, issues, given }, notGiven, files, form);
+  }
+
+  /** Decides what becomes of the files that the schema does not get. */
+  private withFilesNotGiven(
+    coerced: Coerced,
+    notGiven: UploadedFile[],
+    files: SentFiles,
+    { views, areFilesDeclared }: SentForm,
+  ): Coerced {
+    // The form fails anyway, and an issue may be why a file is missing.
+    if (coerced.issues.length > 0) return coerced;
+    // Nothing else would check such a file, and it would be kept.
+    if (views && this.expectsFiles && !areFilesDeclared) coerced.unexpected = notGiven;
+    else coerced.issues = notGiven.flatMap((file) => files.checkNotGiven(file) ?? []);
+    return coerced;
+  }
+
+  /** Adds the problems that it finds to `issues`. */
+  private convertObject(fields: object, form: SentForm, issues: Issue[]): unknown {
     let original: Coerced | undefined;
     const allowsDefault = (path: Issue['path'], value: unknown): boolean => {
       original ??= this.fromForm({
@@ -135,7 +161,8 @@ export class Coercion {
     };
     const converter = new Converter(new JsonReader(form.maxParts), this.nested, { allowsDefault });
     const value = converter.convertRoot(sentValuesIn(fields), this.root);
-    return { value, issues: [...issues, ...converter.issues] };
+    for (const issue of converter.issues) issues.push(issue);
+    return value;
   }
 
   takesFile(name: string): boolean {
@@ -173,17 +200,28 @@ export class Coercion {
   }
 }
 
-function analyse(jsonSchema: JsonSchema): Analysis {
+function analyse(schema: StandardSchema<unknown>): Analysis {
+  const jsonSchema = jsonSchemaOf(schema);
+  warnOfUnreachableFile(schema);
   return {
     root: Expectation.of(jsonSchema),
     expectsFiles: mentionsFile(jsonSchema),
-    hasOwnChecks: schemasIn(jsonSchema).some((schema) => schema['x-checked']),
+    hasOwnChecks: schemasIn(jsonSchema).some((one) => one['x-checked'] ?? one['x-checked-items']),
     largestFileSize: largestFileSize(jsonSchema),
   };
 }
 
-function isWebFile(value: unknown): boolean {
-  return value instanceof Blob || value instanceof globalThis.File;
+/**
+ * The uploads that have no `File` among the given ones. An earlier schema may have replaced a `File`
+ * or reordered a list, so they are counted by their paths without the indexes.
+ */
+function withoutCounterpart(files: SentFiles, given: readonly GivenFile[]): UploadedFile[] {
+  const idWithoutIndexes = (path: Issue['path']): string =>
+    idOf(path.filter((key) => key !== '' && !isIndex(String(key))));
+  const unmatched = groupBy(given, ({ path }) => idWithoutIndexes(path));
+  return files.all.filter(
+    (file) => !unmatched.get(idWithoutIndexes(files.destinationOf(file).keys))?.pop(),
+  );
 }
 
 function jsonSchemaOf(schema: StandardSchema<unknown>): JsonSchema {

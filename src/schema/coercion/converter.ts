@@ -50,6 +50,8 @@ export class Converter {
   readonly issues: Issue[] = [];
   /** The positions of the fields that were parsed as JSON. */
   readonly jsonPositions: number[] = [];
+  /** The upload behind each web `File` that was made. */
+  readonly uploads = new Map<unknown, UploadedFile>();
   private readonly path: Issue['path'] = [];
   /**
    * The schemas for which a default object or a list of one is being built. This stops endless
@@ -123,7 +125,9 @@ export class Converter {
 
   private toWebFile(file: UploadedFile, { needsNodeFile }: Expectation): File {
     const FileClass = needsNodeFile ? File : globalThis.File;
-    return this.history.views?.viewOf(file, FileClass) ?? file.toFileNow(FileClass);
+    const webFile = this.history.views?.viewOf(file, FileClass) ?? file.toFileNow(FileClass);
+    this.uploads.set(webFile, file);
+    return webFile;
   }
 
   private fromText(
@@ -268,7 +272,8 @@ export class Converter {
     const result = createRecord<unknown>();
     for (const [key, inputs] of groups) {
       const place = object?.property(key) ?? UNKNOWN;
-      const values = this.filter.relevantInputs(inputs, place);
+      const usable = object?.skips(key) ? inputs.filter(isField) : inputs;
+      const values = this.filter.relevantInputs(usable, place);
       if (values.length === 0) groups.delete(key);
       else if (object && isUndescribed(place)) this.rejectIfInScalar(key, object, groups);
       const isRequired = values.length > 0 && object?.required.has(key) === true;

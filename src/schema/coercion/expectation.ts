@@ -21,7 +21,7 @@ export class Expectation {
   readonly takesNull: boolean;
   readonly takesBoolean: boolean;
   readonly takesFile: boolean;
-  /** Whether it has a check of the application's own, which gets a file if no text was sent. */
+  /** Whether it has a check of the application's own, which may be meant for a file. */
   readonly checksAnyValue: boolean;
   /** Whether its file must be of Node's class, and not of the global one. */
   readonly needsNodeFile: boolean;
@@ -108,9 +108,15 @@ export class Expectation {
     if (!this.takesList) return UNKNOWN;
     const place = Math.min(index, this.longestTuple);
     return (this.items[place] ??= this.lookup(
-      unionOf(this.lists.map(({ prefixItems, items }) => prefixItems?.[place] ?? items ?? true)),
+      unionOf(this.lists.map((list) => itemOf(list, place))),
       this.isAsSent,
     ));
+  }
+
+  /** Its one kind of item, or each position of a tuple. */
+  get allItems(): Expectation[] {
+    const length = this.takesList ? this.longestTuple + 1 : 0;
+    return Array.from({ length }, (_, index) => this.item(index));
   }
 
   /** What any of its branches expects under a key or an index. */
@@ -152,6 +158,20 @@ export class ObjectExpectation {
     return Object.hasOwn(this.choice.properties ?? {}, key);
   }
 
+  /** Whether the validator passes over this key of a record without a check. */
+  skips(key: string): boolean {
+    return this.choice['x-skipped-keys']?.includes(key) === true && !this.lists(key);
+  }
+
+  /** What it expects under the keys that it does not list. */
+  get recordValues(): Expectation[] {
+    const schemas = [
+      ...this.patterns.map(([, schema]) => schema),
+      this.choice.additionalProperties,
+    ];
+    return schemas.flatMap((schema) => this.unlisted(schema) ?? []);
+  }
+
   /** Undefined for a key that the schema would strip or reject. */
   property(key: string): Expectation | undefined {
     let expectation = this.listed.get(key);
@@ -161,9 +181,11 @@ export class ObjectExpectation {
       this.listed.set(key, expectation);
       return expectation;
     }
-    const schema =
-      this.patterns.find(([pattern]) => pattern?.test(key))?.[1] ??
-      this.choice.additionalProperties;
+    const matched = this.patterns.find(([pattern]) => pattern?.test(key));
+    return this.unlisted(matched?.[1] ?? this.choice.additionalProperties);
+  }
+
+  private unlisted(schema: Subschema | undefined): Expectation | undefined {
     if (!schema) return undefined;
     if (schema === true || Object.keys(schema).length === 0) return UNKNOWN;
     return Object.keys(schema).join() === 'x-checked' ? CHECKED_UNKNOWN : this.lookup(schema);
@@ -178,6 +200,11 @@ const CHECKED_UNKNOWN = new Expectation(choicesOf({ 'x-checked': true }, {}), tr
 
 export function isUndescribed(place: Expectation): boolean {
   return place === UNKNOWN || place === CHECKED_UNKNOWN;
+}
+
+function itemOf(list: Choice, index: number): Subschema {
+  const item = list.prefixItems?.[index] ?? list.items ?? true;
+  return list['x-checked-items'] ? { allOf: [item], 'x-checked': true } : item;
 }
 
 function unionOf(schemas: Subschema[]): Subschema {

@@ -1,3 +1,4 @@
+import { memberOf } from '../../form/nesting';
 import { type Expectation, type ObjectExpectation, UNKNOWN } from './expectation';
 import type { InputFilter } from './input-filter';
 import type { Groups, SentValue } from './sent-value';
@@ -69,4 +70,30 @@ function fitOf(group: SentValue[], expected: Expectation, isRequired: boolean): 
   if (constants) return constants.includes(value) ? CONSTANT_MATCH : MISMATCH;
   if (value === undefined) return expected.isContainer ? MATCH : MISMATCH;
   return value === text ? EXACT_MATCH : MATCH;
+}
+
+/**
+ * Returns a function that gives the places which check a member of a finished object. It leaves out
+ * the branches that a discriminator rules out, and the keys that the validator skips.
+ */
+export function placesOfMembers(
+  value: object,
+  places: readonly Expectation[],
+): (key: string) => Expectation[] {
+  let branches = places.flatMap(({ objects }) => objects);
+  for (const key of branches.length > 1 ? new Set(branches.flatMap(({ keys }) => keys)) : []) {
+    const isDiscriminator = branches.filter((one) => one.property(key)?.constants).length > 1;
+    const fitting = isDiscriminator ? branches.filter((one) => allows(one, key, value)) : [];
+    // If none fits, the validator reports that.
+    if (fitting.length > 0) branches = fitting;
+  }
+  return (key) => [
+    ...new Set(branches.flatMap((one) => (one.skips(key) ? [] : (one.property(key) ?? [])))),
+  ];
+}
+
+function allows(branch: ObjectExpectation, key: string, value: object): boolean {
+  const member = memberOf(value, key);
+  if (member === undefined) return !branch.required.has(key);
+  return branch.property(key)?.constants?.includes(member) ?? true;
 }

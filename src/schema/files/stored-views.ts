@@ -5,17 +5,16 @@ import { MultipartError, quote } from '../../errors';
 import type { UploadedFile } from '../../form/uploaded-file';
 import { unlessAborted } from '../../platform/waiting';
 import { guardReads, type OnReadError } from './guarded-reads';
-import { replaceValues } from './replace-values';
 import { unreadableFile } from './unreadable-file';
 
 /** The stored files of one run of a schema. */
 export class StoredViews {
-  /** The stored file behind each `File` that the schema was given. */
-  private readonly given = new Map<File, UploadedFile>();
   private readonly contents = new Map<UploadedFile, Blob | Buffer[] | undefined>();
   private readonly closed: Promise<void>;
   private release: (() => void) | undefined;
   private interrupt: ((error: MultipartError) => void) | undefined = undefined;
+  /** An unreadable file that was converted to text, as `new Blob([file])` also does. */
+  private converted: UploadedFile | undefined = undefined;
   private state: 'checking' | 'failed' | 'checked' = 'checking';
 
   private readonly onReadError: OnReadError = this.hideIfFailed.bind(this);
@@ -40,11 +39,15 @@ export class StoredViews {
   }
 
   viewOf(file: UploadedFile, FileClass: typeof File): File {
-    const view =
+    return (
       readableFile(file, this.contents.get(file), FileClass, this.onReadError) ??
-      unreadableFile(file, FileClass, () => this.onRead(file));
-    this.given.set(view, file);
-    return view;
+      unreadableFile(
+        file,
+        FileClass,
+        () => this.onRead(file),
+        () => this.onConversion(file),
+      )
+    );
   }
 
   /** Settles like the schema's run, or rejects as soon as a check reads a file that it cannot. */
@@ -55,18 +58,21 @@ export class StoredViews {
         if (this.state === 'checking') this.state = 'checked';
         resolve(result);
       };
-      run().then(finish, reject);
+      run().then(finish, (error: Error) =>
+        reject(this.converted ? cannotRead(this.converted) : error),
+      );
     });
     return unlessAborted(outcome, this.signal);
   }
 
-  notGiven(files: readonly UploadedFile[]): UploadedFile[] {
-    const given = new Set(this.given.values());
-    return files.filter((file) => !given.has(file));
+  /** Throws if a check may have taken the text "[object File]" for a file's content. */
+  throwIfConverted(): void {
+    if (this.converted) throw cannotRead(this.converted);
   }
 
-  putStoredFilesIn(output: unknown): unknown {
-    return this.given.size > 0 ? replaceValues(output, this.given) : output;
+  private onConversion(file: UploadedFile): void {
+    if (this.state === 'checked') throw cannotRead(file);
+    this.converted ??= file;
   }
 
   /** When one check throws, zod abandons the others. Their rejections would end the process. */
@@ -76,19 +82,23 @@ export class StoredViews {
   }
 
   /** A check could catch a rejection, and zod leaves a second one unhandled. So the read never settles. */
-  private onRead({ fieldName }: UploadedFile): Promise<never> {
-    const error = new MultipartError(
-      'STORAGE_FAILED',
-      `The schema's File for ${quote(fieldName)} was read, but its storage cannot provide the content. ` +
-        'Check the content with "verifyContent", or use tempStorage().',
-      { fieldName },
-    );
+  private onRead(file: UploadedFile): Promise<never> {
+    const error = cannotRead(file);
     // By now the reader is the handler, which must not hang.
     if (this.state === 'checked') throw error;
     this.state = 'failed';
     this.interrupt?.(error);
     return new Promise(() => undefined);
   }
+}
+
+function cannotRead({ fieldName }: UploadedFile): MultipartError {
+  return new MultipartError(
+    'STORAGE_FAILED',
+    `The schema's File for ${quote(fieldName)} was read, but its storage cannot provide the content. ` +
+      'Check the content with "verifyContent", or use tempStorage().',
+    { fieldName },
+  );
 }
 
 /** Node gives a Blob's size modulo 4 GiB, and a wrapped storage may have changed the bytes. */

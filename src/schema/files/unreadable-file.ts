@@ -1,15 +1,17 @@
 import type { File } from 'node:buffer';
 import { inspect } from 'node:util';
 import type { UploadedFile } from '../../form/uploaded-file';
+import { FILE_AS_TEXT } from './files-as-text';
 
 /**
- * A `File` with only a name, a type and a size. `onRead` gives the result of any attempt to read it.
- * It is no subclass, which `new Blob([file])` would take for an empty file.
+ * A `File` with only a name, a type and a size. `onRead` gives the result of any attempt to read it,
+ * and `onConversion` hears of a conversion to text. It is no subclass, which `new Blob([file])` would take for an empty file.
  */
 export function unreadableFile(
   { filename, type, size }: UploadedFile,
   FileClass: typeof File,
   onRead: () => Promise<never>,
+  onConversion: () => void,
 ): File {
   const members = { name: filename, type, size, lastModified: Date.now() };
   const methods = {
@@ -20,8 +22,8 @@ export function unreadableFile(
     slice: () => file,
     // `new Blob([file])` reads it through this.
     toString() {
-      void onRead();
-      return '';
+      onConversion();
+      return FILE_AS_TEXT;
     },
   };
   const file = Object.create(FileClass.prototype, {

@@ -1,6 +1,7 @@
 // The `fallback` hook of arktype, which is called for whatever JSON Schema cannot express.
 import { fileOfClass } from './file-marks';
 import { type JsonSchema, schemasIn } from './json-schema';
+import { mayDescribeFile, placesIn } from './places';
 
 /** What arktype passes to its `fallback` option. */
 export interface ArktypeNode {
@@ -22,7 +23,7 @@ export function withArktypeHook(
     if (file) return { ...file, type: 'object' };
     onUnknown?.(node);
     if (code !== 'predicate') foreign.add(base);
-    return foreign.has(base) || !takesAnyObject(base) ? base : { ...base, 'x-checked': true };
+    return foreign.has(base) ? base : { ...base, ...markOfCheck(base) };
   };
   const root = convert({ fallback });
   for (const schema of schemasIn(root)) {
@@ -31,14 +32,48 @@ export function withArktypeHook(
   return root;
 }
 
-function takesAnyObject({
-  type = 'object',
-  properties = {},
-  format,
-  ...rest
-}: JsonSchema): boolean {
-  const hasMembers = Object.keys(properties).length > 0 || 'additionalProperties' in rest;
-  return type === 'object' && !hasMembers && format === undefined;
+interface Arktype {
+  toJsonSchema(options: { fallback(node: ArktypeNode): JsonSchema }): JsonSchema;
+}
+
+export function isArktype(schema: object): schema is Arktype {
+  return typeof schema === 'function' && 'toJsonSchema' in schema;
+}
+
+/**
+ * Marks the checks for which the standard conversion calls no hook: a list's length, and a pipe. A
+ * pipe shows only in arktype's own conversion, so the two results are matched by path.
+ */
+export function markArktypeChecks(schema: Arktype, root: JsonSchema): void {
+  const fallback = ({ code, base }: ArktypeNode): JsonSchema => {
+    // Any `format` keeps a date or another class from looking like `unknown`.
+    if (code === 'date' || code === 'proto' || code === 'domain') return { ...base, format: code };
+    return code === 'morph' ? { ...base, ...markOfCheck(base) } : base;
+  };
+  let withPipes: JsonSchema = {};
+  try {
+    withPipes = schema.toJsonSchema({ fallback });
+  } catch {
+    // Then only its output cannot be described, and any place may have a pipe.
+    for (const place of placesIn(root)) Object.assign(place.schema, markOfCheck(place.schema));
+  }
+  const piped = new Set(
+    placesIn(withPipes).flatMap(({ schema: one, path }) =>
+      (one['x-checked'] ?? one['x-checked-items']) ? path : [],
+    ),
+  );
+  for (const { schema: one, path } of placesIn(root)) {
+    const hasLength = (one.minItems ?? one.maxItems) !== undefined;
+    if (hasLength || piped.has(path)) Object.assign(one, markOfCheck(one));
+  }
+}
+
+/** The mark for a check on `checked`, if a file could pass as that, or as one of its items. */
+function markOfCheck(checked: JsonSchema): JsonSchema {
+  const { type, items, prefixItems } = checked;
+  if (mayDescribeFile(checked)) return { 'x-checked': true };
+  const hasAnyItems = type === 'array' && items === undefined && prefixItems === undefined;
+  return hasAnyItems ? { 'x-checked-items': true } : {};
 }
 
 function toFile(schema: JsonSchema): void {

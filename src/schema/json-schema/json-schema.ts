@@ -15,6 +15,8 @@ export interface JsonSchema {
   required?: string[];
   items?: Subschema;
   prefixItems?: Subschema[];
+  minItems?: number;
+  maxItems?: number;
   minLength?: number;
   maxLength?: number;
   pattern?: string;
@@ -28,6 +30,10 @@ export interface JsonSchema {
   'x-reads-text'?: true;
   /** Our own mark: the application checks a value of unknown type here, which may be a file. */
   'x-checked'?: true;
+  /** Our own mark: the application checks a list whose items may be anything, and so files. */
+  'x-checked-items'?: true;
+  /** Our own mark: the validator neither checks nor keeps these keys of a record. */
+  'x-skipped-keys'?: string[];
   /** Our own mark: the file must be of Node's class, even if the global one is a polyfill. */
   'x-node-file'?: true;
 }

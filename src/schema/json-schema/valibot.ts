@@ -1,5 +1,5 @@
 // The hooks of @valibot/to-json-schema, and what they read of valibot's own structures.
-import { isRecord } from '../../checks/guards';
+import { isRecord, valuesWithoutGetters } from '../../checks/guards';
 import { fileOfClass, globalFile } from './file-marks';
 import type { JsonSchema, Subschema } from './json-schema';
 
@@ -15,6 +15,7 @@ interface ValibotSchema {
   rest?: ValibotSchema;
   items?: ValibotSchema[];
   options?: ValibotSchema[];
+  getter?(input: undefined): ValibotSchema;
 }
 
 interface SchemaNode {
@@ -34,14 +35,17 @@ const MAX_PASSES = 8;
  * valibot cannot convert what `required()` wraps around each field, and its hook cannot convert the
  * schema inside. So that one is given to it as a definition, in a further pass.
  */
-export function withValibotHooks(
-  convert: (options: object) => JsonSchema | undefined,
-): JsonSchema | undefined {
+export function withValibotHooks(convert: (options: object) => JsonSchema | undefined): {
+  root: JsonSchema | undefined;
+  wasHookCalled: boolean;
+} {
+  let wasHookCalled = false;
   const names = new Map<ValibotSchema, string>();
   for (let pass = 1; ; pass++) {
     const known = names.size;
     const definitions = Object.fromEntries(Array.from(names, ([inner, name]) => [name, inner]));
     const overrideSchema = (node: SchemaNode): JsonSchema | undefined => {
+      wasHookCalled = true;
       markChecks(node);
       const { type, wrapped, class: tested } = node.valibotSchema;
       if (type === 'file' || type === 'blob') return globalFile();
@@ -54,8 +58,8 @@ export function withValibotHooks(
       names.set(inner, name);
       return name in definitions ? { $ref: `#/$defs/${name}` } : {};
     };
-    const result = convert({ overrideSchema, overrideAction, ...(known > 0 && { definitions }) });
-    if (names.size === known || pass === MAX_PASSES) return result;
+    const root = convert({ overrideSchema, overrideAction, ...(known > 0 && { definitions }) });
+    if (names.size === known || pass === MAX_PASSES) return { root, wasHookCalled };
   }
 }
 
@@ -75,9 +79,10 @@ function overrideAction({ valibotAction, jsonSchema }: ActionNode): JsonSchema {
 /** The hook is never given a whole pipe, so each is found through the schema that contains it. */
 function markChecks({ valibotSchema: outer, jsonSchema: described }: SchemaNode): void {
   const mark = (inner: ValibotSchema | undefined, place: Subschema | undefined): void => {
-    if (isRecord(inner) && typeof place === 'object' && checksAnyValue(inner)) {
-      place['x-checked'] = true;
-    }
+    if (!isRecord(inner) || typeof place !== 'object') return;
+    const checked = basesOf(inner).flatMap(({ base, isChecked }) => (isChecked ? base : []));
+    if (checked.some(isAnything)) place['x-checked'] = true;
+    if (checked.some(isListOfAnything)) place['x-checked-items'] = true;
   };
   for (const [key, inner] of Object.entries(outer.entries ?? {})) {
     mark(inner, described.properties?.[key]);
@@ -89,11 +94,47 @@ function markChecks({ valibotSchema: outer, jsonSchema: described }: SchemaNode)
   outer.options?.forEach((inner, at) => mark(inner, branches?.[at]));
 }
 
-function checksAnyValue({ type, pipe, wrapped }: ValibotSchema, isChecked = false): boolean {
-  const [first, ...steps] = pipe ?? [];
+/** A `v.lazy` may lead straight back to itself. */
+const MAX_LAZY_DEPTH = 4;
+
+/** What is inside a schema's pipes, wrappers and unions, and whether a pipe checks it. */
+function basesOf(
+  schema: ValibotSchema,
+  isChecked = false,
+  lazyDepth = 0,
+): { base: ValibotSchema; isChecked: boolean }[] {
+  const [first, ...steps] = schema.pipe ?? [];
   if (first) {
-    return checksAnyValue(first, isChecked || steps.some(({ kind }) => kind !== 'metadata'));
+    return basesOf(first, isChecked || steps.some(({ kind }) => kind !== 'metadata'), lazyDepth);
   }
-  if (wrapped) return checksAnyValue(wrapped, isChecked);
-  return isChecked && (type === 'any' || type === 'unknown');
+  if (schema.wrapped) return basesOf(schema.wrapped, isChecked, lazyDepth);
+  if (schema.getter && lazyDepth < MAX_LAZY_DEPTH) {
+    return basesOf(schema.getter(undefined), isChecked, lazyDepth + 1);
+  }
+  // A branch with a check of its own gets its own mark.
+  const branches = schema.type === 'union' && isChecked ? schema.options : undefined;
+  return branches?.flatMap((one) => basesOf(one, true, lazyDepth)) ?? [{ base: schema, isChecked }];
+}
+
+function isAnything({ type }: ValibotSchema): boolean {
+  return type === 'any' || type === 'unknown';
+}
+
+function isListOfAnything({ item }: ValibotSchema): boolean {
+  return item !== undefined && basesOf(item, true).some(({ base }) => isAnything(base));
+}
+
+/** For a schema that is not wrapped in `toStandardJsonSchema`. It skips `v.lazy`, as for zod. */
+export function containsValibotFile(root: object): boolean {
+  const reached = new Set([root as ValibotSchema]);
+  for (const one of reached) {
+    if (one.type === 'file' || one.type === 'blob' || fileOfClass(one.class)) return true;
+    const { wrapped, item, value, rest, pipe = [], items = [], options = [], entries = {} } = one;
+    const members = valuesWithoutGetters(entries);
+    for (const inner of [wrapped, item, value, rest, ...[pipe, items, options, members].flat()]) {
+      if (isRecord(inner) && inner.kind === 'schema')
+        reached.add(inner as unknown as ValibotSchema);
+    }
+  }
+  return false;
 }

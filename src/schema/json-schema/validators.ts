@@ -1,11 +1,18 @@
-// Gets the JSON Schema of a zod, valibot or arktype schema. Each converter has a hook, through which
+// Gets a schema's JSON Schema. The converters of zod, valibot and arktype have a hook, through which
 // we mark what it would leave out.
-import type { StandardSchema } from '../schema';
-import { type ArktypeNode, withArktypeHook } from './arktype';
+import { type StandardSchema, vendorOf } from '../schema';
+import { type ArktypeNode, isArktype, markArktypeChecks, withArktypeHook } from './arktype';
 import { acceptsText, choicesOf } from './choices';
-import type { JsonSchema } from './json-schema';
+import { type JsonSchema, schemasIn } from './json-schema';
+import { markPossibleFiles } from './other-validators';
 import { withValibotHooks } from './valibot';
-import { checksAnyValue, describeFile, isPreprocess, type ZodSchema } from './zod-internals';
+import {
+  checksAnyItems,
+  checksAnyValue,
+  describeFile,
+  isPreprocess,
+  type ZodSchema,
+} from './zod-internals';
 
 /** What zod passes to its `override` option. */
 export interface ZodNode {
@@ -25,20 +32,51 @@ export function toJsonSchema(
   schema: StandardSchema<unknown>,
   options: ConverterOptions,
 ): JsonSchema | undefined {
-  if ('_zod' in schema) {
-    const override = (node: ZodNode): void => {
-      markZod(node);
-      options.onZodNode?.(node);
-    };
-    return convert(schema, { unrepresentable: 'any', override });
+  const vendor = vendorOf(schema);
+  const { root, isMarked } =
+    '_zod' in schema ? fromZod(schema, options) : fromOther(schema, options);
+  if (!root) return undefined;
+  const marked = isMarked ? root : markPossibleFiles(root, vendor);
+  for (const one of schemasIn(marked)) {
+    if (one.additionalProperties ?? one.patternProperties)
+      one['x-skipped-keys'] = keysSkippedBy(vendor);
   }
+  return marked;
+}
+
+/** Validators skip these keys of a record in silence, to protect the prototype of their output. */
+function keysSkippedBy(vendor: unknown): string[] {
+  if (vendor === 'arktype') return [];
+  return vendor === 'valibot' ? ['__proto__', 'constructor', 'prototype'] : ['__proto__'];
+}
+
+interface Converted {
+  root: JsonSchema | undefined;
+  /** False if no hook was called, so that we know nothing but the JSON Schema. */
+  isMarked: boolean;
+}
+
+function fromZod(schema: object, options: ConverterOptions): Converted {
+  let isMarked = false;
+  const override = (node: ZodNode): void => {
+    isMarked = true;
+    markZod(node);
+    options.onZodNode?.(node);
+  };
+  const root = convert(schema, { unrepresentable: 'any', override });
+  return { root, isMarked };
+}
+
+function fromOther(schema: StandardSchema<unknown>, options: ConverterOptions): Converted {
   const common = { unrepresentable: 'any', ...options.valibot };
-  return withValibotHooks((valibot) =>
+  const { root, wasHookCalled } = withValibotHooks((valibot) =>
     withArktypeHook(
       (arktype) => convert(schema, { ...common, ...valibot, ...arktype }),
       options.onUnknownArktype,
     ),
   );
+  if (root && isArktype(schema)) markArktypeChecks(schema, root);
+  return { root, isMarked: wasHookCalled || isArktype(schema) };
 }
 
 function convert(schema: object, libraryOptions: object): JsonSchema | undefined {
@@ -56,6 +94,7 @@ function markZod({ zodSchema, jsonSchema }: ZodNode): void {
   if (def.type === 'optional') jsonSchema['x-optional'] = true;
   if (def.coerce) jsonSchema['x-reads-text'] = true;
   if (checksAnyValue(zodSchema)) jsonSchema['x-checked'] = true;
+  if (checksAnyItems(zodSchema)) jsonSchema['x-checked-items'] = true;
   Object.assign(jsonSchema, describeFile(zodSchema));
   if (pipesIntoNonBlank(zodSchema)) jsonSchema.minLength ||= 1;
 }

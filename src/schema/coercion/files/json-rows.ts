@@ -9,6 +9,7 @@ import { ownIssue, type RawIssue, toIssuePath } from '../../issues';
 import { type Destination, placesUnder, toPath } from '../destination';
 import type { Expectation } from '../expectation';
 import type { JsonReader } from '../json-reader';
+import { idOf, idsUpTo, looksLikeJson } from './sent-texts';
 
 /** A file whose name has a key between its first and its last. */
 export interface RowFile {
@@ -24,23 +25,24 @@ export function checkFilesBesideJson(
   reader: JsonReader,
 ): void {
   const texts = inputs.flatMap((one) =>
-    one.kind === 'field' && /^\s*[[{]/.test(one.value) ? one : [],
+    one.kind === 'field' && looksLikeJson(one.value) ? one : [],
   );
   if (texts.length === 0) return;
-  const filesByFirstKey = groupBy(files, ({ keys }) => keys[0]);
+  const filesBelow = groupBy(
+    files.flatMap((file) => idsUpTo(file.keys).map((id) => ({ id, file }))),
+    ({ id }) => id,
+  );
   for (const [name, fields] of groupBy(texts, ({ fieldName }) => fieldName)) {
     const { keys = [], places = [] } = follow(name) ?? {};
-    const path = toPath(keys).map(String);
-    const below = filesByFirstKey
-      .get(path[0])
-      ?.filter((file) => path.every((key, at) => key === file.keys[at]));
-    if (!below?.length || !places.some((one) => one.isContainer && !one.takesAnyText)) continue;
+    const path = toPath(keys);
+    const below = filesBelow.get(idOf(path));
+    if (!below || !places.some((one) => one.isContainer && !one.takesAnyText)) continue;
     const values = fields.map(({ value }) => reader.read(value, ''));
     if (values.includes(undefined)) continue;
     // Otherwise each part is one item.
     const isWhole = Array.isArray(values[0]) || !places.some((one) => one.takesList);
     const json = values.length === 1 && isWhole && path.length === keys.length ? values[0] : values;
-    for (const file of below) checkRow(file, path.length, json, name);
+    for (const { file } of below) checkRow(file, path.length, json, name);
   }
 }
 

@@ -4,6 +4,7 @@ import { placesUnder } from '../destination';
 import type { Expectation } from '../expectation';
 import type { InputFilter } from '../input-filter';
 import type { SentValue } from '../sent-value';
+import { placesOfMembers } from '../union';
 
 interface Context {
   nested: boolean;
@@ -27,10 +28,11 @@ export function addFiles(
   if (typeof value !== 'object' || files.some(({ step }) => step !== 'key')) {
     throw context.conflict();
   }
+  const placesOf = Array.isArray(value)
+    ? (key: string) => placesUnder(expected, key)
+    : placesOfMembers(value, [expected]);
   for (const [key, group] of groupBy(files, (sent) => sent.takeKey(expected, nested))) {
-    const inner = placesUnder(expected, key).find((one) =>
-      group.some((sent) => filter.isTaken(sent, one)),
-    );
+    const inner = placesOf(key).find((one) => group.some((sent) => filter.isTaken(sent, one)));
     if (!inner) continue;
     if (Array.isArray(value) && !(isIndex(key) && Number(key) <= value.length)) {
       throw context.conflict();

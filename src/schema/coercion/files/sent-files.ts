@@ -1,14 +1,16 @@
-// Prepares the files of a form for the converter.
-import type { Issue } from '../../../errors';
+// Decides which files of a form the converter may give to the schema, and afterwards what becomes of
+// the others. The rule: a file that is aimed at a check gets that check, or the request fails.
+import { type Issue, quote } from '../../../errors';
 import type { Input, NoFile } from '../../../form/form';
 import type { KeysOf } from '../../../form/name-keys';
-import { MAX_NESTING } from '../../../form/nesting';
 import type { UploadedFile } from '../../../form/uploaded-file';
 import type { StoredViews } from '../../files/stored-views';
 import { ownIssue } from '../../issues';
-import { type Destination, expectsFile, mayTakeFile, toPath } from '../destination';
+import { type Destination, expectsFile, followStrictly, mayTakeFile, toPath } from '../destination';
 import type { Expectation } from '../expectation';
 import { SentValue } from '../sent-value';
+import { type Aim, looseAims, strictAim } from './aim';
+import { SentTexts } from './sent-texts';
 
 /** A form as it was sent, and what is known of its files. */
 export interface SentForm {
@@ -26,51 +28,76 @@ export interface SentForm {
   areFilesDeclared?: boolean;
 }
 
-/**
- * Returns a test for whether the schema wants the file at a destination. A check of the application's
- * own may be meant for text, so it gets a file only if no text was sent under that name.
- */
-export function wantsFileTest(
-  { inputs }: SentForm,
-  keysOf: KeysOf,
-): (destination: Destination) => boolean {
-  let textPaths: Set<string> | undefined;
-  return ({ keys, places }) => {
-    if (expectsFile(places)) return true;
-    if (!mayTakeFile(places)) return false;
-    textPaths ??= new Set(
-      inputs.flatMap((one) =>
-        one.kind === 'field' && one.value ? pathsTo(keysOf(one.fieldName)) : [],
-      ),
-    );
-    return !textPaths.has(JSON.stringify(toPath(keys)));
-  };
-}
+export class SentFiles {
+  readonly all: UploadedFile[];
+  private readonly texts: SentTexts;
+  /** The files of one input have one name, so the last result is kept. */
+  private last: { name: string; destination: Destination } | undefined = undefined;
 
-/** A path, and the paths of the groups that it is in. */
-function pathsTo(keys: readonly string[]): string[] {
-  const path = toPath(keys.slice(0, MAX_NESTING + 2));
-  return path.map((_key, at) => JSON.stringify(path.slice(0, at + 1)));
-}
+  constructor(
+    private readonly form: SentForm,
+    private readonly root: Expectation,
+    private readonly nested: boolean,
+    keysOf: KeysOf,
+  ) {
+    this.all = form.inputs.filter((input) => input.kind === 'file');
+    this.texts = new SentTexts(form.inputs, keysOf);
+  }
 
-/** Finds a file that would pass unchecked, or that stands where the client meant to send text. */
-export function checkFile(
-  { fieldName }: UploadedFile,
-  destination: Destination,
-  form: SentForm,
-): Issue | undefined {
-  const { keys, places, hasKeyAfterFile } = destination;
-  if (hasKeyAfterFile) {
+  /** Throws if the file's name is not a valid path. */
+  destinationOf({ fieldName: name }: UploadedFile): Destination {
+    if (this.last?.name !== name) {
+      this.last = { name, destination: followStrictly(name, this.root, this.nested) };
+    }
+    return this.last.destination;
+  }
+
+  /** Whether the converter may put a file at this destination. */
+  isWanted(destination: Destination): boolean {
+    if (!this.form.areFilesDeclared) return mayTakeFile(destination.places);
+    const aims = strictAim(destination);
+    return aims.length > 0 && !this.staysWithRule(aims, { countsJsonAround: false });
+  }
+
+  /** Finds a name that goes on after a file, or a file where the client meant to send text. */
+  checkName(file: UploadedFile): Issue | undefined {
+    const { keys, places, hasKeyAfterFile } = this.destinationOf(file);
+    if (hasKeyAfterFile) {
+      return ownIssue(
+        toPath(keys),
+        'One file is expected, so its name must not go on. Remove the last key.',
+      );
+    }
+    if (this.form.areFilesDeclared) return undefined;
+    if (places.length === 0 || !places.every(takesOnlyNumberOrBoolean)) return undefined;
+    if (this.texts.hasName(file.fieldName)) return undefined;
+    return ownIssue(toPath(keys), 'This was sent as a file. Send it as text, without a filename.');
+  }
+
+  /** For a file that the schema was not given. Gives an issue if that lets it pass a check. */
+  checkNotGiven(file: UploadedFile): Issue | undefined {
+    const destination = this.destinationOf(file);
+    const aims = [...strictAim(destination), ...looseAims(file.fieldName, this.root)];
+    if (aims.length === 0 || this.staysWithRule(aims, { countsJsonAround: true })) return undefined;
     return ownIssue(
-      toPath(keys),
-      'One file is expected, so its name must not go on. Remove the last key.',
+      toPath(destination.keys),
+      `The schema cannot check the file in ${quote(file.fieldName)}. Correct its name or the ` +
+        'fields beside it, or leave the file out.',
     );
   }
-  if (form.areFilesDeclared) return undefined;
-  if (places.length === 0 || !places.every(takesOnlyNumberOrBoolean)) return undefined;
-  const hasText = form.inputs.some((one) => one.kind === 'field' && one.fieldName === fieldName);
-  if (hasText) return undefined;
-  return ownIssue(toPath(keys), 'This was sent as a file. Send it as text, without a filename.');
+
+  /**
+   * The application's own check may be meant for text, such as the metadata that FilePond sends under
+   * a file's name. If such text came and a rule has checked the file, the schema need not.
+   */
+  private staysWithRule(aims: Aim[], { countsJsonAround }: { countsJsonAround: boolean }): boolean {
+    const { form, texts } = this;
+    if (!form.areFilesDeclared || aims.some((aim) => aim.expectsFile)) return false;
+    return aims.some(
+      ({ path }) =>
+        path && (texts.hasTextAtOrInside(path) || (countsJsonAround && texts.hasJsonAround(path))),
+    );
+  }
 }
 
 /** Undefined if the input cannot matter to the schema. */
