@@ -90,7 +90,7 @@ export function randomAimedForm(random, validator) {
       else pairs.push([extend(name, 'kind'), branch]);
     }
     const key = isOdd() ? pick(random, ODD_KEYS[kind]) : USUAL_KEYS[kind];
-    if (json) Object.assign(json, { inner: own, key });
+    if (json) Object.assign(json, { inner: own, key: kind === 'list' ? 0 : key });
     name = extend(name, key);
   }
   if (json) pairs.push([json.name, JSON.stringify(json.root)]);
