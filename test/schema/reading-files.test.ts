@@ -101,8 +101,9 @@ describe.each(Object.entries(STORAGES))('with %s', (name, storageIn) => {
       await check(content, async (one) => {
         const reader = one.stream().getReader({ mode: 'byob' });
         const chunks = [];
-        for (let next; !(next = await reader.read(new Uint8Array(100_000))).done;)
+        for (let next; !(next = await reader.read(new Uint8Array(100_000))).done;) {
           chunks.push(next.value);
+        }
         const form = new FormData();
         form.set('f', one);
         results.push(

@@ -58,8 +58,8 @@ export class StoredViews {
         if (this.state === 'checking') this.state = 'checked';
         resolve(result);
       };
-      run().then(finish, (error: Error) =>
-        reject(this.converted ? cannotRead(this.converted) : error),
+      run().then(finish, (error: unknown) =>
+        reject(this.converted ? cannotRead(this.converted) : (error as Error)),
       );
     });
     return unlessAborted(outcome, this.signal);

@@ -12,8 +12,9 @@ export function markPossibleFiles(original: JsonSchema, vendor: unknown): JsonSc
     const isOnlyNull = schema.type === 'null' && !isBranch;
     if (vendor === 'effect' && isEffectFile(schema)) {
       for (const keyword of Object.keys(schema)) {
-        if (keyword !== 'title' && keyword !== 'description')
+        if (keyword !== 'title' && keyword !== 'description') {
           Reflect.deleteProperty(schema, keyword);
+        }
       }
       Object.assign(schema, globalFile());
     } else if (mayDescribeFile(schema) || isOnlyNull) schema['x-checked'] = true;

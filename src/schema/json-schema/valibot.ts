@@ -132,8 +132,9 @@ export function containsValibotFile(root: object): boolean {
     const { wrapped, item, value, rest, pipe = [], items = [], options = [], entries = {} } = one;
     const members = valuesWithoutGetters(entries);
     for (const inner of [wrapped, item, value, rest, ...[pipe, items, options, members].flat()]) {
-      if (isRecord(inner) && inner.kind === 'schema')
+      if (isRecord(inner) && inner.kind === 'schema') {
         reached.add(inner as unknown as ValibotSchema);
+      }
     }
   }
   return false;

@@ -38,8 +38,9 @@ export function toJsonSchema(
   if (!root) return undefined;
   const marked = isMarked ? root : markPossibleFiles(root, vendor);
   for (const one of schemasIn(marked)) {
-    if (one.additionalProperties ?? one.patternProperties)
+    if (one.additionalProperties ?? one.patternProperties) {
       one['x-skipped-keys'] = keysSkippedBy(vendor);
+    }
   }
   return marked;
 }
