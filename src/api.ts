@@ -34,6 +34,7 @@ export { diskStorage, type DiskOptions } from './storage/disk/disk';
 export type { DiskFile } from './storage/disk/hidden-file';
 export type { MulterEngine, MulterFile } from './storage/multer/entry';
 export { multerStorage } from './storage/multer/multer';
+export { stagedStorage } from './storage/staged';
 export type { FileContext, Storage, StorageEntry } from './storage/storage';
 export { tempStorage, type TempOptions } from './storage/temp/temp';
 export { type Part, type Parts, parts } from './streaming/parts';

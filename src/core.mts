@@ -14,6 +14,7 @@ export {
   parseBuffer,
   parts,
   rawFile,
+  stagedStorage,
   tempStorage,
   UploadedFile,
   urlencoded,

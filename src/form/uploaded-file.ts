@@ -159,7 +159,7 @@ export class UploadedFile implements FileInfo {
   /** The content without loading it, if its storage can give that. It stays readable till `until` settles. @internal */
   async openContent(until: Promise<void>): Promise<Blob | Buffer[] | undefined> {
     const content = this.#content;
-    return this.#inMemory()?.pieces ?? (content as StoredContent).openBlob?.(until);
+    return content instanceof MemoryContent ? content.pieces : content.openContent?.(until);
   }
 
   /**
@@ -185,24 +185,26 @@ export class UploadedFile implements FileInfo {
   }
 }
 
-function notReadable(): Error {
+/** @internal */
+export function notReadable(): Error {
   return new Error(
     "This file's storage cannot read it back. Fetch it with the service's own client, by the " +
-      'members that the storage added, such as bucket and key, or path.',
+      'members that the storage added, such as bucket and key, or path. To read it in ' +
+      'validateForm, wrap the storage in stagedStorage().',
   );
 }
 
 /** @internal */
 export interface StoredContent {
-  read?(): Readable;
+  readonly read: (() => Readable) | undefined;
   /** Has the stream closed if its reader goes away. */
   track(stream: Readable): Readable;
   temporary?: TemporaryContent;
-  openBlob?: OpenBlob;
+  openContent?: OpenContent;
 }
 
 /** Opens a file that is not yet published, and keeps it on the disk till `until` settles. @internal */
-export type OpenBlob = (until: Promise<void>) => Promise<Blob | undefined>;
+export type OpenContent = (until: Promise<void>) => Promise<Blob | Buffer[] | undefined>;
 
 /** @internal */
 export interface TemporaryContent {

@@ -23,13 +23,13 @@ interface NewFileOptions {
 
 /**
  * Writes a partial or temporary file, which is removed on exit unless `moveFile` has renamed it. Settles
- * after the file is closed, so nothing is written later.
+ * after the file is closed, so nothing is written later. Resolves with its size.
  */
 export function writeNewFile(
   path: string,
   content: Readable,
   { mode, beginning }: NewFileOptions = {},
-): Promise<void> {
+): Promise<number> {
   removeOnExit(path);
   const calls = { open: openMakingFolder, write, writev, close };
   const file = createWriteStream(path, {
@@ -42,7 +42,7 @@ export function writeNewFile(
   return new Promise((resolve, reject) => {
     finished(content, { writable: false }, (error) => error && file.destroy(error));
     file.on('error', (error) => content.destroy(error));
-    file.on('close', () => (file.errored ? reject(file.errored) : resolve()));
+    file.on('close', () => (file.errored ? reject(file.errored) : resolve(file.bytesWritten)));
     if (beginning) file.write(beginning);
     content.pipe(file);
   });
@@ -71,7 +71,7 @@ function openMakingFolder(path: string, flags: string, mode: number, done: Opene
  */
 export async function replaceFile(
   path: string,
-  fill: (partialPath: string) => Promise<void>,
+  fill: (partialPath: string) => Promise<unknown>,
 ): Promise<void> {
   await mkdir(dirname(path), { recursive: true });
   const partialPath = hiddenPathIn(dirname(path));

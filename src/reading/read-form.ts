@@ -5,7 +5,7 @@
 // 3. The parser turns the chunks into parts. The `PartCollector` checks each against the limits, and
 //    keeps it. With a hook, a storage or a decoder, an `AsyncCollector` pulls the files one at a time.
 // 4. `assembleValidForm` groups or coerces the parts, and runs the schema and `validateForm`.
-// 5. The lifetime accepts the request, and `StoredFiles` publishes its files.
+// 5. `StoredFiles` copies any staged files, the lifetime accepts the request, and the files are published.
 //
 // An error at any step goes to `lifetime.reject`, which stops the body and removes the files.
 import type { IncomingHttpHeaders } from 'node:http';
@@ -86,6 +86,7 @@ export async function readForm(
       storageSignal: owner && lifetime.signal,
     };
     const form = await lifetime.unlessFailed(assembleValidForm(draft, settings, lifetime.req));
+    if (owner) await lifetime.unlessFailed(owner.copyStagedFiles());
     lifetime.accept();
     if (owner) await owner.publish();
     return { form, content, context, bodySize: body.size, stored: owner };

@@ -5,8 +5,10 @@
 // - Whatever correctness needs is in the `RequestScope`, which a storage finds through its
 //   context. It does not pass through the entry, so a wrapper cannot lose it.
 
-import type { OpenBlob, TemporaryContent } from '../form/uploaded-file';
-import type { FileContext, Storage } from './storage';
+import type { Readable } from 'node:stream';
+import type { FileInfo } from '../form/file-info';
+import type { OpenContent, TemporaryContent } from '../form/uploaded-file';
+import type { FileContext, Storage, StorageEntry } from './storage';
 
 interface Hints {
   /** On `open`: how many files of one request the storage can work on at once. Default 1. */
@@ -15,8 +17,8 @@ interface Hints {
   queueKey?: string;
   /** On `read`: direct access to the content that this function returns. */
   temporary?: TemporaryContent;
-  /** On `read`: the same content as a Blob. Without it, a schema's check cannot read the file. */
-  openBlob?: OpenBlob;
+  /** On `read`: the same content, without loading it. Without it, a schema's check cannot read the file. */
+  openContent?: OpenContent;
 }
 
 /** Not a WeakMap, whose entry for each file would slow every garbage collection. */
@@ -49,9 +51,23 @@ export interface ScopedFile {
   remove(): Promise<void>;
 }
 
+/** A file that waits in a `stagedStorage` until the request's checks have passed. */
+export interface StagedFile {
+  /** Where it goes then, and what that storage is told. */
+  readonly storage: Storage;
+  readonly info: FileInfo;
+  readonly context: FileContext<unknown>;
+  /** Set when the whole file is staged. */
+  source: { size: number; open(): Readable } | undefined;
+  /** Set by the core: the file in the inner storage, and the members that this has given so far. */
+  copy: { entry: StorageEntry; members: object } | undefined;
+}
+
 /** The state that all storages of one request share with the core. */
 export class RequestScope {
   readonly temporaryFiles: ScopedFile[] = [];
+  /** In the order of arrival. The core takes them out as it copies them. */
+  readonly stagedFiles: StagedFile[] = [];
   /** Each copies a multer engine's changes to `req.body` into the handler's body. */
   readonly bodyEditors: ((body: unknown, isValidated: boolean) => void)[] = [];
   /** The largest that the current file can be, by the limits and the Content-Length. */

@@ -4,7 +4,7 @@ import { readdirSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import { toFormData } from 'axios';
 import { serialize } from 'object-to-formdata';
-import { diskStorage, MultipartError, parse, tempStorage } from 'partwise';
+import { diskStorage, MultipartError, parse, stagedStorage, tempStorage } from 'partwise';
 import { tempFolder } from '../support/clean-up';
 import { show } from '../support/queries';
 import { seededRandom } from '../support/random';
@@ -114,7 +114,11 @@ test.each(Object.entries(SENDERS))(
   'a storage changes no result through %s',
   async (_name, send) => {
     const directory = tempFolder();
-    const storages = [diskStorage({ directory }), tempStorage({ directory, threshold: 1 })];
+    const storages = [
+      diskStorage({ directory }),
+      tempStorage({ directory, threshold: 1 }),
+      stagedStorage(diskStorage({ directory }), { directory, threshold: 1 }),
+    ];
     let withFiles = 0;
     for (let seed = 0; seed < 120; seed++) {
       const random = seededRandom(seed);

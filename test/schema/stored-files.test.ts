@@ -7,7 +7,7 @@ import { createGzip } from 'node:zlib';
 import { toStandardJsonSchema } from '@valibot/to-json-schema';
 import { type } from 'arktype';
 import multer from 'multer';
-import multipart, { diskStorage, multerStorage, tempStorage } from 'partwise';
+import multipart, { diskStorage, multerStorage, stagedStorage, tempStorage } from 'partwise';
 import * as v from 'valibot';
 import { z } from 'zod';
 import { body, deferred, failure, file, read } from '../support/bodies';
@@ -23,6 +23,9 @@ const READABLE = {
   'disk with names': (directory) => diskStorage({ directory, filename: (one) => one.filename }),
   'temp in memory': (directory) => tempStorage({ directory }),
   'temp on disk': (directory) => tempStorage({ directory, threshold: 0 }),
+  'staging in memory': (directory) => stagedStorage(diskStorage({ directory })),
+  'staging on disk': (directory) =>
+    stagedStorage(diskStorage({ directory }), { directory, threshold: 0 }),
 };
 const UNREADABLE = {
   'a multer engine': (destination) => multerStorage(multer.diskStorage({ destination })),
@@ -141,7 +144,7 @@ describe.each(Object.entries(READS))('a check that reads by %s', (_name, textOf)
         const schema = z.object({ f: z.file().refine(check).refine(check) });
         const { status, message } = await failure(upload(schema, 'f=@abc'));
         expect([status, left()]).toEqual([500, []]);
-        expect(message).toMatch(/verifyContent.*tempStorage/);
+        expect(message).toMatch(/stagedStorage.*verifyContent.*tempStorage/);
       }
     },
   );

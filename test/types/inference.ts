@@ -8,6 +8,7 @@ import multipart, {
   type Options,
   parse,
   parseBuffer,
+  stagedStorage,
   type Storage,
   tempStorage,
   type UploadedFile,
@@ -117,6 +118,15 @@ express()
   .post('/', profile, (request) =>
     typeOf(request.form.file('avatar')?.size).is<number | undefined>(true),
   );
+
+const staged = multipart({
+  schema: z.object({ scan: z.file() }),
+  coerce: true,
+  storage: stagedStorage(diskStorage({ directory: 'scans' })),
+});
+express().post('/', staged, (request) =>
+  typeOf(staged.read(request).fields.scan.path).is<string>(true),
+);
 
 // @ts-expect-error: the check itself can fail
 typeOf(fields.age).is<string>(true);

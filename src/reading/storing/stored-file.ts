@@ -4,7 +4,6 @@ import { streamOf } from '../../bytes/chunk-stream';
 import type { NextChunk } from '../../bytes/chunks';
 import { codeOf, MultipartError } from '../../errors';
 import type { FileInfo } from '../../form/file-info';
-import type { UploadedFile } from '../../form/uploaded-file';
 import type { RequestLifetime } from '../../request/lifetime';
 import { CallbackFailure } from '../../storage/naming';
 import type { StorageEntry } from '../../storage/storage';
@@ -16,8 +15,8 @@ import type { StorageEntry } from '../../storage/storage';
 export class StoredFile {
   /** Settles when the storage's `write` has, and never rejects. */
   writing = Promise.resolve();
-  /** The file that the handler gets. Set when all content has been read. */
-  private file: UploadedFile | undefined = undefined;
+  /** What gets the storage's members. Set when all content has been read. */
+  private file: object | undefined = undefined;
   /** The members that the storage added to the file. It may change only these. */
   private readonly added = new Set<string>();
   private content: Readable | undefined = undefined;
@@ -30,11 +29,11 @@ export class StoredFile {
   ) {}
 
   /** Resolves when the storage has read all the content, which may be before `writing` settles. */
-  write(
+  write<File extends object>(
     nextChunk: NextChunk,
-    toFile: () => UploadedFile,
+    toFile: () => File,
     request: Pick<RequestLifetime, 'fail'>,
-  ): Promise<UploadedFile> {
+  ): Promise<File> {
     return new Promise((resolve, reject: (error: Error) => void) => {
       let hasContentFailed = false;
       const content = (this.content = streamOf(async () => {

@@ -2,34 +2,38 @@
 // of sight while the body arrives. When the request is accepted, all are published and then
 // committed. If it fails at any point, all are removed. The `RequestLifetime` calls the methods for
 // a failure, a disconnect and the end of the response.
+import type { Readable } from 'node:stream';
 import type { NextChunk } from '../../bytes/chunks';
-import { MultipartError, warnOfLeftover } from '../../errors';
+import { MultipartError } from '../../errors';
 import type { FileInfo } from '../../form/file-info';
-import type { StoredContent, UploadedFile } from '../../form/uploaded-file';
+import type {
+  OpenContent,
+  StoredContent,
+  TemporaryContent,
+  UploadedFile,
+} from '../../form/uploaded-file';
 import type { RequestLifetime, RequestResource } from '../../request/lifetime';
 import type { ResponseStreams } from '../../request/response-watch';
-import { createScope, hintsOf, type RequestScope } from '../../storage/internals';
+import { createScope, hintsOf, type RequestScope, type StagedFile } from '../../storage/internals';
 import type { FileContext, Storage, StorageEntry } from '../../storage/storage';
+import { FileBatch, reportOnly } from './file-batch';
 import { OpenStreams } from './open-streams';
-import { forEachConcurrently } from './queues';
-import { removeAll } from './removal';
-import { asStorage, StoredFile } from './stored-file';
+import { asStorage } from './stored-file';
 
 /** The stored files of one request. Nothing else publishes or removes them. */
 export class StoredFiles implements RequestResource {
   readonly scope: RequestScope;
-  private readonly files: StoredFile[] = [];
+  /** The request's own storage comes first, and then each one that a `stagedStorage` wraps. */
+  private readonly batches: [own: FileBatch, ...inner: FileBatch[]];
   private readonly streams = new OpenStreams();
-  private readonly writes = new Set<Promise<void>>();
-  private readonly concurrency: number;
   private discardsOnError = false;
   private hasErrorResponse = false;
 
   constructor(
-    private readonly storage: Storage,
+    storage: Storage,
     private readonly lifetime: RequestLifetime,
   ) {
-    this.concurrency = hintsOf(storage, 'open').concurrency ?? 1;
+    this.batches = [new FileBatch(storage, lifetime)];
     this.scope = createScope(lifetime);
   }
 
@@ -38,29 +42,57 @@ export class StoredFiles implements RequestResource {
   }
 
   /** Resolves when the content has been read, and the storage can take another file. */
-  async store(
+  store(
     info: FileInfo,
     context: FileContext<unknown>,
     nextChunk: NextChunk,
     toFile: (content: StoredContent) => UploadedFile,
   ): Promise<UploadedFile> {
-    const { lifetime } = this;
-    lifetime.throwIfFailed();
-    const entry = await asStorage(info, async () => this.storage.open(info, context));
-    lifetime.throwIfFailed();
-
-    const stored = new StoredFile(info, entry);
-    this.files.push(stored);
-    const file = await stored.write(nextChunk, () => toFile(this.contentOf(entry)), lifetime);
-    const write = stored.writing.then(() => void this.writes.delete(write));
-    this.writes.add(write);
-    if (this.writes.size >= this.concurrency) await Promise.race(this.writes);
-    return file;
+    return this.batches[0].store(info, context, nextChunk, (entry) =>
+      toFile(new EntryContent(entry, this.streams)),
+    );
   }
 
   /** Never rejects: a failed write fails the request directly. */
   async allWritten(): Promise<void> {
-    await Promise.all(this.writes);
+    for (const batch of this.batches) await batch.allWritten();
+  }
+
+  /**
+   * Writes the staged files to their storages, in the order of arrival. This must end before the
+   * request is accepted, since a failed write is heard only until then.
+   */
+  async copyStagedFiles(): Promise<void> {
+    const { scope } = this;
+    // An inner storage may stage its files in turn.
+    while (scope.stagedFiles.length > 0 && !scope.isDiscarded) {
+      const batches = new Map<Storage, FileBatch>();
+      for (const staged of scope.stagedFiles.splice(0)) {
+        let batch = batches.get(staged.storage);
+        if (!batch) {
+          batches.set(staged.storage, (batch = new FileBatch(staged.storage, this.lifetime)));
+          this.batches.push(batch);
+        }
+        await this.copy(staged, batch);
+      }
+      await this.allWritten();
+    }
+  }
+
+  private async copy(staged: StagedFile, batch: FileBatch): Promise<void> {
+    const { info, context, source } = staged;
+    if (!source) return;
+    let chunks: AsyncIterator<Buffer, undefined> | undefined;
+    const nextChunk: NextChunk = () =>
+      asStorage(info, async () => {
+        chunks ??= source.open()[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
+        return (await chunks.next()).value;
+      });
+    this.scope.maxFileSize = source.size;
+    await batch.store(info, context, nextChunk, (entry) => {
+      staged.copy = { entry, members: {} };
+      return staged.copy.members;
+    });
   }
 
   amendBody(body: unknown, isValidated: boolean): void {
@@ -69,17 +101,15 @@ export class StoredFiles implements RequestResource {
 
   async publish(): Promise<void> {
     if (this.scope.isDiscarded) return;
-    await forEachConcurrently(this.files, this.concurrency, (file) => file.publish());
-    const toCommit = this.files.filter(({ entry }) => 'commit' in entry);
-    await forEachConcurrently(toCommit, this.concurrency, ({ entry }) =>
-      reportOnly(async () => entry.commit?.()),
-    );
+    // A staged file gets its members from the inner storage, so that publishes first.
+    for (const batch of this.batches.toReversed()) await batch.publish();
+    for (const batch of this.batches) await batch.commit();
   }
 
   async discard(): Promise<void> {
     this.scope.isDiscarded = true;
 
-    const cleanupErrors = await removeAll(this.files, this.concurrency);
+    const cleanupErrors = await this.cleanUp();
     if (cleanupErrors.length === 0) return;
     const message = 'Not every file could be removed. See the cleanupErrors of this error.';
     const error = new MultipartError('STORAGE_FAILED', message, { cause: cleanupErrors[0] });
@@ -93,11 +123,13 @@ export class StoredFiles implements RequestResource {
   }
 
   onFailure(error: unknown): void {
-    for (const file of this.files) file.cutOff(error);
+    for (const batch of this.batches) batch.cutOff(error);
   }
 
-  cleanUp(): Promise<unknown[]> {
-    return removeAll(this.files, this.concurrency);
+  async cleanUp(): Promise<unknown[]> {
+    const errors: unknown[][] = [];
+    for (const batch of this.batches) errors.push(await batch.remove());
+    return errors.flat();
   }
 
   /** The handler may still read its temporary files, so they are only unlinked for now. */
@@ -116,15 +148,26 @@ export class StoredFiles implements RequestResource {
     this.discardsOnError = true;
     if (this.hasErrorResponse) void reportOnly(() => this.discard());
   }
-
-  private contentOf(entry: StorageEntry): StoredContent {
-    const read = entry.read?.bind(entry);
-    const { temporary, openBlob } = hintsOf(entry, 'read');
-    return { temporary, openBlob, read, track: this.streams.add.bind(this.streams) };
-  }
 }
 
-/** For steps after the request was accepted. Their errors can only become process warnings. */
-async function reportOnly(step: () => Promise<unknown>): Promise<void> {
-  await step().catch(warnOfLeftover);
+/** What an `UploadedFile` needs of its entry. */
+class EntryContent implements StoredContent {
+  readonly temporary: TemporaryContent | undefined;
+  readonly openContent: OpenContent | undefined;
+
+  constructor(
+    private readonly entry: StorageEntry,
+    private readonly streams: OpenStreams,
+  ) {
+    ({ temporary: this.temporary, openContent: this.openContent } = hintsOf(entry, 'read'));
+  }
+
+  /** A staged entry loses its `read` if the inner storage has none. */
+  get read(): (() => Readable) | undefined {
+    return this.entry.read?.bind(this.entry);
+  }
+
+  track(stream: Readable): Readable {
+    return this.streams.add(stream);
+  }
 }

@@ -96,7 +96,8 @@ function cannotRead({ fieldName }: UploadedFile): MultipartError {
   return new MultipartError(
     'STORAGE_FAILED',
     `The schema's File for ${quote(fieldName)} was read, but its storage cannot provide the content. ` +
-      'Check the content with "verifyContent", or use tempStorage().',
+      'Wrap the storage in stagedStorage(), check the content with "verifyContent", or use ' +
+      'tempStorage(). A file of 4 GiB or more can be read only in validateForm.',
     { fieldName },
   );
 }

@@ -131,7 +131,7 @@ export function namedEntry(
       await folders.removeIfEmpty(directory, folder);
     },
 
-    read: withHints(read, { openBlob: () => openAsBlob(partialPath) }),
+    read: withHints(read, { openContent: () => openAsBlob(partialPath) }),
   };
   // Some file systems ignore letter case and Unicode normalisation.
   return withHints(entry, { queueKey: path.normalize().toLowerCase() });

@@ -25,6 +25,6 @@ export function randomEntry(settings: DiskSettings): StorageEntry<DiskFile> {
       return { path };
     },
     remove: () => removeFile(path),
-    read: withHints(() => createReadStream(path), { openBlob: () => openAsBlob(path) }),
+    read: withHints(() => createReadStream(path), { openContent: () => openAsBlob(path) }),
   };
 }

@@ -1,8 +1,8 @@
 import { hasMethods } from '../../checks/guards';
-import { concurrentStorage, hintsOf, perRequest } from '../internals';
+import { concurrentStorage, perRequest } from '../internals';
 import { SharedByName } from '../shared-by-name';
 import type { Storage } from '../storage';
-import { type TempOptions, tempStorage } from '../temp/temp';
+import { TEMP_CONCURRENCY, type TempOptions, tempStorage } from '../temp/temp';
 import { EngineRequest } from './engine-request';
 import { type MulterEngine, multerEntry, type MulterFile, type Ownership } from './entry';
 
@@ -29,7 +29,7 @@ export function multerStorage<Info extends object = Record<string, unknown>>(
     return request;
   });
   const owners = new SharedByName<Ownership>(() => ({ latest: undefined }));
-  return concurrentStorage(hintsOf(staging, 'open').concurrency ?? 1, async (file, context) =>
+  return concurrentStorage(TEMP_CONCURRENCY, async (file, context) =>
     multerEntry(
       engine,
       owners,

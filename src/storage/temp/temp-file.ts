@@ -6,7 +6,8 @@ import { type BigIntStats, openAsBlob } from 'node:fs';
 import { chmod, chown, link, stat, unlink, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
-import type { MemoryContent } from '../../bytes/memory-content';
+import { ByteCollector } from '../../bytes/byte-collector';
+import { MemoryContent } from '../../bytes/memory-content';
 import type { TemporaryContent } from '../../form/uploaded-file';
 import { randomName, removeFile, replaceFile, writeNewFile } from '../../platform/file-system';
 import { TaskQueue } from '../../platform/task-queue';
@@ -22,19 +23,43 @@ type Place = { is: 'nowhere' } | { is: 'listed'; path: string } | { is: 'open'; 
 export class TempFile implements TemporaryContent, ScopedFile {
   inMemory: MemoryContent | undefined = undefined;
   sizeInMemory = 0;
+  /** Set when it has been written. */
+  size = 0;
   private place: Place = { is: 'nowhere' };
   /** Where `saveTo` put it, to read it from once the temporary file is gone. */
   private saved: FileIdentity | undefined = undefined;
   /** The response can end while the file is being moved, so changes run one at a time. */
   private readonly changes = new TaskQueue();
 
-  constructor(private readonly directory: string) {}
+  constructor(
+    private readonly directory: string,
+    /** The bytes that the request's files may still keep in memory. */
+    private readonly memory: { free: number },
+  ) {}
 
-  async spill(beginning: Buffer, rest: Readable): Promise<void> {
+  async write(content: Readable): Promise<void> {
+    const { memory } = this;
+    const collector = new ByteCollector();
+    const chunks = content.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>;
+    for await (const chunk of chunks) {
+      collector.add(chunk);
+      this.sizeInMemory = collector.size;
+      if ((memory.free -= chunk.length) < 0) break;
+    }
+    if (memory.free < 0) {
+      memory.free += collector.size;
+      await this.spill(collector.take(), content);
+    } else {
+      this.size = this.sizeInMemory;
+      this.inMemory = new MemoryContent(collector.takePieces(), this.size);
+    }
+  }
+
+  private async spill(beginning: Buffer, rest: Readable): Promise<void> {
     this.sizeInMemory = 0;
     const path = join(this.directory, `partwise-${randomName()}`);
     this.place = { is: 'listed', path };
-    await writeNewFile(path, rest, { mode: 0o600, beginning });
+    this.size = await writeNewFile(path, rest, { mode: 0o600, beginning });
   }
 
   read(): Readable {
@@ -55,8 +80,9 @@ export class TempFile implements TemporaryContent, ScopedFile {
   }
 
   /** A Blob reads by name, so a disconnect must not unlink the file before `until` settles. */
-  async openBlob(until: Promise<void>): Promise<Blob | undefined> {
-    const { place } = this;
+  async openContent(until: Promise<void>): Promise<Blob | Buffer[] | undefined> {
+    const { place, inMemory } = this;
+    if (inMemory) return inMemory.pieces;
     void this.changes.run(() => until);
     return place.is === 'listed' ? openAsBlob(place.path) : undefined;
   }

@@ -5,7 +5,14 @@ import { Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import multer from 'multer';
-import multipart, { diskStorage, multerStorage, parse, parts, tempStorage } from 'partwise';
+import multipart, {
+  diskStorage,
+  multerStorage,
+  parse,
+  parts,
+  stagedStorage,
+  tempStorage,
+} from 'partwise';
 
 export const PLANNED = new Error('planned');
 
@@ -16,6 +23,8 @@ const STORAGES = {
   temp: (directory) => tempStorage({ directory, threshold: 6000 }),
   multer: (directory) =>
     multerStorage(multer.diskStorage({ destination: directory }), { directory, threshold: 6000 }),
+  staged: (directory, wrap) =>
+    stagedStorage(wrap(STORAGES['named disk'](directory)), { directory, threshold: 6000 }),
   own: (directory) => ({
     open() {
       const path = join(directory, randomUUID());
@@ -67,18 +76,21 @@ function optionsOf({ traits, sent, random }, directory) {
     options[random(2) ? 'limit' : 'maxFileSize'] = Math.floor(sent.length * moment);
   }
   if (fault === 'goes quiet') Object.assign(options, { idleTimeout: 30, discardTimeout: 30 });
-  const storage = entry === 'parts' ? undefined : STORAGES[traits.storage](directory);
-  if (!storage || fault !== 'storage fails') return { ...options, ...(storage && { storage }) };
-  async function open(...given) {
-    const inner = await storage.open(...given);
-    const failing = (name) => async (content) => {
-      const members = await inner[name]?.(content);
-      maybeThrow('storage fails');
-      return members;
-    };
-    return { ...inner, write: failing('write'), publish: failing('publish') };
-  }
-  return { ...options, storage: { open } };
+  const withFaults = (storage) => ({
+    async open(...given) {
+      const inner = await storage.open(...given);
+      const failing = (name) => async (content) => {
+        const members = await inner[name]?.(content);
+        maybeThrow('storage fails');
+        return members;
+      };
+      return { ...inner, write: failing('write'), publish: failing('publish') };
+    },
+  });
+  const wrap = fault === 'storage fails' ? withFaults : (storage) => storage;
+  const storage = entry === 'parts' ? undefined : STORAGES[traits.storage](directory, wrap);
+  if (!storage) return options;
+  return { ...options, storage: traits.storage === 'staged' ? storage : wrap(storage) };
 }
 
 /** Gives the request listener. Each request notes what became of it in `records`. */

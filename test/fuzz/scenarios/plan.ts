@@ -35,7 +35,7 @@ export function drawPlan(seed: number) {
     sent: isGzipped ? gzipSync(plain) : plain,
     traits: {
       entry: oneOf('middleware', 'middleware', 'two mounts', 'parse', 'parts'),
-      storage: oneOf('memory', 'disk', 'named disk', 'temp', 'multer', 'own'),
+      storage: oneOf('memory', 'disk', 'named disk', 'temp', 'multer', 'staged', 'own'),
       hooks: Object.fromEntries(
         HOOKS.filter(() => random(3) === 0).map((name) => [name, oneOf('sync', 'async')]),
       ),
