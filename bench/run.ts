@@ -14,6 +14,7 @@ import { benchFlood, benchMemory } from './http/memory';
 import { benchParsing } from './parsing';
 import { benchHooks } from './parsing/hooks';
 import { benchStorage } from './storage';
+import { benchStaged } from './storage/staged';
 import { IS_LONG } from './support/report';
 
 const charted: { parsing?: Results; http?: Results } = {};
@@ -24,6 +25,7 @@ const SUITES: Record<string, () => unknown> = {
   declared: benchDeclared,
   hooks: benchHooks,
   storage: benchStorage,
+  staged: benchStaged,
   'cold-start': benchColdStart,
   memory: benchMemory,
   flood: benchFlood,

@@ -2,7 +2,7 @@ import { randomBytes, randomInt } from 'node:crypto';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { connectTo, exchange, requestHead } from '../support/client';
+import { connectTo, exchange } from '../support/client';
 import { withServer } from '../support/processes';
 import {
   median,
@@ -13,27 +13,11 @@ import {
   verdict,
   withSpread,
 } from '../support/report';
-import { BOUNDARY, CONTENT_TYPE, fileHead } from '../support/workloads';
+import { uploadOf } from '../support/workloads';
 
 const SERVER = require.resolve('./server');
 const NAMES = ['partwise', 'partwise with a schema', 'partwise/multer', 'bare pipe', 'multer'];
 const MEGABYTE = randomBytes(1e6);
-
-function uploadOf(filename: string, content: Buffer[]): Buffer[] {
-  const body = [
-    Buffer.from(fileHead('file', filename, 'video/mp4')),
-    ...content,
-    Buffer.from(`\r\n--${BOUNDARY}--\r\n`),
-  ];
-  return [
-    requestHead(
-      '/',
-      CONTENT_TYPE,
-      body.reduce((sum, { length }) => sum + length, 0),
-    ),
-    ...body,
-  ];
-}
 
 /** One upload to a new process: its CPU time in ms, and the growth of its peak memory in MB. */
 function uploadOnce(name: string, megabytes: number): Promise<[cpu: number, growth: number]> {

@@ -45,9 +45,8 @@ const DISK_SAMPLING = { processes: 5, warmUp: 6, rounds: 3 };
 const S3_SAMPLING = { processes: 1, warmUp: 3, rounds: 7 };
 
 /** The bytes that have been stored since the last call. */
-function takeStored(directory: string, { objects }: MockS3): number {
-  const sizes = [...objects.values()].flatMap(({ pieces }) => pieces.map(({ length }) => length));
-  objects.clear();
+function takeStored(directory: string, s3: MockS3): number {
+  const sizes = [s3.takeStoredSize()];
   for (const name of readdirSync(directory)) {
     sizes.push(statSync(join(directory, name)).size);
     rmSync(join(directory, name));

@@ -57,6 +57,13 @@ export class MockS3 {
     this.server.close().closeAllConnections();
   }
 
+  /** The size of all objects, which it then forgets. */
+  takeStoredSize(): number {
+    const pieces = [...this.objects.values()].flatMap((object) => object.pieces);
+    this.objects.clear();
+    return pieces.reduce((sum, { length }) => sum + length, 0);
+  }
+
   private async serve(req: IncomingMessage): Promise<S3Response | undefined> {
     const { pathname, searchParams } = new URL(req.url ?? '', 'http://127.0.0.1');
     const key = decodeURIComponent(pathname.replace(/^\/[^/]*\//, ''));

@@ -4,13 +4,13 @@ import { S3Client } from '@aws-sdk/client-s3';
 import express, { type RequestHandler } from 'express';
 import multer from 'multer';
 import multerS3 from 'multer-s3';
-import { diskStorage, multipart } from 'partwise/core';
+import { diskStorage, multipart, stagedStorage } from 'partwise/core';
 import dropIn from 'partwise/multer';
 import { s3Storage } from 'partwise/s3';
 import { serveForParent } from '../support/processes';
 
 const [name = '', endpoint = '', directory = ''] = process.argv.slice(2);
-const limit = '500mb';
+const limit = '2gb';
 
 function localClient(): S3Client {
   const credentials = { accessKeyId: 'test', secretAccessKey: 'test' };
@@ -42,6 +42,11 @@ const SUBJECTS: Record<string, () => RequestHandler> = {
   'multer Date.now() names': () => namedBy(multer, timeAndCount),
   'partwise S3': () =>
     multipart({ limit, storage: s3Storage({ client: localClient(), bucket: 'b' }) }),
+  'partwise staged S3': () =>
+    multipart({
+      limit,
+      storage: stagedStorage(s3Storage({ client: localClient(), bucket: 'b' }), { directory }),
+    }),
   'multer S3': () => multer({ storage: multerS3({ s3: localClient(), bucket: 'b' }) }).any(),
 };
 

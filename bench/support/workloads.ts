@@ -1,4 +1,5 @@
 import { createHash, randomBytes } from 'node:crypto';
+import { requestHead } from './client';
 
 export interface BenchFile {
   filename: string;
@@ -124,5 +125,22 @@ export function otherWorkloads(): Workload[] {
     build('large, near-delimiter content', { files: 1, content: nearDelimiter }),
     build('fields, non-ASCII names', { ...RECIPES.fields, prefix: 'prénom名前' }),
     build('many, non-ASCII names', { ...RECIPES.many, prefix: 'résumé履歴書' }),
+  ];
+}
+
+/** A whole request with one file, whose pieces are not joined. */
+export function uploadOf(filename: string, content: Buffer[]): Buffer[] {
+  const body = [
+    Buffer.from(fileHead('file', filename, 'video/mp4')),
+    ...content,
+    Buffer.from(`\r\n--${BOUNDARY}--\r\n`),
+  ];
+  return [
+    requestHead(
+      '/',
+      CONTENT_TYPE,
+      body.reduce((sum, { length }) => sum + length, 0),
+    ),
+    ...body,
   ];
 }
