@@ -39,8 +39,29 @@ test('a file is named after a later field, which cannot be a path', async () => 
   const scan = file('scan', Buffer.alloc(2_000_000), 'a.pdf', 'application/pdf');
   const send = (invoice) => post(`${url}/invoices`, body(scan, field('invoice', invoice)));
   expect(await send('../7')).toMatchObject({ code: 'INVALID_FORM' });
-  expect(await send('7')).toMatchObject({ status: 200 });
+  expect(await send(' 7 ')).toMatchObject({ status: 200 });
   expect(readdirSync(cwd, { recursive: true })).toEqual(['invoices', 'invoices/7.pdf']);
+});
+
+test('an image is stored only if it has the right dimensions', async () => {
+  const { url, cwd } = await startWith('banners');
+  const image = (width, height) =>
+    sharp({ create: { width, height, channels: 3, background: 'red' } });
+  const send = (content, type = 'image/png') =>
+    post(`${url}/banners`, body(file('banner', content, 'a', type)));
+  const rotated = await image(900, 300).withMetadata({ orientation: 6 }).jpeg().toBuffer();
+  for (const sent of [
+    send(await image(599, 300).png().toBuffer()),
+    send(PNG.subarray(0, 20)),
+    send(rotated, 'image/jpeg'),
+  ]) {
+    expect(await sent).toMatchObject({
+      status: 400,
+      message: expect.stringContaining('600 × 200'),
+    });
+  }
+  const { id } = await send(await image(900, 300).png().toBuffer());
+  expect(readdirSync(join(cwd, 'banners'))).toEqual([id]);
 });
 
 test('only a listed extension is kept, with all its parts', async () => {

@@ -1,4 +1,7 @@
+import { execFileSync } from 'node:child_process';
 import { randomBytes, randomUUID } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   CreateBucketCommand,
@@ -11,13 +14,15 @@ import {
   PutBucketVersioningCommand,
 } from '@aws-sdk/client-s3';
 import multerS3 from 'multer-s3';
-import { multerStorage, parse } from 'partwise';
+import { multerStorage, parse, stagedStorage } from 'partwise';
 import multer from 'partwise/multer';
 import { s3Storage } from 'partwise/s3';
 import { z } from 'zod';
+import { buildFolder, serving, snippetWith, writeProgram } from '../docs/snippets';
 import { body, deferred, failure, field, file, read, source } from '../support/bodies';
-import { afterTest } from '../support/clean-up';
-import { startExample } from '../support/programs';
+import { afterTest, tempFolder } from '../support/clean-up';
+import { viewOf } from '../support/folders';
+import { startExample, startProgram } from '../support/programs';
 import { localS3Client } from '../support/s3';
 import { eventually, listen, openSocket, post, requestHead } from '../support/servers';
 import { describeStorage } from '../support/storage-contract';
@@ -69,6 +74,18 @@ describeStorage(
   's3Storage with overwrite',
   () => ({ storage: storageWith({ overwrite: true }), ...view }),
   { mayReplace: true, isWriteOnly: true },
+);
+describeStorage(
+  'stagedStorage over s3Storage',
+  () => {
+    const directory = tempFolder();
+    const leftovers = async () => [
+      ...(await view.leftovers()),
+      ...(await viewOf(directory, () => false).leftovers()),
+    ];
+    return { storage: stagedStorage(storageWith(), { directory }), ...view, leftovers };
+  },
+  { isWriteOnly: true },
 );
 describeStorage(
   'multer-s3',
@@ -281,4 +298,61 @@ test('a schema checks the files of its rows, and the handler gets their keys', a
   const { rows } = (await send('application/pdf')).fields;
   expect(rows.map((row) => row.receipt.key)).toEqual(['a.pdf', 'b.pdf']);
   expect((await download('a.pdf')).equals(LARGE)).toBe(true);
+});
+
+describe('the recipe that scans, then stores', () => {
+  const VIRUS = 'a signature made for this test';
+  const OUTPUT = buildFolder('scan');
+
+  /** Starts the recipe. Its `clamscan` is the real one, with these signatures in place of ClamAV's. */
+  async function startScanner(
+    signatures = `Test.Virus:0:*:${Buffer.from(VIRUS).toString('hex')}\n`,
+  ) {
+    const bin = tempFolder();
+    const real = String(execFileSync('sh', ['-c', 'command -v clamscan'])).trim();
+    writeFileSync(join(bin, 'test.ndb'), signatures);
+    writeFileSync(join(bin, 'clamscan'), `#!/bin/sh\nexec ${real} -d ${bin}/test.ndb "$@"\n`, {
+      mode: 0o755,
+    });
+    const code = `${snippetWith('export function scannedUploads')}
+      import * as sdk from '@aws-sdk/client-s3';
+      import express from 'express';
+      const client = new sdk.S3Client({
+        endpoint: process.env.S3_ENDPOINT,
+        region: 'us-east-1',
+        forcePathStyle: true,
+        credentials: { accessKeyId: 'test', secretAccessKey: 'test' },
+      });
+      const app = express()
+        .use(scannedUploads(client, '${Bucket}'))
+        .use((error, req, res, next) => res.status(error.status ?? 500).json({ message: error.message }));
+      ${serving('app')}`;
+    const program = writeProgram(join(OUTPUT, 'scan.mjs'), code);
+    const { url } = await startProgram([program], { PATH: `${bin}:${process.env.PATH}` });
+    return (...parts) => post(`${url}/uploads`, body(...parts));
+  }
+
+  test('stores clean files, and none of a form with a virus', async () => {
+    const send = await startScanner();
+    const infected = file('other', Buffer.concat([LARGE, Buffer.from(VIRUS)]));
+    expect(await send(file('f', 'clean'), infected)).toMatchObject({ status: 400 });
+    expect([await keys(), await view.leftovers()]).toEqual([[], []]);
+    const { keys: stored } = await send(file('f', 'clean'), file('f', LARGE), file('f', ''));
+    expect([String(await download(stored[0])), LARGE.equals(await download(stored[1]))]).toEqual([
+      'clean',
+      true,
+    ]);
+  });
+
+  test("rejects a file over ClamAV's size limit", async () => {
+    const send = await startScanner();
+    const huge = Buffer.concat([Buffer.from(VIRUS), Buffer.alloc(101 * 2 ** 20)]);
+    expect([(await send(file('f', huge))).status, await keys()]).toEqual([400, []]);
+  });
+
+  test('fails if the scanner does', async () => {
+    const send = await startScanner('not a signature\n');
+    const failed = { status: 500, message: expect.stringContaining('exit code 2') };
+    expect([await send(file('f', LARGE)), await keys()]).toEqual([failed, []]);
+  });
 });

@@ -1,0 +1,47 @@
+// Scans each upload with ClamAV, and only then stores it in S3. It needs the program `clamscan`.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { pipeline } from 'node:stream/promises';
+import type { S3Client } from '@aws-sdk/client-s3';
+import { Router } from 'express';
+import multipart, { MultipartError, stagedStorage, type UploadedFile } from 'partwise';
+import { s3Storage } from 'partwise/s3';
+
+async function scan(file: UploadedFile): Promise<void> {
+  const content = file.stream();
+  // Without --alert-exceeds-max, ClamAV calls a file clean if it is too large to scan.
+  const scanner = spawn('clamscan', ['--no-summary', '--alert-exceeds-max=yes', '-'], {
+    stdio: ['pipe', 'ignore', 'inherit'],
+  });
+  const [exit, sending] = await Promise.allSettled([
+    once(scanner, 'close'),
+    pipeline(content, scanner.stdin),
+  ]);
+  if (exit.status === 'rejected') throw exit.reason;
+
+  const code: unknown = exit.value[0];
+  if (code === 1) {
+    const message = 'The file has a virus, or is too large to scan.';
+    throw new MultipartError('INVALID_FORM', message, { fieldName: file.fieldName });
+  }
+  // Only 0 means clean, and only if the scanner got the whole file.
+  if (code !== 0) throw new Error(`clamscan failed with the exit code ${String(code)}.`);
+  if (sending.status === 'rejected') throw sending.reason;
+}
+
+export function scannedUploads(client: S3Client, bucket: string): Router {
+  const upload = multipart({
+    limit: '200mb',
+    maxFiles: 5,
+    storage: stagedStorage(s3Storage({ client, bucket })),
+    // Every file of the form is stored, even one that a schema dropped or never got. So scan them all.
+    async validateForm(form) {
+      for (const file of form.allFiles()) await scan(file);
+    },
+  });
+
+  return Router().post('/uploads', upload, (req, res) => {
+    const files = upload.read(req).allFiles();
+    res.json({ keys: files.map((file) => file.key) });
+  });
+}
