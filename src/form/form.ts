@@ -75,7 +75,8 @@ export class Form<
   }
 
   /**
-   * Returns every file of that name, or of the whole form.
+   * Returns every file of that name, or of the whole form. With `nested` or `coerce`, `photos` also
+   * finds `photos[0]`.
    *
    * @example
    * const names = req.form.allFiles('photos').map((file) => file.filename);
@@ -160,7 +161,7 @@ export interface FormContent<FormFile = UploadedFile> {
   inputs?: readonly Input[] | undefined;
   /** The result of an earlier body parser, from which the parts were made. It has lost their order. */
   parsedBody?: unknown;
-  /** With `coerce`: reads a name as a path. */
+  /** With `coerce` or `nested`: reads a name as a path. */
   keysOf?: KeysOf | undefined;
   digest?: Buffer | undefined;
   rawBody?: Buffer | undefined;

@@ -110,6 +110,13 @@ export function pathOf(name: string, nested: boolean): (string | number)[] {
   return [first, ...keys.map((key) => (isIndex(key) ? Number(key) : key))];
 }
 
+/** Reads a name as `nested` does, but never throws. */
+export function nestedKeysOf(name: string): string[] {
+  const open = name.indexOf('[');
+  const keys = bracketKeys(name, open);
+  return keys && keys.length <= MAX_NESTING ? [name.slice(0, open), ...keys] : [name];
+}
+
 function splitName(name: string): [string, ...string[]] {
   const open = name.indexOf('[');
   const keys = bracketKeys(name, open);

@@ -33,6 +33,8 @@ export async function reclassifyParts(
       }
       if (!(await staysField(part, inputs[index + 1], state))) throw needsFilename(part);
     }
+    const isFileByType = part.kind === 'field' && coercion?.isFileByType(part.fieldName, part.type);
+    if (isFileByType && part.value !== '') throw needsFilename(part);
     const mayBeJson = part.kind === 'file' && !isDeclared && !anySets(state, 'files');
     if (mayBeJson && coercion?.takesJson(part.fieldName, part.type)) {
       // A new field means grouping all fields again, which would undo the edits.

@@ -135,6 +135,7 @@ class PartInterpreter implements PartListener {
       if (isBareText) return { is: 'undecided', part: new TextOrFile(head, formCharset) };
       head.isFile = true;
     }
+    head.isFile ||= coercion?.isFileByType(head.name, head.type) === true;
     if (head.isFile) return head.filename ? PLAIN : { is: 'maybe blank', head };
     if (head.name === '_charset_') return { is: 'charset label', label: '' };
     head.charset ??= formCharset;

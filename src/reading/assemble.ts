@@ -2,10 +2,10 @@ import { MultipartError } from '../errors';
 import type { Field } from '../form/field';
 import { Form, type FormContent } from '../form/form';
 import { type FieldGrouping, FlatGrouping } from '../form/grouping';
-import { NestedGrouping } from '../form/nesting';
+import { NestedGrouping, nestedKeysOf } from '../form/nesting';
 import type { UploadedFile } from '../form/uploaded-file';
 import type { Settings } from '../options/settings';
-import { notInSchema } from '../rules/rule-errors';
+import { notInSchema, untypedJson } from '../rules/rule-errors';
 import type { Coerced, Coercion } from '../schema/coercion/coercion';
 import { findFilesAsText } from '../schema/files/files-as-text';
 import { replaceValues } from '../schema/files/replace-values';
@@ -89,7 +89,9 @@ async function assembleWithStoredFiles(
     if (result.issues || findFilesAsText(result.value, input.given).length === 0) {
       views.throwIfConverted();
     }
-    const [other, ...more] = input.unexpected?.map(notInSchema) ?? [];
+    const [other, ...more] = (input.unexpected ?? []).map((file) =>
+      coercion.mayBeUntypedJson(file) ? untypedJson(file) : notInSchema(file),
+    );
     const allErrors: Draft['errors'] = other ? [...(errors ?? []), other, ...more] : errors;
     const { uploads } = input;
     const output =
@@ -157,10 +159,15 @@ function toForm(
   const asText = result.issues ? [] : findFilesAsText(result.value, input.given);
   if (errors || result.issues || input.issues.length + asText.length > 0) {
     const { issues = [] } = result;
-    const explained = settings.coercion?.explain(issues, input.value) ?? [];
-    const own = input.issues.concat('own' in result ? result.own : [], explained, asText);
-    throw formError(errors, own, issues, settings);
+    const explained = settings.coercion?.explain(issues, input.value, content.parts);
+    const own = input.issues.concat(
+      'own' in result ? result.own : [],
+      explained?.own ?? [],
+      asText,
+    );
+    throw formError(errors, own, explained?.others ?? issues, settings);
   }
-  content.keysOf = settings.coercion?.keysOf ?? content.keysOf;
+  content.keysOf =
+    settings.coercion?.keysOf ?? content.keysOf ?? (settings.nested ? nestedKeysOf : undefined);
   return new Form(result.value, earlier?.files ?? groupFiles(content.parts, settings), content);
 }

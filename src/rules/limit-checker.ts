@@ -3,9 +3,10 @@ import { drain, type NextChunk } from '../bytes/chunks';
 import type { MultipartError } from '../errors';
 import type { FileInfo } from '../form/file-info';
 import { listedName } from '../media-types/aliases';
-import { matchesType } from '../media-types/media-type';
+import { matchesType, OCTET_STREAM } from '../media-types/media-type';
 import type { DebugLog } from '../platform/debug-log';
 import type { CheckedRule, DeclaredFiles } from './file-rules';
+import type { Coercion } from '../schema/coercion/coercion';
 import type { RuleErrors } from '../schema/issues';
 import * as ruleErrors from './rule-errors';
 
@@ -19,6 +20,7 @@ export interface FormLimits {
   readonly allowedMimeTypes?: readonly string[];
   readonly files?: DeclaredFiles;
   readonly allErrors?: boolean;
+  readonly coercion?: Coercion;
 }
 
 /** Checks the parts of one form against the limits and file rules, while their bytes arrive. */
@@ -76,7 +78,7 @@ export class LimitChecker {
    * allowed it.
    */
   beginFile(sent: FileInfo, isCounted = true): FileInfo {
-    const { maxFiles, maxFileSize, minFileSize, allowedMimeTypes } = this.settings;
+    const { maxFiles, maxFileSize, minFileSize, allowedMimeTypes, coercion } = this.settings;
     this.file = sent;
     this.partError = undefined;
     this.size = 0;
@@ -84,7 +86,8 @@ export class LimitChecker {
       const rule = this.admitByRule(sent);
       if (isCounted && ++this.fileCount > maxFiles) throw ruleErrors.tooManyFiles(sent, maxFiles);
       if (rule?.extensions) checkExtension(sent, rule.extensions);
-      this.file = asListed(sent, rule?.types, allowedMimeTypes);
+      const file = asListed(sent, rule?.types, allowedMimeTypes);
+      this.file = asListedInSchema(file, coercion?.typesOf(sent.fieldName));
       this.maxSize = Math.min(maxFileSize, rule?.maxSize ?? Infinity);
       this.minSize = Math.max(minFileSize, rule?.minSize ?? 0);
     } catch (error) {
@@ -101,12 +104,18 @@ export class LimitChecker {
     this.maxSize = Infinity;
   }
 
-  /** Whether there is a list of types for this file, and every such list allows it. */
+  /**
+   * Whether there is a list of types for this file, and every such list allows it. The schema's list
+   * counts only if there is no other.
+   */
   isAllowedByTypeLists(file: FileInfo): boolean {
-    const { files, allowedMimeTypes } = this.settings;
+    const { files, allowedMimeTypes, coercion } = this.settings;
     const lists = [files?.ruleFor(file.fieldName)?.types, allowedMimeTypes].filter(
       (list) => list !== undefined,
     );
+    const inSchema = lists.length === 0 ? coercion?.typesOf(file.fieldName) : undefined;
+    // A file with no type passes such a schema as it is, so it must not get another.
+    if (inSchema && !inSchema.includes(OCTET_STREAM)) lists.push(inSchema);
     return lists.length > 0 && lists.every((list) => listedName(list, file) !== undefined);
   }
 
@@ -164,12 +173,14 @@ export class LimitChecker {
   }
 
   private admitByRule(file: FileInfo): CheckedRule | undefined {
-    const { files } = this.settings;
+    const { files, coercion } = this.settings;
     if (!files) return undefined;
     const rule = files.ruleFor(file.fieldName);
     if (!rule) {
       const meant = files.withIndexes().ruleFor(file.fieldName);
       if (meant) throw ruleErrors.indexedFile(file, meant.name);
+      if (coercion?.mayTakeFile(file.fieldName)) throw ruleErrors.noRuleForSchemaFile(file);
+      if (coercion?.mayBeUntypedJson(file)) throw ruleErrors.untypedJson(file);
       throw ruleErrors.unexpectedFile(file, [...files.rules.keys()]);
     }
     this.countsByRule ??= new Map();
@@ -210,5 +221,11 @@ function asListed(
     return name;
   });
   const type = names.find((name) => lists.every((list) => matchesType(list, name))) ?? names[0];
+  return type === undefined || type === file.type ? file : { ...file, type };
+}
+
+/** Unlike a rule's list, the schema's rejects nothing here. The schema does that, in its own words. */
+function asListedInSchema(file: FileInfo, list: readonly string[] | undefined): FileInfo {
+  const type = list && listedName(list, file);
   return type === undefined || type === file.type ? file : { ...file, type };
 }

@@ -1,5 +1,6 @@
 import { describeSize, type ErrorCode, excerpt, MultipartError, quote } from '../errors';
 import type { FileInfo } from '../form/file-info';
+import { describeUntypedJson } from '../schema/issues';
 
 export function tooManyFields(fieldName: string, limit: number): MultipartError {
   const message = `The form has more fields than the limit of ${limit}. Send fewer.`;
@@ -42,6 +43,17 @@ export function unexpectedFile(file: FileInfo, expected: string[]): MultipartErr
 export function notInSchema(file: FileInfo): MultipartError {
   const message = `The schema takes no file in ${quote(file.fieldName)}. Check the name, or leave the file out.`;
   return about(file, 'UNEXPECTED_FILE', message);
+}
+
+export function noRuleForSchemaFile(file: FileInfo): MultipartError {
+  const message =
+    `The schema takes a file in ${quote(file.fieldName)}, but it needs a rule too, because the option ` +
+    '"files" lists every file that is allowed. Add one on the server.';
+  return about(file, 'UNEXPECTED_FILE', message);
+}
+
+export function untypedJson(file: FileInfo): MultipartError {
+  return about(file, 'UNEXPECTED_FILE', describeUntypedJson(file.fieldName));
 }
 
 /** Dropzone sends `file[0]`, `file[1]` and so on. */

@@ -1,4 +1,4 @@
-import { excerpt, type Issue, MultipartError, truncate, withCause } from '../errors';
+import { excerpt, type Issue, MultipartError, quote, truncate, withCause } from '../errors';
 import { pathOf } from '../form/nesting';
 
 /** An issue as a validator gives it. Ours fit this shape too. */
@@ -75,6 +75,10 @@ export function formError(
 export function ownIssue(path: Issue['path'], message: string, cause?: unknown): Issue {
   const details = cause === undefined ? {} : { cause };
   return withCause({ path, message }, () => new MultipartError('INVALID_FORM', message, details));
+}
+
+export function describeUntypedJson(fieldName: string): string {
+  return `The field ${quote(fieldName)} came as a file. If it is JSON, give its Blob the type application/json.`;
 }
 
 function summaryOf({ issues: [first, ...others], leftOut }: IssueList): string {

@@ -172,3 +172,19 @@ test('a file on disk says what to use instead of data', async () => {
   const form = await read([file('f')], { storage: diskStorage({ directory: tempFolder() }) });
   expect(() => form.file('f').data).toThrow('file.bytes()');
 });
+
+test.each([[{ photos: { maxCount: 9 } }], [undefined]])(
+  'with nested and the rules %j, allFiles finds the items that files has',
+  (files) => {
+    const form = readNow([file('photos[0]', 'a'), file('photos[1]', 'bc')], {
+      nested: true,
+      files,
+    });
+    expect(form.allFiles('photos')).toEqual(form.files.photos);
+    expect([
+      form.allFiles('photos').length,
+      form.file('photos[1]').size,
+      form.file('photos.1'),
+    ]).toEqual([2, 2, undefined]);
+  },
+);

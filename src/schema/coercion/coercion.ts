@@ -1,5 +1,7 @@
 import { haveSameContents, isPlainObject } from '../../checks/guards';
 import type { Issue } from '../../errors';
+import type { FileInfo } from '../../form/file-info';
+import type { Input } from '../../form/form';
 import { bareName, groupBy } from '../../form/grouping';
 import type { KeysOf } from '../../form/name-keys';
 import { isIndex, memberOf } from '../../form/nesting';
@@ -14,10 +16,16 @@ import type { StandardSchema } from '../schema';
 import { Converter, sentValuesIn } from './converter';
 import { type Destination, expectsFile, follow, mayTakeFile, toPath } from './destination';
 import { Expectation } from './expectation';
+import { listedTypes, mayBeUntypedJson, takesOnlyFiles } from './files/file-types';
 import { findGivenFiles, type GivenFile, isWebFile } from './files/given-files';
-import { checkFilesBesideJson, explainFilesInJson, type RowFile } from './files/json-rows';
+import {
+  checkFilesBesideJson,
+  explainFilesInJson,
+  explainUntypedJson,
+  type RowFile,
+} from './files/json-rows';
 import { sentFileOf, SentFiles, type SentForm } from './files/sent-files';
-import { idOf } from './files/sent-texts';
+import { idOf, SentTexts } from './files/sent-texts';
 import { JsonReader } from './json-reader';
 import { SentValue } from './sent-value';
 
@@ -173,9 +181,38 @@ export class Coercion {
     return this.mayTakeFiles && mayTakeFile(this.follow(name)?.places);
   }
 
-  /** Better words for some of the validator's issues with `input`. */
-  explain(issues: readonly RawIssue[], input: unknown): Issue[] {
-    return this.expectsFiles ? explainFilesInJson(issues, input, this.root) : [];
+  /** The types that the schema lists for the file of this name, if it allows no others. */
+  typesOf(name: string): readonly string[] | undefined {
+    return this.expectsFiles ? listedTypes(this.follow(name)?.places ?? []) : undefined;
+  }
+
+  /** Whether a part with this name and type is a file even without a filename. */
+  isFileByType(name: string, type: string | undefined): boolean {
+    if (!this.expectsFiles || type === undefined || type === 'text/plain' || isJsonType(type)) {
+      return false;
+    }
+    return takesOnlyFiles(this.follow(name)?.places ?? []);
+  }
+
+  mayBeUntypedJson({ fieldName, type }: FileInfo): boolean {
+    return mayBeUntypedJson(type, this.follow(fieldName)?.places ?? []);
+  }
+
+  /** Better words for some of the validator's issues with `input`, and the issues that are left. */
+  explain(
+    issues: readonly RawIssue[],
+    input: unknown,
+    parts: readonly Input[],
+  ): { own: Issue[]; others: readonly RawIssue[] } {
+    const texts = new SentTexts(parts, this.keysOf);
+    const blobs = parts.flatMap((part) => {
+      const path =
+        part.kind === 'file' && this.mayBeUntypedJson(part) && this.pathOf(part.fieldName);
+      return path && !texts.hasTextAtOrInside(path) ? { name: part.fieldName, path } : [];
+    });
+    const { own, others } = explainUntypedJson(issues, blobs);
+    const inJson = this.expectsFiles ? explainFilesInJson(others, input, this.root) : [];
+    return { own: [...own, ...inJson], others };
   }
 
   /** Whether a part with this name and type is an object or a list for the schema, and so no file. */

@@ -23,6 +23,8 @@ export class Expectation {
   readonly takesFile: boolean;
   /** Whether it has a check of the application's own, which may be meant for a file. */
   readonly checksAnyValue: boolean;
+  /** The types that its files may have. Empty if it takes no file, and undefined if it may take any. */
+  readonly fileTypes: string[] | undefined;
   /** Whether its file must be of Node's class, and not of the global one. */
   readonly needsNodeFile: boolean;
   readonly takesList: boolean;
@@ -46,6 +48,8 @@ export class Expectation {
   readonly keysWithSeparators: string[];
   private readonly lists: Choice[];
   private readonly longestTuple: number;
+  /** Whether it describes the items after those of a tuple. */
+  private readonly hasRest: boolean;
   private readonly items: (Expectation | undefined)[] = [];
 
   constructor(
@@ -59,6 +63,8 @@ export class Expectation {
     this.checksAnyValue = choices.some((choice) => choice['x-checked']);
     this.needsNodeFile = choices.some((choice) => choice['x-node-file']);
     this.isAsSent = isInsideAsSent || choices.some((choice) => choice['x-as-sent']);
+    this.fileTypes =
+      this.isAsSent || takesUnknown || this.checksAnyValue ? undefined : typesIn(ofType('file'));
     this.isOptional = choices.some((choice) => choice['x-optional']);
     this.takesNull = !isInsideAsSent && ofType('null').some((choice) => !choice['x-as-sent']);
     this.takesBoolean = ofType('boolean').length > 0;
@@ -71,6 +77,7 @@ export class Expectation {
     this.takesList = this.lists.length > 0;
     this.longestTuple = Math.max(0, ...this.lists.map((list) => list.prefixItems?.length ?? 0));
     this.isTuple = this.takesList && this.lists.every((list) => list.prefixItems);
+    this.hasRest = !this.isTuple || this.lists.some((list) => list.items);
     const freeText = this.strings.filter((choice) => !allowedValues(choice));
     this.takesAnyText = this.isAsSent || takesUnknown || freeText.length > 0;
     const lengths = freeText.map(({ maxLength = Infinity }) => maxLength);
@@ -115,7 +122,7 @@ export class Expectation {
 
   /** Its one kind of item, or each position of a tuple. */
   get allItems(): Expectation[] {
-    const length = this.takesList ? this.longestTuple + 1 : 0;
+    const length = this.takesList ? this.longestTuple + (this.hasRest ? 1 : 0) : 0;
     return Array.from({ length }, (_, index) => this.item(index));
   }
 
@@ -200,6 +207,13 @@ const CHECKED_UNKNOWN = new Expectation(choicesOf({ 'x-checked': true }, {}), tr
 
 export function isUndescribed(place: Expectation): boolean {
   return place === UNKNOWN || place === CHECKED_UNKNOWN;
+}
+
+/** A validator compares types exactly, so a wildcard in its list matches no real file. */
+function typesIn(files: Choice[]): string[] | undefined {
+  const types = files.map(({ contentMediaType }) => contentMediaType);
+  if (!types.every((type) => type !== undefined)) return undefined;
+  return types.filter((type) => !type.endsWith('/*'));
 }
 
 function itemOf(list: Choice, index: number): Subschema {

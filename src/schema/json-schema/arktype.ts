@@ -1,5 +1,6 @@
 // The `fallback` hook of arktype, which is called for whatever JSON Schema cannot express.
-import { fileOfClass } from './file-marks';
+import { allowedValues, choicesOf } from './choices';
+import { fileOfClass, fileOfTypes } from './file-marks';
 import { type JsonSchema, schemasIn } from './json-schema';
 import { mayDescribeFile, placesIn } from './places';
 
@@ -27,7 +28,7 @@ export function withArktypeHook(
   };
   const root = convert({ fallback });
   for (const schema of schemasIn(root)) {
-    if (schema.format === 'binary' && schema.type === 'object') toFile(schema);
+    if (schema.format === 'binary' && schema.type === 'object') toFile(schema, root ?? {});
   }
   return root;
 }
@@ -76,10 +77,14 @@ function markOfCheck(checked: JsonSchema): JsonSchema {
   return hasAnyItems ? { 'x-checked-items': true } : {};
 }
 
-function toFile(schema: JsonSchema): void {
+function toFile(schema: JsonSchema, root: JsonSchema): void {
   const size = schema.properties?.size as Record<string, number | undefined> | undefined;
   const maxLength = size?.maximum ?? size?.exclusiveMaximum;
+  const types = choicesOf(schema.properties?.type, root).flatMap(
+    (one) => allowedValues(one) ?? [undefined],
+  );
   Object.assign(schema, { type: 'string' }, maxLength !== undefined && { maxLength });
+  if (types.every((type) => typeof type === 'string')) Object.assign(schema, fileOfTypes(types));
   delete schema.properties;
   delete schema.required;
 }

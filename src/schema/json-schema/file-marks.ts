@@ -11,3 +11,9 @@ export function fileOfClass(tested: unknown): JsonSchema | undefined {
 export function globalFile(): JsonSchema {
   return { type: 'string', format: 'binary' };
 }
+
+/** The keywords that allow a file only these types, as zod writes them. */
+export function fileOfTypes(types: readonly string[]): JsonSchema {
+  const choices = types.map((contentMediaType) => ({ contentMediaType }));
+  return choices.length === 1 ? { ...choices[0] } : { anyOf: choices };
+}

@@ -1,6 +1,6 @@
 // The hooks of @valibot/to-json-schema, and what they read of valibot's own structures.
 import { isRecord, valuesWithoutGetters } from '../../checks/guards';
-import { fileOfClass, globalFile } from './file-marks';
+import { fileOfClass, fileOfTypes, globalFile } from './file-marks';
 import type { JsonSchema, Subschema } from './json-schema';
 
 interface ValibotSchema {
@@ -69,10 +69,7 @@ function overrideAction({ valibotAction, jsonSchema }: ActionNode): JsonSchema {
   if (jsonSchema.format !== 'binary') return jsonSchema;
   if (type === 'max_size' || type === 'size') jsonSchema.maxLength = requirement as number;
   if (type === 'min_size' || type === 'size') jsonSchema.minLength = requirement as number;
-  if (type === 'mime_type') {
-    const types = (requirement as string[]).map((contentMediaType) => ({ contentMediaType }));
-    Object.assign(jsonSchema, types.length === 1 ? types[0] : { anyOf: types });
-  }
+  if (type === 'mime_type') Object.assign(jsonSchema, fileOfTypes(requirement as string[]));
   return jsonSchema;
 }
 

@@ -1,11 +1,11 @@
-// JSON cannot hold a file, so files come beside it, as `rows[0][photo]`. Generated clients get this
-// wrong in two ways, and these checks tell them what to send.
+// JSON cannot hold a file, so files come beside it, as `rows[0][photo]`. Clients get the mix of JSON
+// and files wrong in several ways, and these checks tell them what to send.
 import { isPlainObject } from '../../../checks/guards';
 import { type Issue, quote } from '../../../errors';
 import type { Input } from '../../../form/form';
 import { groupBy } from '../../../form/grouping';
 import { invalidField, isIndex, memberOf } from '../../../form/nesting';
-import { ownIssue, type RawIssue, toIssuePath } from '../../issues';
+import { describeUntypedJson, ownIssue, type RawIssue, toIssuePath } from '../../issues';
 import { type Destination, placesUnder, toPath } from '../destination';
 import type { Expectation } from '../expectation';
 import type { JsonReader } from '../json-reader';
@@ -81,6 +81,22 @@ export function explainFilesInJson(
     const advice = `Leave it out, and send it as a part named ${quote(nameOf(path))}.`;
     return ownIssue(path, `JSON cannot hold a file. ${advice}`);
   });
+}
+
+/** Replaces the validator's issues with an object or a list that came as one of these files. */
+export function explainUntypedJson(
+  issues: readonly RawIssue[],
+  blobs: readonly { name: string; path: Issue['path'] }[],
+): { own: Issue[]; others: readonly RawIssue[] } {
+  if (blobs.length === 0) return { own: [], others: issues };
+  const blobsById = new Map(blobs.map((blob) => [idOf(blob.path), blob]));
+  const byBlob = groupBy(issues, (issue) =>
+    blobsById.get(idsUpTo(toIssuePath(issue)).find((id) => blobsById.has(id)) ?? ''),
+  );
+  const own = [...byBlob.keys()].flatMap((blob) =>
+    blob ? ownIssue(blob.path, describeUntypedJson(blob.name)) : [],
+  );
+  return { own, others: byBlob.get(undefined) ?? [] };
 }
 
 function nameOf(path: Issue['path']): string {
