@@ -48,7 +48,7 @@ const BY_EXTENSION = new Map([
 export const OOXML = 'application/vnd.openxmlformats-officedocument';
 
 /** Office formats by extension, for the types that WPS Office and some Linux desktops give them. */
-const OFFICE_TYPES = new Map(
+export const OFFICE_TYPES = new Map(
   Object.entries({
     'application/msword': 'doc dot',
     'application/vnd.ms-excel': 'xls xlt',

@@ -23,7 +23,7 @@ export interface Format {
   mayLookLikeText?: true;
 }
 
-const OPEN_DOCUMENT = 'application/vnd.oasis.opendocument';
+export const OPEN_DOCUMENT = 'application/vnd.oasis.opendocument';
 
 function format(names: string, types: string, traits?: Partial<Format>): Format {
   return { names: names.split(' '), types: types.split(' '), ...traits };

@@ -1,4 +1,5 @@
 import type { FileInfo } from '../form/file-info';
+import { typeInContainer } from '../media-types/containers';
 import { formatOf, readsAsText } from '../media-types/formats';
 import { FORM_DATA, isTextual, leadingValue, OCTET_STREAM } from '../media-types/media-type';
 import { textTypeOf } from '../media-types/type-tables';
@@ -35,14 +36,27 @@ function saysNothing(type: string): boolean {
 
 /**
  * Checks a file against the limits and its content. Returns it with the type under which it was
- * accepted.
+ * accepted. `declaredType` is the type that it had before `withDetectedType`.
  */
-export function beginVerifiedFile(sent: FileInfo, sample: Buffer, limits: LimitChecker): FileInfo {
-  const type = betterType(sent, sample, limits);
+export function beginVerifiedFile(
+  sent: FileInfo,
+  declaredType: string,
+  sample: Buffer,
+  limits: LimitChecker,
+): FileInfo {
+  const isUntyped = declaredType === OCTET_STREAM || saysNothing(declaredType);
+  const type =
+    (isUntyped ? typeByExtension(sent, limits) : undefined) ?? betterType(sent, sample, limits);
   const better = type === undefined ? undefined : { ...sent, type };
   const file = limits.beginFile(better && limits.isAllowedByTypeLists(better) ? better : sent);
   if (!fitsContent(file, sample)) limits.rejectPart(typeMismatch(file));
   return file;
+}
+
+/** Browsers often send no type for Office and Outlook files, whose content shows only their container. */
+function typeByExtension(file: FileInfo, limits: LimitChecker): string | undefined {
+  const type = file.detectedType && typeInContainer(file.detectedType, file.extension);
+  return type && !limits.isAllowedByTypeLists(file) ? type : undefined;
 }
 
 /** A type that describes the file better than the declared one. It applies only if the type lists allow it. */

@@ -203,3 +203,52 @@ test('the fast path for JPEG and PNG agrees with the library', () => {
     expect([sample, detectType(sample, file)]).toEqual([sample, askLibrary(sample)?.types[0]]);
   }
 });
+
+describe('an untyped file in a container', () => {
+  const XLSM = 'application/vnd.ms-excel.sheet.macroenabled.12';
+  const DOCX = `${OFFICE}.wordprocessingml.document`;
+  // Only the container shows in the first bytes. A password turns a zip-based document into CFB.
+  const CONTAINERS = { zip: sample('xlsx'), CFB: sample('xls') };
+  const send = (container, filename, allowedMimeTypes, type = UNTYPED) =>
+    verify(CONTAINERS[container], type, filename, { allowedMimeTypes });
+
+  test.each([
+    ['CFB', 'a.msg', 'application/vnd.ms-outlook'],
+    ['CFB', 'a.dot', 'application/msword'],
+    ['CFB', 'password.docx', DOCX],
+    ['CFB', 'password.xlsm', XLSM],
+    ['zip', 'a.XLSM', XLSM],
+    ['zip', 'a.xlsb', 'application/vnd.ms-excel.sheet.binary.macroenabled.12'],
+    ['zip', 'a.docm', 'application/vnd.ms-word.document.macroenabled.12'],
+    ['zip', 'a.dotx', `${OFFICE}.wordprocessingml.template`],
+    ['zip', 'a.pptm', 'application/vnd.ms-powerpoint.presentation.macroenabled.12'],
+  ])('%s named %s gets the listed type of its extension', async (container, filename, type) => {
+    expect((await send(container, filename, [type])).type).toBe(type);
+  });
+
+  test.each([[undefined], [[XLSM, 'application/zip']], [['application/*']]])(
+    'keeps the type of the container under the list %j',
+    async (list) => {
+      expect((await send('zip', 'a.xlsm', list)).type).toBe('application/zip');
+    },
+  );
+
+  test.each([
+    [
+      'the extension belongs to another container',
+      'zip',
+      'a.msg',
+      'application/vnd.ms-outlook',
+      UNTYPED,
+    ],
+    ['it has a type after all', 'zip', 'a.xlsm', XLSM, 'application/zip'],
+    ['it has macros, which the list does not allow', 'zip', 'a.docm', DOCX, UNTYPED],
+  ])('is rejected if %s', async (_why, container, filename, allowed, type) => {
+    const error = await failure(send(container, filename, [allowed], type));
+    expect(error).toMatchObject({ code: 'TYPE_NOT_ALLOWED' });
+  });
+
+  test('a declared xlsm with a password still passes', async () => {
+    expect((await send('CFB', 'a.xlsm', [XLSM], XLSM)).type).toBe(XLSM);
+  });
+});

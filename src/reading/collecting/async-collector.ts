@@ -73,6 +73,7 @@ class AsyncCollector {
   private async readFile(head: PartHead, source: NextChunk): Promise<void> {
     const { verifyContent, filterFile } = this.settings;
     let info = describeFile(head);
+    const { type: declaredType } = info;
     const [sample, nextChunk] = verifyContent
       ? await peek(source, SAMPLE_SIZE)
       : [undefined, source];
@@ -90,7 +91,7 @@ class AsyncCollector {
       return;
     }
     const { limits } = this.inMemory;
-    info = sample ? beginVerifiedFile(info, sample, limits) : limits.beginFile(info);
+    info = sample ? beginVerifiedFile(info, declaredType, sample, limits) : limits.beginFile(info);
 
     if (!this.stored) {
       this.inMemory.keepFile(head, info);
