@@ -213,3 +213,30 @@ describe('field.bytes()', () => {
     expect((await read(sent, { maxTotalFieldSize: '12mb' })).get('a')).toHaveLength(4_000_000);
   });
 });
+
+describe('a disposition that repeats itself, as Ktor sends it', () => {
+  const sent = (first) => [
+    part(`Content-Disposition: form-data; ${first}; form-data; name="file"; filename="a.txt"`, 'x'),
+  ];
+
+  test.each(['name=file', 'name=file; filename=a.txt'])(
+    'is read after %s, with a warning',
+    async (first) => {
+      const form = readNow(sent(first));
+      expect([form.file('file').filename, form.warnings.map(({ code }) => code)]).toEqual([
+        'a.txt',
+        ['REPEATED_HEADER'],
+      ]);
+      expect(await failure(() => readNow(sent(first), { strict: true }))).toMatchObject({
+        status: 400,
+      });
+    },
+  );
+
+  test.each(['name=other', 'name=File', 'name=file; filename=b.txt'])(
+    'is a 400 after %s',
+    async (first) => {
+      expect(await failure(() => readNow(sent(first)))).toMatchObject({ code: 'MALFORMED_BODY' });
+    },
+  );
+});

@@ -7,6 +7,8 @@ export type HeaderParameters = Map<string, string>;
 
 /** Different parsers could pick different values for these, so a repeat is rejected. */
 const UNIQUE = new Set(['boundary', 'name', 'name*', 'filename', 'filename*']);
+/** Except with the same value. Ktor adds its own disposition before the one that an app gives it. */
+const MAY_REPEAT = new Set(['name', 'filename']);
 
 /** Reads the `; name=value` pairs of a header. Of other repeated names, the first counts. */
 export function parseParameters(header: string, warn: Warn): HeaderParameters {
@@ -29,8 +31,11 @@ export function parseParameters(header: string, warn: Warn): HeaderParameters {
       value = trimBlanks(header.slice(start, at));
     }
 
-    if (!parameters.has(name)) parameters.set(name, value);
-    else if (UNIQUE.has(name)) throw malformed(`A header gives its ${quote(name)} twice.`);
+    const earlier = parameters.get(name);
+    if (earlier === undefined) parameters.set(name, value);
+    else if (earlier === value && MAY_REPEAT.has(name)) {
+      warn('REPEATED_HEADER', `A header gives the same ${quote(name)} twice.`);
+    } else if (UNIQUE.has(name)) throw malformed(`A header gives its ${quote(name)} twice.`);
   }
   return parameters;
 }
