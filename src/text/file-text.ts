@@ -9,6 +9,7 @@ import {
   fallbackCharsets,
   notValid,
 } from './fallback';
+import { namedCharset } from './named-charset';
 import { isPlainlyNotWestern } from './western';
 import { latinUtf16Order, looksLikeUtf16, looksLikeUtf32, WIDE_SAMPLE_SIZE } from './wide-text';
 
@@ -69,6 +70,7 @@ export class FileText {
           'utf-8',
           this.declared,
           latinUtf16Order(beginning),
+          namedCharset(beginning),
           ...fallbackCharsets(this.fallback),
           MIXED,
         ];
@@ -89,13 +91,15 @@ export class FileText {
     if (rest !== '') yield rest;
   }
 
-  /** Tries UTF-8's byte-order mark or the part's charset, then UTF-8, and then the fallback. */
+  /** Tries UTF-8's byte-order mark or the part's charset, then UTF-8, the file's own label and the fallback. */
   private choose(beginning: Buffer, marked: string | undefined, evidence: Evidence): string {
     const charset = marked ?? this.declared ?? 'utf-8';
     const wide = charset === 'utf-8' ? this.chooseIfWide(beginning, evidence) : undefined;
     if (wide !== undefined) return wide;
     if (evidence.isValidIn(charset)) return charset;
-    if (!evidence.isValidIn('utf-8')) return this.chooseFallback(evidence);
+    if (!evidence.isValidIn('utf-8')) {
+      return this.chooseIfNamed(beginning, evidence) ?? this.chooseFallback(evidence);
+    }
     if (!this.hasWarned) this.fallback.noteWrongCharset(this.fieldName, charset);
     this.hasWarned = true;
     return 'utf-8';
@@ -110,6 +114,13 @@ export class FileText {
     const { chosenCharset } = this.fallback;
     if (!chosenCharset) throw this.unknownCharset();
     return chosenCharset.startsWith('utf-16') ? this.chooseFallback(evidence) : undefined;
+  }
+
+  private chooseIfNamed(beginning: Buffer, evidence: Evidence): string | undefined {
+    const charset = this.fallback.chosenCharset === undefined ? namedCharset(beginning) : undefined;
+    if (charset === undefined || !evidence.isValidIn(charset)) return undefined;
+    // Every byte is valid in Windows-1252, so that label does not rule out UTF-8 with a stray byte.
+    return charset === DEFAULT_FALLBACK && evidence.isValidIn(MIXED) ? undefined : charset;
   }
 
   private chooseFallback(evidence: Evidence): string {
