@@ -1,13 +1,4 @@
-import {
-  type BigIntStats,
-  close,
-  createReadStream,
-  fstat,
-  fstatSync,
-  open,
-  openSync,
-  read,
-} from 'node:fs';
+import { type BigIntStats, close, createReadStream, fstatSync, openSync, read } from 'node:fs';
 import { lstat } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { type Opened, unlessMissing } from '../platform/file-system';
@@ -56,22 +47,29 @@ function replaced(): Error {
 }
 
 /** Reads a file by its name, and fails if another has taken that name. */
-export function readOwnFile(ours: FileIdentity, isReplaced = (): boolean => false): Readable {
-  const { path } = ours;
-  function openIfOurs(_path: string, _flags: string, _mode: number, done: Opened): void {
-    open(path, 'r', (openError, descriptor) => {
-      if (openError) {
-        done(openError);
-        return;
-      }
-      fstat(descriptor, { bigint: true }, (error, found) => {
-        if (!error && isUnchanged(ours, found) && !isReplaced()) done(null, descriptor);
-        else close(descriptor, () => done(error ?? replaced()));
-      });
-    });
-  }
-  return createReadStream(path, { fs: { open: openIfOurs, read, close } });
+export function readOwnFile(ours: FileIdentity, isReplaced = false): Readable {
+  return readHeldFile(ours.path, (found) => isUnchanged(ours, found) && !isReplaced);
 }
+
+/**
+ * Opens the file at once, so that the stream keeps working if the file is unlinked. If nobody reads
+ * the stream, garbage collection closes the file. An error in opening it comes from the stream.
+ */
+export function readHeldFile(path: string, isOurs?: (found: BigIntStats) => boolean): Readable {
+  let file: OpenFile | undefined;
+  try {
+    file = new OpenFile(path);
+    if (isOurs?.(file.stats) === false) throw replaced();
+    return file.stream(path);
+  } catch (error) {
+    const fail = (...[, , , done]: OpenArguments): void => done(error as Error);
+    return createReadStream(path, { fs: { open: fail, read, close } });
+  } finally {
+    file?.release().catch(() => undefined);
+  }
+}
+
+type OpenArguments = [path: string, flags: string, mode: number, done: Opened];
 
 /**
  * A handler that never responds never releases its files, so their descriptors are closed on
@@ -96,13 +94,17 @@ export class OpenFile {
     this.stats = fstatSync(this.descriptor, { bigint: true });
   }
 
-  stream(): Readable {
+  /** `path` becomes the stream's `path`, by which clients such as form-data find its size. */
+  stream(path?: string): Readable {
     const { descriptor: fd } = this;
     if (!hasSameSizeAndTime(this.stats, fstatSync(fd, { bigint: true }))) throw replaced();
     this.users++;
     const release = (_fd: number, done: () => void): void => void this.release().then(done, done);
     // With `start` it reads by position, as several streams may share the descriptor.
-    return createReadStream('', { fd, start: 0, fs: { read, close: release } });
+    if (path === undefined)
+      return createReadStream('', { fd, start: 0, fs: { read, close: release } });
+    const open = (...[, , , done]: OpenArguments): void => done(null, fd);
+    return createReadStream(path, { start: 0, fs: { open, read, close: release } });
   }
 
   release(): Promise<void> {

@@ -2,7 +2,7 @@
 // them may be rolled back in any order. So they take turns, and share the name's history. Other
 // processes are not in that history: their files are recognised by `FileIdentity`.
 
-import { createReadStream, openAsBlob } from 'node:fs';
+import { openAsBlob } from 'node:fs';
 import { copyFile, link, lstat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Readable } from 'node:stream';
@@ -11,7 +11,14 @@ import { hiddenPathIn, moveFile, removeFile, syncFolder } from '../../platform/f
 import { adoptPermissions } from '../../platform/permissions';
 import { TaskQueue } from '../../platform/task-queue';
 import { type RequestScope, withHints } from '../internals';
-import { type FileIdentity, identify, isStillThere, readOwnFile, statsAt } from '../own-file';
+import {
+  type FileIdentity,
+  identify,
+  isStillThere,
+  readHeldFile,
+  readOwnFile,
+  statsAt,
+} from '../own-file';
 import { SharedByName } from '../shared-by-name';
 import type { StorageEntry } from '../storage';
 import { deepestExisting, type NewFolders } from './folders';
@@ -100,8 +107,8 @@ export function namedEntry(
   }
 
   function read(): Readable {
-    if (!ours) return createReadStream(partialPath);
-    return readOwnFile(ours.identity, () => history.versions.at(-1) !== ours);
+    if (!ours) return readHeldFile(partialPath);
+    return readOwnFile(ours.identity, history.versions.at(-1) !== ours);
   }
 
   const entry: StorageEntry<DiskFile> = {

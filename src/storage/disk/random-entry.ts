@@ -1,4 +1,4 @@
-import { createReadStream, openAsBlob } from 'node:fs';
+import { openAsBlob } from 'node:fs';
 import { join } from 'node:path';
 import {
   hiddenPathIn,
@@ -8,6 +8,7 @@ import {
   syncFolder,
 } from '../../platform/file-system';
 import { withHints } from '../internals';
+import { readHeldFile } from '../own-file';
 import type { StorageEntry } from '../storage';
 import { type DiskFile, type DiskSettings, writeHidden } from './hidden-file';
 
@@ -25,6 +26,6 @@ export function randomEntry(settings: DiskSettings): StorageEntry<DiskFile> {
       return { path };
     },
     remove: () => removeFile(path),
-    read: withHints(() => createReadStream(path), { openContent: () => openAsBlob(path) }),
+    read: withHints(() => readHeldFile(path), { openContent: () => openAsBlob(path) }),
   };
 }
