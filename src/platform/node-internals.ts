@@ -1,12 +1,21 @@
 // The uses of Node's private members. test/platform/node-internals.test.ts fails if Node changes one.
 // Where other code relies on undocumented behaviour, a comment there says so.
 
+import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 
 /** Whether Node discarded a request's body because the response ended before anyone read it. */
 export function wasDumped(request: Readable): boolean {
   return (request as { _dumped?: boolean })._dumped === true;
+}
+
+/** With `optimizeEmptyRequests`, Node ends the stream of a request without a body before anyone reads it. */
+export function wasDumpedWithoutBody(request: Readable): boolean {
+  const { rawHeaders } = request as Partial<IncomingMessage>;
+  const announcesBody = (text: string, index: number): boolean =>
+    index % 2 === 0 && /^(?:content-length|transfer-encoding)$/i.test(text);
+  return wasDumped(request) && request.readableEnded && rawHeaders?.some(announcesBody) === false;
 }
 
 /** The streams that `stream` is piped into. Node has no public way to list them. */

@@ -4,6 +4,7 @@ import { isAnyArrayBuffer, isUint8Array } from 'node:util/types';
 import { toBuffer } from '../../bytes/chunks';
 import { hasMethods } from '../../checks/guards';
 import { MultipartError } from '../../errors';
+import { wasDumpedWithoutBody } from '../../platform/node-internals';
 import { findCharset } from '../../text/charset';
 import { isStillCompressed } from './decompression';
 import { IterableTransport } from './iterable-transport';
@@ -106,6 +107,7 @@ export function isConsumed(source: SourceLike): boolean {
 
 /** `body` comes last, because on Vercel it is a getter that parses the body, and may throw. */
 function keptBytes(source: SourceLike & BodyStream): Uint8Array | undefined {
+  if (wasDumpedWithoutBody(source)) return Buffer.alloc(0);
   return replayedBytes(source) ?? [source.rawBody, source.body].find(isUint8Array);
 }
 
