@@ -84,7 +84,11 @@ export class Upload implements FileRequest, FeedOwner, RequestResource {
   /** Resolves with the error for `next`, if there is one, when the files are stored or removed. */
   async run(): Promise<unknown> {
     const { feed, lifetime } = this;
-    const reading = feed.run(() => startBody(this.req, this.options.streamHandler, lifetime));
+    const { 'content-length': length, 'transfer-encoding': encoding } = this.req.headers;
+    const reading = feed.run(
+      () => startBody(this.req, this.options.streamHandler, lifetime),
+      (length ?? encoding) !== undefined,
+    );
     while (!this.failure && !(feed.isOver && this.unsettled.size === 0)) await this.change();
     if (this.spacing && this.files.size > 1 && !this.failure) {
       await this.checkPlaces().catch((error: unknown) => this.fail(error));

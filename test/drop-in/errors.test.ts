@@ -109,3 +109,9 @@ test.each([{}, { streamHandler: (req, parser) => req.pipe(parser) }])(
     });
   },
 );
+
+test.each(BOTH)('%s rejects a body of no bytes', async (_library, multer) => {
+  const { req, done } = begin(multer().any());
+  req.end();
+  expect((await done).error.message).toBe('Unexpected end of form');
+});

@@ -23,7 +23,11 @@ const program = writeProgram(
   if (process.getuid() === 0 && how.includes('nobody')) process.setuid(${NOBODY});
   const headers = { 'content-type': 'multipart/form-data; boundary=XB', 'transfer-encoding': 'chunked' };
   const req = Object.assign(new PassThrough(), { headers });
-  const storage = multer.diskStorage({ destination, filename: (req, file, cb) => cb(null, file.originalname) });
+  const storage = multer.diskStorage({
+    destination,
+    flush: how.includes('flush'),
+    filename: (req, file, cb) => cb(null, file.originalname),
+  });
   multer({ storage }).array('f')(req, {}, (error) => console.log(error?.code ?? 'stored'));
   req.write(${JSON.stringify(String(file('f', 'new', 'a')))});
   if (how === 'exit') {
@@ -113,6 +117,52 @@ test('a failed request never removes a file that it wrote into, nor a device', a
   expect(fs.readdirSync(folder)).toEqual(['a', 'pipe']);
 });
 
+test('flush works in a folder that may be written but not read', () => {
+  fs.rmSync(path);
+  fs.chmodSync(folder, 0o333);
+  const outcome = store('partwise/multer', folder, 'nobody, flush');
+  fs.chmodSync(folder, 0o700);
+  expect([outcome, contentsOf(folder)]).toEqual(['stored', { a: 'new' }]);
+});
+
+describe("when the app's own unlink of the name comes late", () => {
+  /** Runs `after` as soon as the engine has taken the name. */
+  function uploadThen(after) {
+    const filename = (_req, _one, done) => (done(null, 'a'), after());
+    return ours({ storage: ours.diskStorage({ destination: folder, filename }) }).array('f');
+  }
+  const unlink = () => fs.unlinkSync(path);
+  beforeEach(unlink);
+
+  test.each([
+    ['stores the file', [], { a: 'new' }],
+    ['leaves nothing if the request fails', [file('other')], {}],
+  ])('the engine takes the name again, and %s', async (_outcome, more, expected) => {
+    await run(uploadThen(unlink), file('f', 'new'), ...more);
+    expect(contentsOf(folder)).toEqual(expected);
+    await eventually(() => expect(openFilesIn(folder)).toEqual([]));
+  });
+
+  test('a file that the app has moved is left where it is', async () => {
+    await run(
+      uploadThen(() => fs.renameSync(path, join(folder, 'b'))),
+      file('f', 'new'),
+    );
+    expect(contentsOf(folder)).toEqual({ b: 'new' });
+  });
+
+  test('an old file may vanish while the engine looks at it', async () => {
+    fs.writeFileSync(path, 'old');
+    const { native } = fs.realpathSync;
+    jest.spyOn(fs.realpathSync, 'native').mockImplementation((wanted) => {
+      if (wanted === path) unlink();
+      return native(wanted);
+    });
+    const { error } = await run(uploadThen(jest.fn()), file('f', 'new'));
+    expect([error, contentsOf(folder)]).toEqual([undefined, { a: 'new' }]);
+  });
+});
+
 test('an exit brings the old file back, and removes the new ones', () => {
   expect([store('partwise/multer', folder, 'exit'), contentsOf(folder)]).toEqual([
     '',
@@ -170,6 +220,41 @@ test.each(['first', 'second'])(
     await expectWholeOrOld([], {});
   },
 );
+
+describe('when B overtakes A, which began on a free name', () => {
+  test.each([
+    ['B ends, B is accepted, A ends, A is accepted', 'A'],
+    ['B ends, A ends, A is accepted, B is accepted', 'A'],
+    ['B ends, A ends, B is accepted, A is accepted', 'A'],
+    ['B ends, B is accepted, A fails', 'B'],
+    ['B ends, B is accepted, A ends, A fails', 'B'],
+    ['B ends, A ends, A fails, B is accepted', 'B'],
+    ['B ends, A ends, B fails, A is accepted', 'A'],
+    ['B ends, B fails, A ends, A is accepted', 'A'],
+    ['B ends, C ends, C is accepted, B fails, A ends, A is accepted', 'A'],
+  ])('after "%s" the name has %s, and is never free', async (story, winner) => {
+    fs.rmSync(path);
+    const uploads = {};
+    for (const name of new Set(['A', ...story.match(/[BC]/g)])) {
+      const fails = story.includes(`${name} fails`);
+      uploads[name] = stepsOf(name, { fails, completes: story.includes(`${name} ends`) }, []);
+      await uploads[name].shift()();
+    }
+    for (const [name] of story.split(', ')) {
+      const watch = { isStepping: true, wasFree: false };
+      const step = uploads[name]
+        .shift()()
+        .finally(() => (watch.isStepping = false));
+      while (watch.isStepping) {
+        watch.wasFree ||= !fs.existsSync(path);
+        await new Promise(setImmediate);
+      }
+      await step;
+      expect(watch.wasFree).toBe(false);
+    }
+    await expectWholeOrOld([`${winner} begins and ends`], undefined);
+  });
+});
 
 test('whatever overlaps or fails, a name ends with a whole accepted upload, or as it was', async () => {
   for (let seed = 1; seed <= Number(process.env.SEEDS ?? 80); seed++) {

@@ -1,4 +1,5 @@
 import type { NextChunk } from '../../bytes/chunks';
+import { MultipartError } from '../../errors';
 import { Framer } from '../../parser/framer';
 import type { NameSpacing } from '../name-spacing';
 import type { PartReader } from './part-reader';
@@ -37,12 +38,14 @@ export class BodyFeed {
     this.parser = new Framer(boundary, true, true, reader.context, reader);
   }
 
-  /** Never rejects. */
-  async run(open: () => NextChunk): Promise<void> {
+  /** Never rejects. With `needsBytes`, a body of no bytes is an error, as it is for busboy. */
+  async run(open: () => NextChunk, needsBytes: boolean): Promise<void> {
     const { owner, reader } = this;
     try {
       const nextChunk = open();
+      let isEmpty = true;
       for (let chunk = await nextChunk(); chunk; chunk = await nextChunk()) {
+        isEmpty &&= chunk.length === 0;
         this.idleTimer?.refresh();
         while (owner.spacing?.postponing) await owner.spacing.postponing;
         if (!this.isParsing) continue;
@@ -50,6 +53,7 @@ export class BodyFeed {
         if (owner.hasFailed) owner.notify();
         while (reader.currentFile?.isFull && !owner.hasFailed) await owner.change();
       }
+      if (isEmpty && needsBytes) throw new MultipartError('UNEXPECTED_END');
       if (!owner.hasFailed) this.parser.end();
     } catch (error) {
       owner.onFailure(error);

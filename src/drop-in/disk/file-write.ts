@@ -10,6 +10,7 @@ import {
 import { type FileHandle, lstat, open } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { finished, type Readable } from 'node:stream';
+import { codeOf } from '../../errors';
 import { type Opened, removeFile, syncFolder, WRITE_BUFFER } from '../../platform/file-system';
 import { MulterError } from '../errors';
 import type { Target } from './target';
@@ -33,7 +34,8 @@ export class FileWrite {
   private removal: Promise<void> | undefined = undefined;
 
   constructor(
-    readonly target: Target,
+    /** It may be replaced before the first write. */
+    public target: Target,
     content: Content,
     private readonly settings: WriteSettings,
   ) {
@@ -55,12 +57,13 @@ export class FileWrite {
   }
 
   private async write(content: Content): Promise<number> {
-    const { target, settings } = this;
+    const { settings } = this;
     try {
       await this.copy(content);
+      const { target } = this;
       await target.publish?.();
       if (settings.flush && !target.isInPlace) {
-        await syncFolder(dirname(target.key ?? settings.path));
+        await syncFolderIfReadable(dirname(target.key ?? settings.path));
       }
     } catch (error) {
       this.state = 'failed';
@@ -72,7 +75,7 @@ export class FileWrite {
 
   /** Not `pipeline`, which costs more than writing a small file does. */
   private copy(content: Content): Promise<void> {
-    const { output, target, settings } = this;
+    const { output, settings } = this;
     let isWhole = false;
     content.once('end', () => {
       // An `end` that the application emits leaves `readableEnded` false.
@@ -86,7 +89,7 @@ export class FileWrite {
     content.pipe(output);
     return new Promise((resolve, reject) => {
       output.on('close', () => {
-        target.onClosed?.(output.bytesWritten);
+        this.target.onClosed?.(output.bytesWritten);
         if (isWhole && output.writableFinished && !output.errored) resolve();
         else reject(output.errored ?? new MulterError('STREAM_DESTROYED'));
       });
@@ -94,9 +97,9 @@ export class FileWrite {
   }
 
   private createOutput(): WriteStream {
-    const { target, settings } = this;
+    const { settings } = this;
     const openTarget = (_path: string, _flags: string, _mode: number, done: Opened): void => {
-      target.open(() => this.output.destroyed).then((descriptor) => done(null, descriptor), done);
+      this.openTarget().then((descriptor) => done(null, descriptor), done);
     };
     return createWriteStream(settings.path, {
       highWaterMark: WRITE_BUFFER,
@@ -104,20 +107,37 @@ export class FileWrite {
     });
   }
 
+  private async openTarget(): Promise<number> {
+    const isStopped = (): boolean => this.output.destroyed;
+    const isWanted = (): boolean => !isStopped() && !this.settings.hasFailed();
+    if (this.target.renew) this.target = await this.target.renew(isWanted);
+    return this.target.open(isStopped);
+  }
+
   private async remove(): Promise<void> {
-    const { target, settings } = this;
+    const { settings } = this;
     if (this.state === 'accepted') {
-      if (!target.isInPlace) await removeFile(settings.path);
+      if (!this.target.isInPlace) await removeFile(settings.path);
       return;
     }
     this.output.destroy();
     await Promise.allSettled([this.done]);
+    const { target } = this;
     const holder = await hold(target.place ?? dirname(settings.path));
     try {
       await target.undo?.();
     } finally {
       await holder?.close();
     }
+  }
+}
+
+/** Syncing a folder means opening it, which a drop box with the mode 733 does not allow. */
+async function syncFolderIfReadable(path: string): Promise<void> {
+  try {
+    await syncFolder(path);
+  } catch (error) {
+    if (codeOf(error) !== 'EACCES') throw error;
   }
 }
 

@@ -16,6 +16,8 @@ const latestAt = new Map<string, Version>();
 export class Version {
   /** Known once the file is closed. */
   size: number | undefined = undefined;
+  /** Set by `stepAside`: the hidden name of its content, which it must now publish or remove itself. */
+  staged: string | undefined = undefined;
   private isUndecided = true;
   private predecessor: Version | undefined;
   private successor: Version | undefined = undefined;
@@ -54,13 +56,32 @@ export class Version {
 
   /** Where its content is now. Undefined if no rollback can bring it back. */
   get place(): string | undefined {
-    if (!this.isUndecided) return undefined;
+    if (!this.isUndecided) return this.staged;
     const { successor } = this;
     return successor ? successor.backup : this.path;
   }
 
+  /**
+   * If a later upload has taken the name while this one was arriving, this one leaves the history. The
+   * later one's backup, which is this one's content, becomes its staged file.
+   */
+  stepAside(): void {
+    const { successor } = this;
+    const found = successor?.backup === undefined ? undefined : statsAt(successor.backup);
+    if (!successor?.backup || !found || !this.matches(found)) return;
+    removeOnExit((this.staged = successor.backup));
+    successor.backup = this.backup;
+    this.backup = undefined;
+    this.leaveHistory();
+  }
+
   /** The versions before this one can no longer come back, so their backups go too. */
   async accept(): Promise<void> {
+    for (let version = this.predecessor; version;) {
+      const { predecessor } = version;
+      if (version.size === undefined) version.stepAside();
+      version = predecessor;
+    }
     const backups: string[] = [];
     while (this.isUndecided) {
       const version = this.predecessor ?? this;
@@ -76,6 +97,7 @@ export class Version {
   async undo(): Promise<void> {
     const isRestored = await retryWhileLocked(() => this.rollBack());
     if (!isRestored && this.backup) await removeFile(this.backup);
+    if (this.staged) await removeFile(this.staged);
   }
 
   onExit(): void {
