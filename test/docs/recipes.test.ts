@@ -98,7 +98,12 @@ test('uploads of one content share a name, which a failed one leaves alone', asy
   expect(createHash('sha256').update(stored).digest('hex')).toBe(first.hash);
 });
 
-function startUploads(name, setUp, listener = 'express().use(upload, (req, res) => res.json({}))') {
+function startUploads(
+  name,
+  setUp,
+  listener = 'express().use(upload, (req, res) => res.json({}))',
+  afterListening = '',
+) {
   const code = `import { mkdirSync } from 'node:fs';
     import express from 'express';
     import Koa from 'koa';
@@ -106,11 +111,11 @@ function startUploads(name, setUp, listener = 'express().use(upload, (req, res) 
     mkdirSync('uploads');
     const storage = diskStorage({ directory: 'uploads', filename: (file) => file.filename });
     const upload = multipart({ storage });
-    ${setUp}${serving(listener)}`;
+    ${setUp}${serving(listener)}${afterListening}`;
   return startProgram([writeProgram(join(OUTPUT, `${name}.mjs`), code)]);
 }
 
-/** Sends all but the end of an upload, and returns a function that sends that. */
+/** Sends all but the end of an upload, and returns a function that sends that and gives the response. */
 async function beginUpload({ url, cwd }) {
   const sent = body(file('f', 'content', 'a.txt'));
   const socket = await openSocket(Number(new URL(url).port));
@@ -119,17 +124,20 @@ async function beginUpload({ url, cwd }) {
   return async () => {
     socket.write(sent.subarray(-10));
     const [response] = await once(socket, 'data');
-    socket.destroy();
-    return String(response);
+    return { response: String(response), socket };
   };
 }
 
-test('a shutdown lets an upload finish', async () => {
-  const program = await startUploads('shutdown', snippetWith('SIGTERM'));
+test('a shutdown lets an upload finish, and no other begin on its connection', async () => {
+  const program = await startUploads('shutdown', '', undefined, snippetWith('SIGTERM'));
   const finish = await beginUpload(program);
   program.child.kill('SIGTERM');
-  await eventually(() => expect(fetch(program.url)).rejects.toThrow());
-  expect(await finish()).toContain('200 OK');
+  // A new connection each time. One that is kept alive says nothing of whether the server listens.
+  await eventually(() => expect(openSocket(Number(new URL(program.url).port))).rejects.toThrow());
+  const { response, socket } = await finish();
+  expect(response).toContain('200 OK');
+  const another = body(file('f', 'content', 'b.txt'));
+  socket.write(requestHead(another.length) + String(another));
   expect(await program.exited).toEqual([0, null]);
   expect(contentsOf(join(program.cwd, 'uploads'))).toEqual({ 'a.txt': 'content' });
 });
