@@ -2,7 +2,7 @@
 import type { Request, RequestHandler } from 'express';
 import { filetypemime } from 'magic-bytes.js';
 import multer from 'multer';
-import { multipart } from 'partwise/core';
+import { diskStorage, multipart } from 'partwise/core';
 import { z } from 'zod';
 
 const TYPES = ['image/jpeg', 'image/png'];
@@ -29,10 +29,11 @@ export type FormName = keyof typeof FORMS;
 
 export interface Subject {
   middleware: RequestHandler;
-  /** The valid fields, and the content of each file. */
-  read(req: Request): [fields: unknown, files: Buffer[]];
+  /** The valid fields, and the size of each file. */
+  read(req: Request): [fields: unknown, sizes: number[]];
 }
 
+/** Without a `directory`, files stay in memory. */
 export const SUBJECTS = {
   partwise(name: FormName): Subject {
     const { schema, maxCount } = FORMS[name];
@@ -47,7 +48,7 @@ export const SUBJECTS = {
       middleware: upload,
       read(req) {
         const form = upload.read(req);
-        return [form.fields, form.allFiles().map((file) => file.data)];
+        return [form.fields, form.allFiles().map((file) => file.data.length)];
       },
     };
   },
@@ -58,8 +59,8 @@ export const SUBJECTS = {
       limits: { fileSize: MAX_SIZE },
       fileFilter: (_req, file, done) => done(null, TYPES.includes(file.mimetype)),
     });
-    const verify = ({ buffer, mimetype }: Express.Multer.File): Buffer => {
-      if (filetypemime(buffer.subarray(0, 4100)).includes(mimetype)) return buffer;
+    const verify = ({ buffer, mimetype }: Express.Multer.File): number => {
+      if (filetypemime(buffer.subarray(0, 4100)).includes(mimetype)) return buffer.length;
       throw new Error('The content does not match the type.');
     };
     return {
@@ -67,6 +68,41 @@ export const SUBJECTS = {
       read: (req) => [
         schema.parse(req.body),
         (req.files as unknown as Express.Multer.File[]).map(verify),
+      ],
+    };
+  },
+
+  'partwise with z.file()'(name: FormName, directory?: string): Subject {
+    const { schema, maxCount } = FORMS[name];
+    const images = z.array(z.file().max(MAX_SIZE).mime(TYPES)).max(maxCount);
+    const upload = multipart({
+      schema: schema(z.number()).extend({ images }),
+      coerce: true,
+      storage: directory === undefined ? undefined : diskStorage({ directory }),
+    });
+    return {
+      middleware: upload,
+      read(req) {
+        const { images: files, ...fields } = upload.read(req).fields as {
+          images: { size: number }[];
+        };
+        return [fields, files.map((file) => file.size)];
+      },
+    };
+  },
+
+  'multer with a filter'(name: FormName, directory?: string): Subject {
+    const schema = FORMS[name].schema(z.coerce.number());
+    const upload = multer({
+      dest: directory,
+      limits: { fileSize: MAX_SIZE },
+      fileFilter: (_req, file, done) => done(null, TYPES.includes(file.mimetype)),
+    });
+    return {
+      middleware: upload.array('images', FORMS[name].maxCount),
+      read: (req) => [
+        schema.parse(req.body),
+        (req.files as unknown as Express.Multer.File[]).map((file) => file.size),
       ],
     };
   },

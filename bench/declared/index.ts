@@ -1,4 +1,6 @@
 import { randomBytes } from 'node:crypto';
+import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { prepareTurn, PROCESSES, ROUNDS } from '../http';
 import { connectTo, exchange, requestHead } from '../support/client';
 import { ServerProcess } from '../support/processes';
@@ -7,13 +9,20 @@ import { BOUNDARY, CONTENT_TYPE, fileHead, type Workload } from '../support/work
 import type { FormName } from './forms';
 
 const SERVER = require.resolve('./server');
-const NAMES = ['partwise', 'multer'];
+const WITH_RULES = ['partwise', 'multer'] as const;
+const WITH_Z_FILE = ['partwise with z.file()', 'multer with a filter'] as const;
+/** A tmpfs, so that the disk's own speed does not count. */
+const IN_MEMORY_FOLDER = '/dev/shm';
+/** Node 20 takes 60 µs for each `new File`, so there the rows with `z.file()` have no goal. */
+const HAS_FAST_FILES = parseInt(process.versions.node) >= 24;
 const JPEG_HEADER = Buffer.from('ffd8ffe000104a4649460001', 'hex');
 
 interface DeclaredWorkload extends Workload {
   form: FormName;
+  subjects: readonly [ours: string, theirs: string];
+  isOnDisk?: boolean;
   /** The most that partwise may cost over multer. */
-  ceiling: number;
+  ceiling: number | undefined;
 }
 
 function pairsOf(value: unknown, name = ''): [string, string][] {
@@ -49,50 +58,78 @@ export function declaredWorkloads(): DeclaredWorkload[] {
     price: 9.5,
   }));
   const sizes = Array.from({ length: 50 }, () => 10_000);
+  const avatar = { form: 'avatar' as const, ...formWith(person, [30_000]) };
+  const gallery = { form: 'gallery' as const, ...formWith({}, sizes) };
+  const withZFile = (ceiling: number): Pick<DeclaredWorkload, 'subjects' | 'ceiling'> => ({
+    subjects: WITH_Z_FILE,
+    ceiling: HAS_FAST_FILES ? ceiling : undefined,
+  });
+  const subjects = WITH_RULES;
   return [
+    { name: '3 fields and a 30 kB image', ...avatar, subjects, ceiling: 0.95 },
     {
-      name: '3 fields and a 30 kB image',
-      form: 'avatar',
-      ceiling: 0.95,
-      ...formWith(person, [30_000]),
+      name: '60 rows of 3 fields',
+      form: 'rows',
+      ...formWith({ rows }, []),
+      subjects,
+      ceiling: 0.35,
     },
-    { name: '60 rows of 3 fields', form: 'rows', ceiling: 0.35, ...formWith({ rows }, []) },
-    { name: '50 images of 10 kB', form: 'gallery', ceiling: 0.75, ...formWith({}, sizes) },
+    { name: '50 images of 10 kB', ...gallery, subjects, ceiling: 0.75 },
+    { name: 'z.file(), 3 fields and an image', ...avatar, ...withZFile(0.95) },
+    { name: 'z.file(), 50 images', ...gallery, ...withZFile(0.75) },
+    {
+      name: 'z.file() to disk, 3 fields and an image',
+      ...avatar,
+      isOnDisk: true,
+      ...withZFile(1.2),
+    },
+    { name: 'z.file() to disk, 50 images', ...gallery, isOnDisk: true, ...withZFile(1.2) },
   ];
 }
 
 async function measure(workload: DeclaredWorkload): Promise<Samples> {
-  const { form, body, contentType, expected } = workload;
+  const { form, body, contentType, expected, subjects, isOnDisk } = workload;
+  const folders = isOnDisk ? [mkdtempSync(join(IN_MEMORY_FOLDER, 'partwise-bench-'))] : [];
   const turns: Record<string, () => Promise<number>> = {};
   const servers: ServerProcess[] = [];
-  for (const name of NAMES) {
-    const server = await ServerProcess.startSteady(SERVER, name, form);
-    servers.push(server);
-    const request = [requestHead('/check', contentType, body.length), body];
-    const actual = await exchange(await connectTo(server.port), request);
-    if (actual !== expected) throw new Error(`${name} misreads a workload.`);
-    turns[name] = await prepareTurn(server, workload);
+  try {
+    for (const name of subjects) {
+      const server = await ServerProcess.startSteady(SERVER, name, form, ...folders);
+      servers.push(server);
+      const request = [requestHead('/check', contentType, body.length), body];
+      const actual = await exchange(await connectTo(server.port), request);
+      if (actual !== expected) throw new Error(`${name} misreads a workload.`);
+      const turn = await prepareTurn(server, workload);
+      turns[name] = () => turn().finally(() => folders.forEach(empty));
+    }
+    return await takeTurns(turns, ROUNDS);
+  } finally {
+    await Promise.all(servers.map((server) => server.stop()));
+    for (const folder of folders) rmSync(folder, { recursive: true });
   }
-  const samples = await takeTurns(turns, ROUNDS);
-  await Promise.all(servers.map((server) => server.stop()));
-  return samples;
+}
+
+function empty(folder: string): void {
+  for (const name of readdirSync(folder)) rmSync(join(folder, name));
 }
 
 export async function benchDeclared(): Promise<void> {
   const rows: string[][] = [];
   for (const workload of declaredWorkloads()) {
+    const { subjects, ceiling } = workload;
     const [ours, theirs]: [number[], number[]] = [[], []];
     for (let run = 0; run < PROCESSES; run++) {
       const samples = await measure(workload);
-      ours.push(...(samples.partwise ?? []));
-      theirs.push(...(samples.multer ?? []));
+      ours.push(...(samples[subjects[0]] ?? []));
+      theirs.push(...(samples[subjects[1]] ?? []));
     }
-    const over = atMost(workload.ceiling, ratios(ours, theirs));
-    rows.push([workload.name, withSpread(ours), withSpread(theirs), over]);
+    const over = ratios(ours, theirs);
+    const result = ceiling === undefined ? withSpread(over) : atMost(ceiling, over);
+    rows.push([workload.name, withSpread(ours), withSpread(theirs), result]);
   }
   printTable(
     'Declared forms, server CPU per request in µs',
-    ['workload', ...NAMES, 'over multer'],
+    ['workload', ...WITH_RULES, 'over multer'],
     rows,
   );
 }

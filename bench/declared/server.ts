@@ -3,8 +3,8 @@ import express from 'express';
 import { applicationData, serveForParent } from '../support/processes';
 import { type FormName, SUBJECTS } from './forms';
 
-const [name, form] = process.argv.slice(2);
-const subject = SUBJECTS[name as keyof typeof SUBJECTS](form as FormName);
+const [name, form, directory] = process.argv.slice(2);
+const subject = SUBJECTS[name as keyof typeof SUBJECTS](form as FormName, directory);
 
 const app = express()
   .use(subject.middleware)
@@ -12,9 +12,6 @@ const app = express()
     subject.read(req);
     res.end('ok');
   })
-  .post('/check', (req, res) => {
-    const [fields, files] = subject.read(req);
-    res.end(JSON.stringify([fields, files.map((file) => file.length)]));
-  });
+  .post('/check', (req, res) => res.end(JSON.stringify(subject.read(req))));
 app.locals.data = applicationData();
 serveForParent(app);

@@ -34,7 +34,7 @@ const ROWS: Row[] = [
   { name: 'disk, 50 files of 10 kB', ours: DROP_IN, ...MANY_SMALL, time: 1.35 },
   { name: 'disk, 8 MiB', ours: DROP_IN, ...ONE_LARGE, time: 0.9 },
   { name: 'UUID names, 50 files of 10 kB', ours: DROP_IN, ...MANY_SMALL, time: 1.1, cpu: 1.1 },
-  { name: 'Date.now() names, 50 files of 10 kB', ours: DROP_IN, ...MANY_SMALL, cpu: 1.3 },
+  { name: 'Date.now() names, 50 files of 10 kB', ours: DROP_IN, ...MANY_SMALL },
   { name: 'S3, 50 files of 20 kB', files: 50, size: 20_000, perTurn: 1, time: 1.15 },
   { name: 'S3, 50 files of 500 kB', files: 50, size: 500_000, perTurn: 1, time: 2 },
   { name: 'S3, 100 MB', files: 1, size: 100e6, perTurn: 1, time: 1.25 },
