@@ -96,11 +96,17 @@ describe.each([
       'a narrowed Date': type({ 'f?': type('Date').narrow(Boolean) }),
       'a piped Date': type({ 'f?': type('Date').pipe(Number) }),
       'a narrowed string': type({ 'f?': type('string').narrow(Boolean) }),
+      'an unknown beside a File with members': type({
+        'f?': 'unknown',
+        'g?': type('File').and({ size: 'number < 9' }),
+      }),
       'an unknown beside a pipe': type({ 'f?': 'unknown', 'g?': type('unknown').pipe(Boolean) }),
     }),
-  )('%s gets no file', async (_name, schema) => {
-    const { fields, files } = await send(schema, 'f=@a', options);
-    expect(show({ fields, files })).toEqual({ fields: {}, files: { f: '@a' } });
+  )('%s gets no file', async (name, schema) => {
+    for (const files of name.includes('File') ? [{ f: {} }] : [undefined, { f: {} }]) {
+      const form = await send(schema, 'f=@a', { ...options, files });
+      expect(show([form.fields, form.files])).toEqual([{}, { f: '@a' }]);
+    }
   });
 
   test.each(['f[x]', 'f.x'])(

@@ -48,7 +48,7 @@ export function isArktype(schema: object): schema is Arktype {
 export function markArktypeChecks(schema: Arktype, root: JsonSchema): void {
   const fallback = ({ code, base }: ArktypeNode): JsonSchema => {
     // Any `format` keeps a date or another class from looking like `unknown`.
-    if (code === 'date' || code === 'proto' || code === 'domain') return { ...base, format: code };
+    if (['date', 'proto', 'domain'].includes(code)) return { type: 'object', format: code };
     return code === 'morph' ? { ...base, ...markOfCheck(base) } : base;
   };
   let withPipes: JsonSchema = {};
