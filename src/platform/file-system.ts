@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { randomFillSync } from 'node:crypto';
 import { close, createWriteStream, open, write, writev } from 'node:fs';
 import { mkdir, open as openHandle, rename, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
@@ -122,6 +122,15 @@ export async function syncFolder(path: string): Promise<void> {
   if (process.platform !== 'win32') await syncToDisk(path, 'r');
 }
 
+const NAME_SIZE = 16;
+/** A call for random bytes costs about the same for one name as for all of these. */
+const randomPool = Buffer.alloc(128 * NAME_SIZE);
+let usedOfPool = randomPool.length;
+
 export function randomName(): string {
-  return randomBytes(16).toString('hex');
+  if (usedOfPool === randomPool.length) {
+    randomFillSync(randomPool);
+    usedOfPool = 0;
+  }
+  return randomPool.toString('hex', usedOfPool, (usedOfPool += NAME_SIZE));
 }

@@ -59,6 +59,8 @@ export class Coercion {
   readonly largestFileSize: number | undefined;
   readonly keysOf: KeysOf = this.readKeys.bind(this);
   private readonly root: Expectation;
+  /** Each file's name is looked up several times, and the files of one input have the same name. */
+  private last: { name: string; destination: Destination | undefined } | undefined = undefined;
 
   constructor(
     schema: StandardSchema<unknown>,
@@ -229,7 +231,11 @@ export class Coercion {
   }
 
   private follow(name: string): Destination | undefined {
-    return follow(new SentValue(name, undefined), this.root, this.nested);
+    if (this.last?.name !== name) {
+      const destination = follow(new SentValue(name, undefined), this.root, this.nested);
+      this.last = { name, destination };
+    }
+    return this.last.destination;
   }
 
   private readKeys(name: string): string[] {

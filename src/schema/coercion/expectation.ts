@@ -122,8 +122,10 @@ export class Expectation {
 
   /** Its one kind of item, or each position of a tuple. */
   get allItems(): Expectation[] {
-    const length = this.takesList ? this.longestTuple + (this.hasRest ? 1 : 0) : 0;
-    return Array.from({ length }, (_, index) => this.item(index));
+    const count = this.takesList ? this.longestTuple + (this.hasRest ? 1 : 0) : 0;
+    const items: Expectation[] = [];
+    while (items.length < count) items.push(this.item(items.length));
+    return items;
   }
 
   /** What any of its branches expects under a key or an index. */

@@ -8,10 +8,12 @@ import type { Expectation } from '../expectation';
  * type could pass too, since such a file must keep its type.
  */
 export function listedTypes(places: readonly Expectation[]): readonly string[] | undefined {
-  const lists = withItems(places).map(({ fileTypes }) => fileTypes);
-  if (lists.includes(undefined)) return undefined;
-  const types = lists.length === 1 ? lists[0] : (lists.flat() as string[]);
-  return types?.length ? types : undefined;
+  const types: string[] = [];
+  for (const { fileTypes } of withItems(places)) {
+    if (!fileTypes) return undefined;
+    types.push(...fileTypes);
+  }
+  return types.length > 0 ? types : undefined;
 }
 
 export function takesOnlyFiles(places: readonly Expectation[]): boolean {
@@ -26,7 +28,9 @@ export function mayBeUntypedJson(type: string, places: readonly Expectation[]): 
 }
 
 function withItems(places: readonly Expectation[]): Expectation[] {
-  return places.flatMap((place) => (place.takesList ? [place, ...place.allItems] : place));
+  const all = [...places];
+  for (const { allItems } of places) all.push(...allItems);
+  return all;
 }
 
 function takesNoText(place: Expectation): boolean {
