@@ -2,10 +2,12 @@ import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { diskStorage, parse } from 'partwise';
-import { failure, file, read, source } from '../support/bodies';
+import * as v from 'valibot';
+import { body, failure, field, file, read, source } from '../support/bodies';
 import { tempFolder } from '../support/clean-up';
 import { compile, errorsOf } from '../support/compiler';
-import { buildFolder, pages, ROOT, snippets } from './snippets';
+import { appOf, listen, post } from '../support/servers';
+import { buildFolder, exported, pages, ROOT, snippets } from './snippets';
 
 const OUTPUT = buildFolder('snippets');
 
@@ -14,15 +16,6 @@ const groupOf = ({ code, language }) =>
   /from '(multer|partwise\/multer|express-openapi-validator|cloudinary)'/.test(code)
     ? 'multer'
     : language;
-
-/** Loads the snippet that exports `name`. */
-async function exported(name) {
-  const { code, id } = snippets.find((one) =>
-    new RegExp(`^export \\w+ ${name}\\b`, 'm').test(one.code),
-  );
-  writeFileSync(join(OUTPUT, `${id}.ts`), code);
-  return jest.requireActual(join(OUTPUT, `${id}.ts`))[name];
-}
 
 test.each(['ts', 'js', 'multer'])('the %s snippets compile', (group) => {
   const paths = snippets
@@ -90,4 +83,27 @@ test('the storage that transforms files compresses them, and leaves nothing on f
     'abc',
     3,
   ]);
+});
+
+test('the quota limits a request to the free space, and rejects one when there is none', async () => {
+  const freeBytesOf = (req) => Promise.resolve(Number(req.headers['x-free']));
+  Object.assign(globalThis, { freeBytesOf });
+  const { url } = await listen(appOf(await exported('withQuota')));
+  const send = (free) => post(url, body(file('f', Buffer.alloc(1000))), { 'x-free': free });
+  expect([await send('2000'), await send('500'), await send('-1')]).toMatchObject([
+    { status: 200 },
+    { status: 413 },
+    { status: 413, message: 'Your storage is full.' },
+  ]);
+});
+
+test("a message of one's own keeps a password out of valibot's error", async () => {
+  const errorWith = async (password) => {
+    const error = await failure(
+      read([field('password', 'top secret')], { schema: v.object({ password }) }),
+    );
+    return error.message + JSON.stringify(error.issues);
+  };
+  expect(await errorWith(v.pipe(v.string(), v.regex(/\d/)))).toContain('top secret');
+  expect(await errorWith(await exported('password'))).not.toContain('top secret');
 });

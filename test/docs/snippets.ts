@@ -61,3 +61,13 @@ export function serving(listener: string) {
     const server = (await import('node:http')).createServer(${listener});
     server.listen(0, '127.0.0.1', () => console.log('http://127.0.0.1:' + server.address().port));`;
 }
+
+/** Loads the snippet that exports `name`. */
+export async function exported(name) {
+  const { code } = snippets.find((one) =>
+    new RegExp(`^export \\w+ ${name}\\b`, 'm').test(one.code),
+  );
+  const path = join(buildFolder(`snippet-${name}`), 'index.ts');
+  writeFileSync(path, code);
+  return jest.requireActual(path)[name];
+}

@@ -67,7 +67,18 @@ test('a frozen list is not read-only, and a default is not a file', () => {
 
 test("a client from hey-api is told what to send, and works with the manual's serializer", async () => {
   const upload = multipart({
-    schema: z.object({ rows: z.array(z.object({ amount: z.number(), receipt: z.file() })) }),
+    schema: z.object({
+      rows: z.array(
+        z.object({ amount: z.number(), receipt: z.file(), more: z.array(z.file()).optional() }),
+      ),
+      title: z.string(),
+      urgent: z.boolean(),
+      tags: z.array(z.string()),
+      note: z.int().nullable(),
+      address: z.object({ zip: z.string() }),
+      cover: z.file(),
+      pages: z.array(z.file()),
+    }),
     coerce: true,
     storage: tempStorage(),
   });
@@ -82,11 +93,14 @@ test("a client from hey-api is told what to send, and works with the manual's se
   execFileSync(process.execPath, [generator, '-i', './api.json', '-o', 'api', '--silent'], {
     cwd: folder,
   });
+  const others = { title: 'Trip', urgent: true, tags: ['[1]'], note: null, address: { zip: '01' } };
   const contents = `import { send } from './api/index.ts';
     ${snippetWith('function bodySerializer')}
-    const rows = [1, 2].map((amount) => ({ amount, receipt: new File(['x'], amount + '.pdf') }));
+    const pdf = (name) => new File(['x'], name + '.pdf');
+    const rows = [{ amount: 1, receipt: pdf(1) }, { amount: 2, receipt: pdf(2), more: [pdf(3), pdf(4)] }];
+    const body = { rows, ...${JSON.stringify(others)}, cover: pdf('cover'), pages: [pdf('page')] };
     for (const own of [{}, { bodySerializer }]) {
-      const { data, error } = await send({ baseUrl: process.argv[2], body: { rows }, ...own });
+      const { data, error } = await send({ baseUrl: process.argv[2], body, ...own });
       console.log(JSON.stringify(data ?? error));
     }`;
   const outfile = join(folder, 'client.mjs');
@@ -105,8 +119,13 @@ test("a client from hey-api is told what to send, and works with the manual's se
     .split('\n')
     .map((line) => JSON.parse(line));
   expect(plain.message).toMatch(/JSON cannot hold a file.*rows\[0]\[receipt]/);
-  expect(serialized.rows).toEqual([
-    { amount: 1, receipt: '@1.pdf' },
-    { amount: 2, receipt: '@2.pdf' },
-  ]);
+  expect(serialized).toEqual({
+    rows: [
+      { amount: 1, receipt: '@1.pdf' },
+      { amount: 2, receipt: '@2.pdf', more: ['@3.pdf', '@4.pdf'] },
+    ],
+    ...others,
+    cover: '@cover.pdf',
+    pages: ['@page.pdf'],
+  });
 }, 60_000);
