@@ -61,14 +61,14 @@ describe('json()', () => {
   });
 
   test.each([
-    ['{"a":1,"b":2}', { maxFields: 1 }, 'TOO_MANY_FIELDS'],
-    ['{"a":"1234"}', { maxFieldSize: 3 }, 'FIELD_TOO_LARGE'],
-    ['{"a":1}', { maxTotalFieldSize: 6 }, 'FIELD_TOO_LARGE'],
-    ['{"a":1}', { limit: 6 }, 'BODY_TOO_LARGE'],
-    ['{"a":1}', { files: { photo: { required: true } } }, 'MISSING_FILE'],
-    [`{"a":[${'0,'.repeat(20_000)}0]}`, {}, 'FIELD_TOO_LARGE'],
-    [`{"a":${'['.repeat(64)}${']'.repeat(64)}}`, {}, 'MALFORMED_BODY'],
-  ])('applies limit %#', async (text, options, code) => {
+    ['maxFields', '{"a":1,"b":2}', { maxFields: 1 }, 'TOO_MANY_FIELDS'],
+    ['maxFieldSize', '{"a":"1234"}', { maxFieldSize: 3 }, 'FIELD_TOO_LARGE'],
+    ['maxTotalFieldSize', '{"a":1}', { maxTotalFieldSize: 6 }, 'FIELD_TOO_LARGE'],
+    ['limit', '{"a":1}', { limit: 6 }, 'BODY_TOO_LARGE'],
+    ['a required file', '{"a":1}', { files: { photo: { required: true } } }, 'MISSING_FILE'],
+    ['the limit on values', `{"a":[${'0,'.repeat(20_000)}0]}`, {}, 'FIELD_TOO_LARGE'],
+    ['the limit on depth', `{"a":${'['.repeat(64)}${']'.repeat(64)}}`, {}, 'MALFORMED_BODY'],
+  ])('applies %s', async (_title, text, options, code) => {
     expect(await failure(readJson(text, options))).toMatchObject({ code });
   });
 

@@ -98,17 +98,17 @@ test.each([
   expect([next.mock.calls, jest.getTimerCount()]).toMatchObject([[[{ status: 413 }]], 0]);
 });
 
-test.each([{}, { streamHandler: (req, parser) => req.pipe(parser) }])(
-  'an earlier req.setEncoding() is named (%#)',
-  async (options) => {
-    const asText = (req, _res, next) => (req.setEncoding('utf8'), next());
-    const { url } = await listen(express().use(asText, ours(options).any(), reportError));
-    expect(await post(url, body(file('f')))).toMatchObject({
-      status: 500,
-      message: expect.stringContaining('req.setEncoding()'),
-    });
-  },
-);
+test.each([
+  ['by default', {}],
+  ['with a streamHandler', { streamHandler: (req, parser) => req.pipe(parser) }],
+])('an earlier req.setEncoding() is named %s', async (_title, options) => {
+  const asText = (req, _res, next) => (req.setEncoding('utf8'), next());
+  const { url } = await listen(express().use(asText, ours(options).any(), reportError));
+  expect(await post(url, body(file('f')))).toMatchObject({
+    status: 500,
+    message: expect.stringContaining('req.setEncoding()'),
+  });
+});
 
 test.each(BOTH)('%s rejects a body of no bytes', async (_library, multer) => {
   const { req, done } = begin(multer().any());

@@ -91,11 +91,14 @@ test('an index over 10,000 is a 400', async () => {
 });
 
 test.each([
-  () => Promise.reject(new Error('mine')),
-  () => {
-    throw new Error('mine');
-  },
-])('an exception in a callback reaches next (%#)', async (broken) => {
+  ['a rejection', () => Promise.reject(new Error('mine'))],
+  [
+    'an exception',
+    () => {
+      throw new Error('mine');
+    },
+  ],
+])('%s in a callback reaches next', async (_title, broken) => {
   const destination = tempFolder();
   for (const options of [
     { fileFilter: broken },

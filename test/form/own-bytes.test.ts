@@ -75,9 +75,12 @@ describe('a large file', () => {
   );
 });
 
-test.each([{}, { storage: tempStorage() }])(
-  'transferring one buffer harms no other file, and that file cannot be saved empty (%#)',
-  async (options) => {
+test.each([
+  ['in memory', {}],
+  ['with a storage', { storage: tempStorage() }],
+])(
+  '%s, transferring one buffer harms no other file, and that file cannot be saved empty',
+  async (_title, options) => {
     const folder = tempFolder();
     const form = await read([file('a', 'a'.repeat(9000)), file('b', 'b'.repeat(9000))], options);
     const { buffer } = form.file('a').data;

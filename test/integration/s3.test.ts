@@ -100,27 +100,28 @@ describeStorage(
   { mayReplace: true, isWriteOnly: true },
 );
 
-test.each([['small'], [LARGE], [LARGE.subarray(0, 5 * 1024 * 1024)]])(
-  'gives bucket, key and etag, and passes params on (%#)',
-  async (content) => {
-    const params = async (_file, { fields }) => ({
-      CacheControl: 'no-store',
-      Metadata: { user: fields.user },
-    });
-    const one = (
-      await upload([field('user', 'ada'), file('f', content)], { key: undefined, params })
-    ).file('f');
-    expect(one).toMatchObject({ bucket: Bucket, key: expect.stringMatching(/^[\da-f]{32}$/) });
-    const head = await admin.send(new HeadObjectCommand({ Bucket, Key: one.key }));
-    expect(head).toMatchObject({
-      ContentLength: content.length,
-      ContentType: 'text/plain',
-      CacheControl: 'no-store',
-      Metadata: { user: 'ada' },
-    });
-    expect(one.etag).toBe(head.ETag);
-  },
-);
+test.each([
+  ['a small file', 'small'],
+  ['a large file', LARGE],
+  ['a file of exactly one part', LARGE.subarray(0, 5 * 1024 * 1024)],
+])('%s gets bucket, key and etag, and its params', async (_title, content) => {
+  const params = async (_file, { fields }) => ({
+    CacheControl: 'no-store',
+    Metadata: { user: fields.user },
+  });
+  const one = (
+    await upload([field('user', 'ada'), file('f', content)], { key: undefined, params })
+  ).file('f');
+  expect(one).toMatchObject({ bucket: Bucket, key: expect.stringMatching(/^[\da-f]{32}$/) });
+  const head = await admin.send(new HeadObjectCommand({ Bucket, Key: one.key }));
+  expect(head).toMatchObject({
+    ContentLength: content.length,
+    ContentType: 'text/plain',
+    CacheControl: 'no-store',
+    Metadata: { user: 'ada' },
+  });
+  expect(one.etag).toBe(head.ETag);
+});
 
 test('small files beyond the memory allowance wait in S3', async () => {
   const parts = ['a', 'b', 'c'].map((name) => file('f', LARGE.subarray(0, 2_000_000), name));

@@ -174,18 +174,19 @@ describe('after the application has replaced the fields', () => {
   }
 
   describe.each(['fields', 'body'])('in req.%s', (member) => {
-    test.each([{ schema }, { schema, coerce: true }, { nested: true }])(
-      'a later mount that would undo it is a 500 (%#)',
-      async (later) => {
-        expect(await sendBehind(member, { owner: 'app' }, later)).toMatchObject({
-          status: 500,
-          message: expect.stringContaining(`replaced req.${member}`),
-        });
-        const afterCopy = await sendBehind(member, {}, later);
-        expect(afterCopy).toMatchObject({ status: 200, fields: { owner: 'client' } });
-        expect(afterCopy.body).toEqual(afterCopy.fields);
-      },
-    );
+    test.each([
+      ['schema', { schema }],
+      ['schema and coerce', { schema, coerce: true }],
+      ['nested', { nested: true }],
+    ])('a later mount with %s, which would undo it, is a 500', async (_title, later) => {
+      expect(await sendBehind(member, { owner: 'app' }, later)).toMatchObject({
+        status: 500,
+        message: expect.stringContaining(`replaced req.${member}`),
+      });
+      const afterCopy = await sendBehind(member, {}, later);
+      expect(afterCopy).toMatchObject({ status: 200, fields: { owner: 'client' } });
+      expect(afterCopy.body).toEqual(afterCopy.fields);
+    });
 
     test.each([{ setBody: true }, { files: { f: {} } }, { maxFiles: 1 }])(
       '%j keeps it',
@@ -197,13 +198,13 @@ describe('after the application has replaced the fields', () => {
 });
 
 test.each([
-  ['on', z.boolean(), field('on', 'on'), false],
-  ['on', z.number().nullable(), field('on', '4'), null],
-  ['on', z.array(z.string()), field('on', 'a'), []],
-  ['on', z.object({ a: z.boolean() }), field('on[a]', 'on'), { a: false }],
+  ['a boolean', 'on', z.boolean(), field('on', 'on'), false],
+  ['a nullable number', 'on', z.number().nullable(), field('on', '4'), null],
+  ['a list', 'on', z.array(z.string()), field('on', 'a'), []],
+  ['an object', 'on', z.object({ a: z.boolean() }), field('on[a]', 'on'), { a: false }],
 ])(
-  'coerce makes up nothing for what an earlier schema removed (%#)',
-  async (key, inner, sent, unsent) => {
+  'coerce makes up nothing for %s that an earlier schema removed',
+  async (_title, key, inner, sent, unsent) => {
     const mounts = [stripping, { schema: z.object({ [key]: inner }), coerce: true }];
     expect(await through(mounts, field('name'), sent)).toMatchObject({ code: 'INVALID_FORM' });
     expect((await through(mounts, field('name'))).fields).toEqual({ [key]: unsent });

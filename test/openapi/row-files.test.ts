@@ -48,9 +48,9 @@ test('a rule narrows what the schema says of a file', () => {
 });
 
 test.each([
-  [toStandardJsonSchema(v.object({ f: v.pipe(v.file(), v.maxSize(9)) }))],
-  [type({ f: type('File').and({ size: 'number <= 9' }) })],
-])('the size of a file is described for other validators too (%#)', (schema) => {
+  ['valibot', toStandardJsonSchema(v.object({ f: v.pipe(v.file(), v.maxSize(9)) }))],
+  ['arktype', type({ f: type('File').and({ size: 'number <= 9' }) })],
+])('the size of a file is described for %s too', (_title, schema) => {
   expect(formOf({ schema, coerce: true }).schema.properties).toEqual({
     f: { type: 'string', format: 'binary', maxLength: 9 },
   });

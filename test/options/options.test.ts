@@ -69,13 +69,13 @@ test('mounting the factory itself says to call it', () => {
 });
 
 test.each([
-  [() => diskStorage({}), '"directory"'],
-  [() => diskStorage('uploads'), 'an object of options'],
-  [() => tempStorage({ threshold: '1M' }), '"threshold"'],
-  [() => multerStorage({}), '_handleFile'],
-  [() => s3Storage({ bucket: 'b' }), '"client"'],
-  [() => dropboxStorage({}), '"accessToken"'],
-])('storages check their options too (%#)', (make, text) => {
+  ['diskStorage without a directory', () => diskStorage({}), '"directory"'],
+  ['diskStorage with a string', () => diskStorage('uploads'), 'an object of options'],
+  ['tempStorage with a bad size', () => tempStorage({ threshold: '1M' }), '"threshold"'],
+  ['multerStorage without an engine', () => multerStorage({}), '_handleFile'],
+  ['s3Storage without a client', () => s3Storage({ bucket: 'b' }), '"client"'],
+  ['dropboxStorage without a token', () => dropboxStorage({}), '"accessToken"'],
+])('%s is a TypeError', (_title, make, text) => {
   expect(make).toThrow(text);
 });
 

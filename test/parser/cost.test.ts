@@ -107,7 +107,10 @@ test.each([false, true])(
   },
 );
 
-describe.each([{}, { filterFile: () => true }])('large files in memory (%#)', (options) => {
+describe.each([
+  ['by default', {}],
+  ['with a hook', { filterFile: () => true }],
+])('large files in memory %s', (_title, options) => {
   const contents = [100, 9_000_000, 0, 70_000, 9_000_000].map((size) => randomBytes(size));
   const sent = body(...contents.flatMap((content) => [file('f', content), field('a')]));
   const readWith = async (length) => {

@@ -12,6 +12,7 @@ import {
   TYPE,
 } from '../support/bodies';
 import { appOf, listen, post } from '../support/servers';
+import { titled } from '../support/titles';
 
 const latin1 = (text) => Buffer.from(text, 'latin1');
 const HEAD = 'Content-Disposition: form-data; name="a"\r\n\r\n';
@@ -185,16 +186,21 @@ describe('text under a name that is declared as a file', () => {
 describe('field.bytes()', () => {
   const ALL = Buffer.from(Array.from({ length: 256 }, (_, byte) => byte));
 
-  test.each([
-    ['text/plain', Buffer.from('\ufeffé😀')],
-    ['text/plain', ALL],
-    ...['windows-1251', 'koi8-r', 'ibm866', 'macintosh', 'iso-8859-7'].map((name) => [
-      `text/plain; charset=${name}`,
-      ALL,
-    ]),
-    ['text/plain; charset=shift_jis', Buffer.of(0x87, 0x90, 0x81, 0xe0)],
-    ['text/plain; charset=utf-16', Buffer.from('\ufeffab', 'utf16le')],
-  ])('gives what was sent as %s (%#)', async (type, bytes) => {
+  test.each(
+    titled(
+      [
+        ['text/plain', Buffer.from('\ufeffé😀')],
+        ['text/plain', ALL],
+        ...['windows-1251', 'koi8-r', 'ibm866', 'macintosh', 'iso-8859-7'].map((name) => [
+          `text/plain; charset=${name}`,
+          ALL,
+        ]),
+        ['text/plain; charset=shift_jis', Buffer.of(0x87, 0x90, 0x81, 0xe0)],
+        ['text/plain; charset=utf-16', Buffer.from('\ufeffab', 'utf16le')],
+      ],
+      (type, bytes) => `${bytes.length} bytes of ${type}`,
+    ),
+  )('gives what was sent as %s', async (_title, type, bytes) => {
     expect(await readNow([typed(type, bytes)]).parts[0].bytes()).toEqual(bytes);
   });
 

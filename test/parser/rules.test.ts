@@ -214,9 +214,12 @@ describe('a nested multipart/mixed part', () => {
   });
 });
 
-test.each([[{}], [{ filterFile: () => true }]])(
-  'a _charset_ that is neither a label nor UTF-8 warns in one order (%#)',
-  async (options) => {
+test.each([
+  ['by default', {}],
+  ['with a hook', { filterFile: () => true }],
+])(
+  'a _charset_ that is neither a label nor UTF-8 warns in one order %s',
+  async (_title, options) => {
     const { warnings } = await read([field('_charset_', Buffer.of(0xe9))], options);
     expect(warnings.map(({ code }) => code)).toEqual(['UNKNOWN_CHARSET', 'FALLBACK_CHARSET']);
   },

@@ -86,7 +86,10 @@ describe.each([
   const send = async (content, ...middlewares) =>
     post((await listen(appOf(...middlewares))).url, content, { 'content-encoding': encoding });
 
-  test.each([{}, { storage: tempStorage() }])('is decompressed (%#)', async (options) => {
+  test.each([
+    ['in memory', {}],
+    ['with a storage', { storage: tempStorage() }],
+  ])('is decompressed %s', async (_title, options) => {
     expect(await send(compressed, multipart(options))).toEqual(PARSED);
   });
 

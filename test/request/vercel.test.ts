@@ -29,19 +29,19 @@ async function serve(middleware, before = (_req): unknown => undefined) {
 
 const sent = body(field('a'), file('f', Buffer.alloc(3_000_000)));
 
-test.each([multipart(), multer().single('f')])(
-  'a replayed body is read (%#)',
-  async (middleware) => {
-    const url = await serve(middleware);
-    for (const content of [sent, new Blob([sent]).stream()]) {
-      expect(await post(url, content)).toEqual({
-        status: 200,
-        fields: { a: 'x' },
-        size: 3_000_000,
-      });
-    }
-  },
-);
+test.each([
+  ['partwise', multipart()],
+  ['partwise/multer', multer().single('f')],
+])('%s reads a replayed body', async (_title, middleware) => {
+  const url = await serve(middleware);
+  for (const content of [sent, new Blob([sent]).stream()]) {
+    expect(await post(url, content)).toEqual({
+      status: 200,
+      fields: { a: 'x' },
+      size: 3_000_000,
+    });
+  }
+});
 
 test('so is JSON, without touching the getter that would parse it', async () => {
   const get = () => {

@@ -104,17 +104,20 @@ describe('error.fields', () => {
   ];
 
   test.each([
-    { maxFileSize: 1 },
-    { maxFileSize: 1, storage: tempStorage() },
-    { schema: z.object({ other: z.string() }), nested: true },
-    { validateForm: () => Promise.reject(new MultipartError('INVALID_FORM')) },
-  ])('has the text as sent, and shows it nowhere (%#)', async (options) => {
-    const error = await failure(read(sent, options));
-    expect(error.fields).toEqual({ password: 'hunter2', 'a[b]': ['1', '2'] });
-    expect(JSON.stringify(error) + inspect(error, { depth: 9, showHidden: true })).not.toContain(
-      'hunter2',
-    );
-  });
+    ['a limit', { maxFileSize: 1 }],
+    ['a limit with a storage', { maxFileSize: 1, storage: tempStorage() }],
+    ['a schema', { schema: z.object({ other: z.string() }), nested: true }],
+    ['validateForm', { validateForm: () => Promise.reject(new MultipartError('INVALID_FORM')) }],
+  ])(
+    'has the text as sent after an error from %s, and shows it nowhere',
+    async (_title, options) => {
+      const error = await failure(read(sent, options));
+      expect(error.fields).toEqual({ password: 'hunter2', 'a[b]': ['1', '2'] });
+      expect(JSON.stringify(error) + inspect(error, { depth: 9, showHidden: true })).not.toContain(
+        'hunter2',
+      );
+    },
+  );
 
   test('is empty when nothing was read', async () => {
     expect((await failure(read(sent, { limit: 1 }))).fields).toEqual({});

@@ -4,6 +4,7 @@ import { parse } from 'partwise';
 import { askLibrary, detectType } from '../../src/media-types/signatures';
 import { body, chunked, failure, file, read, source } from '../support/bodies';
 import { seededRandom } from '../support/random';
+import { titled } from '../support/titles';
 
 const OFFICE = 'application/vnd.openxmlformats-officedocument';
 const UNTYPED = 'application/octet-stream';
@@ -50,37 +51,41 @@ test.each(
 const EXECUTABLE = Buffer.from('MZ\x90\0\x03\0\0\0', 'latin1');
 
 test.each([
-  ['image/jpg', sample('jpg')],
-  ['image/x-nikon-nef', sample('tiff')],
-  ['application/vnd.ms-excel.sheet.macroenabled.12', sample('xlsx')],
-  ['application/x-zip-compressed', sample('docx')],
-  ['application/x-msdos-program', EXECUTABLE],
-  ['application/pdf', Buffer.concat([Buffer.from('\r\n'), sample('pdf')])],
-  ['image/svg+xml', '<?xml version="1.0"?><svg/>'],
-  ['image/png', ''],
-  ['application/vnd.ms-excel', 'a;b\r\n1;2\r\n'],
-  ['application/vnd.ms-excel', Buffer.from('\ufeffa\tb', 'utf16le')],
-  ['text/csv', 'BMW,Audi'],
-  ['text/plain', 'MZ is a motorcycle'],
-  ['text/plain', 'The free lunch'],
-  ['text/csv', 'ID3,Golf'],
-  ['application/json', '{"a":1}'],
-])('an honest %s passes (%#)', async (type, content) => {
+  ['image/jpg', 'image/jpg', sample('jpg')],
+  ['a Nikon raw image', 'image/x-nikon-nef', sample('tiff')],
+  ['xlsm', 'application/vnd.ms-excel.sheet.macroenabled.12', sample('xlsx')],
+  ["a docx under Windows' zip type", 'application/x-zip-compressed', sample('docx')],
+  ['a DOS program', 'application/x-msdos-program', EXECUTABLE],
+  [
+    'a PDF after a line end',
+    'application/pdf',
+    Buffer.concat([Buffer.from('\r\n'), sample('pdf')]),
+  ],
+  ['SVG', 'image/svg+xml', '<?xml version="1.0"?><svg/>'],
+  ['an empty image', 'image/png', ''],
+  ['a CSV declared as Excel', 'application/vnd.ms-excel', 'a;b\r\n1;2\r\n'],
+  ['UTF-16 declared as Excel', 'application/vnd.ms-excel', Buffer.from('\ufeffa\tb', 'utf16le')],
+  ['a CSV that begins like BMP', 'text/csv', 'BMW,Audi'],
+  ['text that begins like a program', 'text/plain', 'MZ is a motorcycle'],
+  ['text that begins like MP4', 'text/plain', 'The free lunch'],
+  ['a CSV that begins like MP3', 'text/csv', 'ID3,Golf'],
+  ['JSON', 'application/json', '{"a":1}'],
+])('an honest file passes: %s', async (_title, type, content) => {
   expect(await verify(content, type)).toMatchObject({ type });
 });
 
 test.each([
-  ['image/png', sample('jpg')],
-  ['image/png', '<script>alert(1)</script>'],
-  ['image/bmp', 'BMW,Audi'],
-  ['image/heic', sample('mp4')],
-  ['image/x-anything', EXECUTABLE],
-  ['image/svg+xml', sample('png')],
-  ['application/pdf', sample('zip')],
-  ['application/vnd.ms-excel', EXECUTABLE],
-  [`${OFFICE}.wordprocessingml.document`, 'text'],
-  ['audio/mpeg', '<html>'],
-])('a false %s is rejected before it is stored (%#)', async (type, content) => {
+  ['a JPEG as PNG', 'image/png', sample('jpg')],
+  ['a script as PNG', 'image/png', '<script>alert(1)</script>'],
+  ['text as BMP', 'image/bmp', 'BMW,Audi'],
+  ['a video as HEIC', 'image/heic', sample('mp4')],
+  ['a program as an invented image', 'image/x-anything', EXECUTABLE],
+  ['a PNG as SVG', 'image/svg+xml', sample('png')],
+  ['a zip as PDF', 'application/pdf', sample('zip')],
+  ['a program as Excel', 'application/vnd.ms-excel', EXECUTABLE],
+  ['text as docx', `${OFFICE}.wordprocessingml.document`, 'text'],
+  ['HTML as MP3', 'audio/mpeg', '<html>'],
+])('%s is rejected before it is stored', async (_title, type, content) => {
   const open = jest.fn();
   expect(await failure(verify(content, type, 'a', { storage: { open } }))).toMatchObject({
     code: 'TYPE_MISMATCH',
@@ -126,13 +131,13 @@ describe('text with no useful type', () => {
   });
 
   test.each([
-    ['a.csv', UNTYPED, EXECUTABLE],
-    ['a.csv', UNTYPED, '\0\x01\x02'],
-    ['a.csv', 'text/html', 'a,b'],
-    ['a.html', UNTYPED, 'a,b'],
-    ['a.dwg', UNTYPED, 'a,b'],
-    ['a.constructor', UNTYPED, 'a,b'],
-  ])('%s as %s is rejected (%#)', async (filename, type, content) => {
+    ['an untyped program named a.csv', 'a.csv', UNTYPED, EXECUTABLE],
+    ['untyped binary data named a.csv', 'a.csv', UNTYPED, '\0\x01\x02'],
+    ['HTML named a.csv', 'a.csv', 'text/html', 'a,b'],
+    ['untyped text named a.html', 'a.html', UNTYPED, 'a,b'],
+    ['untyped text named a.dwg', 'a.dwg', UNTYPED, 'a,b'],
+    ['untyped text named a.constructor', 'a.constructor', UNTYPED, 'a,b'],
+  ])('%s is rejected', async (_title, filename, type, content) => {
     const options = { allowedMimeTypes: ['text/csv', 'image/*'] };
     expect(await failure(verify(content, type, filename, options))).toMatchObject({
       code: 'TYPE_NOT_ALLOWED',
@@ -147,25 +152,30 @@ describe('under audio/*', () => {
     Buffer.from(`OggS\0\x02${'\0'.repeat(20)}\x01\x1e${packet}\0\0\0\0`, 'latin1');
   const options = { allowedMimeTypes: ['audio/*'] };
 
-  test.each([
-    [branded('M4A '), UNTYPED, 'blob', 'audio/mp4'],
-    [branded('M4B '), UNTYPED, 'book.m4b', 'audio/mp4'],
-    [branded('M4A '), 'video/mp4', 'memo.mp4', 'audio/mp4'],
-    [branded('isom'), 'audio/*', 'memo.mp4', 'audio/mp4'],
-    [sample('webm'), 'audio/*', 'memo.webm', 'audio/webm'],
-    [ogg('OpusHead'), UNTYPED, 'blob', 'audio/ogg'],
-    [ogg('\x01vorbis'), 'video/ogg', 'song.ogg', 'audio/ogg'],
-  ])('a recording passes (%#)', async (content, declared, filename, type) => {
+  test.each(
+    titled(
+      [
+        [branded('M4A '), UNTYPED, 'blob', 'audio/mp4'],
+        [branded('M4B '), UNTYPED, 'book.m4b', 'audio/mp4'],
+        [branded('M4A '), 'video/mp4', 'memo.mp4', 'audio/mp4'],
+        [branded('isom'), 'audio/*', 'memo.mp4', 'audio/mp4'],
+        [sample('webm'), 'audio/*', 'memo.webm', 'audio/webm'],
+        [ogg('OpusHead'), UNTYPED, 'blob', 'audio/ogg'],
+        [ogg('\x01vorbis'), 'video/ogg', 'song.ogg', 'audio/ogg'],
+      ],
+      (_content, declared, filename, type) => `${filename} as ${declared} passes as ${type}`,
+    ),
+  )('%s', async (_title, content, declared, filename, type) => {
     expect(await verify(content, declared, filename, options)).toMatchObject({ type });
   });
 
   test.each([
-    [sample('mp4'), UNTYPED],
-    [sample('mp4'), 'video/mp4'],
-    [sample('webm'), 'video/*'],
-    [ogg('\x80theora'), UNTYPED],
-    [ogg('fishead'), 'video/*'],
-  ])('a video is rejected (%#)', async (content, declared) => {
+    ['an untyped MP4', sample('mp4'), UNTYPED],
+    ['a declared MP4', sample('mp4'), 'video/mp4'],
+    ['WebM under a wildcard', sample('webm'), 'video/*'],
+    ['untyped Theora', ogg('\x80theora'), UNTYPED],
+    ['an Ogg skeleton under a wildcard', ogg('fishead'), 'video/*'],
+  ])('a video is rejected: %s', async (_title, content, declared) => {
     expect(await failure(verify(content, declared, 'blob', options))).toMatchObject({
       code: 'TYPE_NOT_ALLOWED',
     });

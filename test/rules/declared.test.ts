@@ -50,25 +50,30 @@ describe('files', () => {
     ]);
   });
 
-  test.each(['https://example.com/me.png', '1042', '[object File]', 'é'.repeat(2048)])(
-    'one line of text under a declared name is a field: %#',
-    async (text) => {
-      const sent = [field('avatar', text)];
-      const form = readNow(sent, { files: { avatar: {} } });
-      expect([form.fields, form.files]).toEqual([{ avatar: text }, {}]);
-      expect(await failure(read(sent, { files: { avatar: { required: true } } }))).toMatchObject({
-        code: 'MISSING_FILE',
-      });
-    },
-  );
+  test.each([
+    ['a URL', 'https://example.com/me.png'],
+    ['an id', '1042'],
+    ['[object File]', '[object File]'],
+    ['4 kB of text', 'é'.repeat(2048)],
+  ])('%s under a declared name is a field', async (_title, text) => {
+    const sent = [field('avatar', text)];
+    const form = readNow(sent, { files: { avatar: {} } });
+    expect([form.fields, form.files]).toEqual([{ avatar: text }, {}]);
+    expect(await failure(read(sent, { files: { avatar: { required: true } } }))).toMatchObject({
+      code: 'MISSING_FILE',
+    });
+  });
 
-  test.each(['{"a":1}', '[1]', '<svg/>', 'x'.repeat(4097), 'a\0b'])(
-    'JSON, XML, long text and binary data under a declared name are a file: %#',
-    (text) => {
-      const form = readNow([field('doc', text)], { files: { doc: {} } });
-      expect([form.fields, String(form.files.doc.data)]).toEqual([{}, text]);
-    },
-  );
+  test.each([
+    ['a JSON object', '{"a":1}'],
+    ['a JSON list', '[1]'],
+    ['XML', '<svg/>'],
+    ['long text', 'x'.repeat(4097)],
+    ['binary data', 'a\0b'],
+  ])('%s under a declared name is a file', (_title, text) => {
+    const form = readNow([field('doc', text)], { files: { doc: {} } });
+    expect([form.fields, String(form.files.doc.data)]).toEqual([{}, text]);
+  });
 
   test("the error for Dropzone's file[0] names the option that accepts it", async () => {
     const [sent, files] = [[file('file[0]')], { file: { maxCount: 2 } }];

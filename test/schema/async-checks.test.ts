@@ -51,21 +51,21 @@ test.each(['zod', 'zod3'])('a rejection in %s does not end the process', async (
   }
 });
 
-test.each([z, z3])(
-  'parseBuffer passes on the exception of a synchronous check (%#)',
-  async (zod) => {
-    const check = jest.fn(() => {
-      throw new Error('mine');
-    });
-    const schema = zod.object({ id: zod.string().refine(check) });
-    expect((await failure(() => readNow([field('id')], { schema }))).message).toBe('mine');
-    expect(check).toHaveBeenCalledTimes(1);
-    const slow = zod.object({ id: zod.string().refine(async () => true) });
-    expect((await failure(() => readNow([field('id')], { schema: slow }))).message).toContain(
-      'use parse()',
-    );
-  },
-);
+test.each([
+  ['zod 4', z],
+  ['zod 3', z3],
+])('parseBuffer passes on the exception of a synchronous check in %s', async (_title, zod) => {
+  const check = jest.fn(() => {
+    throw new Error('mine');
+  });
+  const schema = zod.object({ id: zod.string().refine(check) });
+  expect((await failure(() => readNow([field('id')], { schema }))).message).toBe('mine');
+  expect(check).toHaveBeenCalledTimes(1);
+  const slow = zod.object({ id: zod.string().refine(async () => true) });
+  expect((await failure(() => readNow([field('id')], { schema: slow }))).message).toContain(
+    'use parse()',
+  );
+});
 
 test('a nested value that zod cannot convert is still a 400', async () => {
   const schema = z3.object({ n: z3.coerce.number() });

@@ -1,6 +1,7 @@
 import multipart from 'partwise';
 import { z } from 'zod';
 import { failure, field, read } from '../support/bodies';
+import { titled } from '../support/titles';
 
 function coerce(shape, query, nested = false) {
   const parts = [...new URLSearchParams(query)].map(([name, value]) => field(name, value));
@@ -16,48 +17,66 @@ const payment = z.union([
 ]);
 
 describe.each([false, true])('with nested: %s', (nested) => {
-  test.each([
-    [{ n: z.array(z.number().optional()) }, 'n[0]=&n[1]=5', { n: [undefined, 5] }],
-    [{ n: z.array(z.number()) }, 'n[0]=5&n[1]=&n[2]=', { n: [5] }],
-    [{ n: z.array(z.number()) }, 'n[]=&n[]=5', { n: [5] }],
-    [{ n: z.array(z.number().nullable()) }, 'n[0]=1&n[1]=&n[2]=3', { n: [1, null, 3] }],
-    [{ rows }, 'rows[0].qty=1&rows[1].qty=2', { rows: [{ qty: 1 }, { qty: 2 }] }],
-    [{ rows }, 'rows.0.qty=1', { rows: [{ qty: 1 }] }],
-    [{ rows }, 'rows[0][qty]=1', { rows: [{ qty: 1 }] }],
-    [{ rows }, 'rows{}=[{"qty":1}]', { rows: [{ qty: 1 }] }],
-    [{ rows }, 'rows[][qty]=1&rows[][qty]=2', { rows: [{ qty: 1 }, { qty: 2 }] }],
-    [{ 'a.b': z.int(), a: z.object({ c: z.int() }) }, 'a.b=1&a.c=2', { 'a.b': 1, a: { c: 2 } }],
-    [{ bio: z.string().max(200).optional() }, 'bio=', { bio: '' }],
-    [{ on: z.boolean() }, 'on=true&on=false', { on: true }],
-    [{ on: z.boolean() }, 'on=0&on=1', { on: true }],
-    [{ on: z.boolean().nullable(), size: z.enum(['s']).nullable() }, '', { on: null, size: null }],
-    [{ on: z.preprocess((text) => text === 'on', z.boolean()) }, 'on=on', { on: true }],
-    [{ group }, 'group[street]=&group[zip]=', {}],
-    [{ group: z.object({ note: z.string() }).optional() }, 'group[note]=', { group: { note: '' } }],
-  ])('the handler gets the values of case %#', async (shape, query, expected) => {
+  test.each(
+    titled(
+      [
+        [{ n: z.array(z.number().optional()) }, 'n[0]=&n[1]=5', { n: [undefined, 5] }],
+        [{ n: z.array(z.number()) }, 'n[0]=5&n[1]=&n[2]=', { n: [5] }],
+        [{ n: z.array(z.number()) }, 'n[]=&n[]=5', { n: [5] }],
+        [{ n: z.array(z.number().nullable()) }, 'n[0]=1&n[1]=&n[2]=3', { n: [1, null, 3] }],
+        [{ rows }, 'rows[0].qty=1&rows[1].qty=2', { rows: [{ qty: 1 }, { qty: 2 }] }],
+        [{ rows }, 'rows.0.qty=1', { rows: [{ qty: 1 }] }],
+        [{ rows }, 'rows[0][qty]=1', { rows: [{ qty: 1 }] }],
+        [{ rows }, 'rows{}=[{"qty":1}]', { rows: [{ qty: 1 }] }],
+        [{ rows }, 'rows[][qty]=1&rows[][qty]=2', { rows: [{ qty: 1 }, { qty: 2 }] }],
+        [{ 'a.b': z.int(), a: z.object({ c: z.int() }) }, 'a.b=1&a.c=2', { 'a.b': 1, a: { c: 2 } }],
+        [{ bio: z.string().max(200).optional() }, 'bio=', { bio: '' }],
+        [{ on: z.boolean() }, 'on=true&on=false', { on: true }],
+        [{ on: z.boolean() }, 'on=0&on=1', { on: true }],
+        [
+          { on: z.boolean().nullable(), size: z.enum(['s']).nullable() },
+          '',
+          { on: null, size: null },
+        ],
+        [{ on: z.preprocess((text) => text === 'on', z.boolean()) }, 'on=on', { on: true }],
+        [{ group }, 'group[street]=&group[zip]=', {}],
+        [
+          { group: z.object({ note: z.string() }).optional() },
+          'group[note]=',
+          { group: { note: '' } },
+        ],
+      ],
+      (_shape, query, expected) => `${query} gives ${JSON.stringify(expected)}`,
+    ),
+  )('%s', async (_title, shape, query, expected) => {
     expect((await coerce(shape, query, nested)).fields).toStrictEqual(expected);
   });
 
-  test.each([
-    [
-      { item: z.array(z.string()), qty: z.array(z.int()) },
-      'item[]=pen&qty[]=&item[]=ink&qty[]=5',
-      'qty.0',
-      'number',
-    ],
-    [{ rows }, 'rows[a1][title]=x', 'rows', '"a1" is not an index'],
-    [{ rows }, 'rows[0][qty]=1&rows[2][qty]=2', 'rows', 'index 1 is missing'],
-    [{ name: z.string().min(1, 'Enter your name') }, 'name=', 'name', 'Enter your name'],
-    [{ on: z.boolean() }, 'on=', 'on', 'boolean'],
-    [{ group }, 'group[street]=Main&group[zip]=', 'group.zip', 'number'],
-    [{ list }, 'list=x', 'list.0.0', 'array'],
-    [
-      { rows: z.array(z.object({ a: z.int().optional(), b: z.int().optional() })) },
-      'rows[][a]=1&rows[][b]=2',
-      'rows',
-      'Use indexes',
-    ],
-  ])('the client gets a 400 for case %#', async (shape, query, path, message) => {
+  test.each(
+    titled(
+      [
+        [
+          { item: z.array(z.string()), qty: z.array(z.int()) },
+          'item[]=pen&qty[]=&item[]=ink&qty[]=5',
+          'qty.0',
+          'number',
+        ],
+        [{ rows }, 'rows[a1][title]=x', 'rows', '"a1" is not an index'],
+        [{ rows }, 'rows[0][qty]=1&rows[2][qty]=2', 'rows', 'index 1 is missing'],
+        [{ name: z.string().min(1, 'Enter your name') }, 'name=', 'name', 'Enter your name'],
+        [{ on: z.boolean() }, 'on=', 'on', 'boolean'],
+        [{ group }, 'group[street]=Main&group[zip]=', 'group.zip', 'number'],
+        [{ list }, 'list=x', 'list.0.0', 'array'],
+        [
+          { rows: z.array(z.object({ a: z.int().optional(), b: z.int().optional() })) },
+          'rows[][a]=1&rows[][b]=2',
+          'rows',
+          'Use indexes',
+        ],
+      ],
+      (_shape, query, path) => `${query} is a 400 at ${path}`,
+    ),
+  )('%s', async (_title, shape, query, path, message) => {
     const { status, issues } = await failure(coerce(shape, query, nested));
     expect([status, issues.map((issue) => issue.path.join('.'))]).toEqual([400, [path]]);
     expect(issues[0].message).toContain(message);
@@ -75,14 +94,14 @@ test('one wrong constant does not pick the other branch of a union', async () =>
 });
 
 test.each([
-  z.file(),
-  z.instanceof(File),
-  z.array(z.file()).optional(),
-  z.union([z.string(), z.instanceof(Blob)]),
-  z.record(z.string(), z.tuple([z.file()])),
-  z.object({ inner: z.file().transform((one) => one.name) }),
-  z.preprocess((value) => value, z.file()),
-])('a schema that expects a file gives a warning at start-up: %#', (avatar) => {
+  ['z.file', z.file()],
+  ['z.instanceof', z.instanceof(File)],
+  ['an optional list', z.array(z.file()).optional()],
+  ['a union', z.union([z.string(), z.instanceof(Blob)])],
+  ['a record of tuples', z.record(z.string(), z.tuple([z.file()]))],
+  ['a transform', z.object({ inner: z.file().transform((one) => one.name) })],
+  ['preprocess', z.preprocess((value) => value, z.file())],
+])('a file in %s gives a warning at start-up', (_title, avatar) => {
   const warn = jest.spyOn(process, 'emitWarning').mockImplementation(() => undefined);
   multipart({ schema: z.object({ name: z.string() }) });
   multipart({ schema: z.object({ avatar }) });

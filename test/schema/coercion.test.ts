@@ -6,6 +6,7 @@ import * as yup from 'yup';
 import { z } from 'zod';
 import { body, failure, field, file, read, readNow, source } from '../support/bodies';
 import { appOf, listen, post } from '../support/servers';
+import { titled } from '../support/titles';
 
 const fieldsIn = (query) =>
   [...new URLSearchParams(query)].map(([name, value]) => field(name, value));
@@ -103,54 +104,62 @@ const either = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('count'), id: z.number() }),
 ]);
 
-test.each([
-  ...Object.entries({ '007': 7, '.5': 0.5, '1e3': 1000, '9007199254740991': 9007199254740991 }).map(
-    ([text, number]) => [z.number(), `a=${text}`, number],
+test.each(
+  titled(
+    [
+      ...Object.entries({
+        '007': 7,
+        '.5': 0.5,
+        '1e3': 1000,
+        '9007199254740991': 9007199254740991,
+      }).map(([text, number]) => [z.number(), `a=${text}`, number]),
+      ...['0x10', '1,5', '1.', '1 2', 'Infinity', '1e999', '9007199254740993'].map((text) => [
+        z.number(),
+        `a=${text}`,
+        text,
+      ]),
+      [z.coerce.number(), 'a= ', undefined],
+      [z.number(), 'a=1&a=2', ['1', '2']],
+      [z.union([z.number(), z.string()]), 'a=01', '01'],
+      [z.union([z.number(), z.literal('auto')]), 'a=5', 5],
+      [z.literal([1, 2]), 'a=2', 2],
+      [z.boolean(), 'a=off', false],
+      [z.boolean(), 'a=maybe', 'maybe'],
+      [z.number(), 'a= 1 ', 1],
+      ...['yes', 'True', 'ON'].map((text) => [z.boolean(), `a=${text}`, true]),
+      ...['No', 'FALSE'].map((text) => [z.boolean(), `a=${text}`, false]),
+      [z.number().nullable(), 'a=null', null],
+      [z.string().nullable(), 'a=null', 'null'],
+      [z.enum(['x']).nullable(), 'a=null', null],
+      [z.string().max(3), 'a=a%0D%0Ab', 'a\nb'],
+      [z.string().max(4), 'a=a%0D%0Ab', 'a\r\nb'],
+      [z.string().max(2), 'a=a%0D%0Ab', 'a\r\nb'],
+      [z.boolean().optional(), '', undefined],
+      [z.literal(true), '', false],
+      [z.string().min(1), 'a=', ''],
+      [z.email().nullable(), 'a=', null],
+      [z.enum(['x']).optional(), 'a=', undefined],
+      [z.string().max(5), 'a=', ''],
+      [z.string().max(5).optional(), 'a=', ''],
+      [z.string(), 'a={"b":1}', '{"b":1}'],
+      [z.array(z.string()), 'a=[draft]', ['[draft]']],
+      [z.array(z.enum(['x'])), 'a[]=&a[]=x', ['x']],
+      [z.array(z.number()).optional(), '', undefined],
+      [z.array(z.object({ n: z.number() })), 'a[0][n]=1&a[1][n]=2', [{ n: 1 }, { n: 2 }]],
+      [z.array(z.object({ n: z.number() })), 'a={"n":1}', [{ n: 1 }]],
+      [z.tuple([z.number(), z.string()]), 'a=1&a=1', [1, '1']],
+      [z.record(z.string(), z.number()), 'a[0]=1&a[1]=2', { 0: 1, 1: 2 }],
+      [z.object({ on: z.boolean() }), '', { on: false }],
+      [z.object({ n: z.number() }), 'a={"n":"1"}', { n: '1' }],
+      [z.object({ n: z.number() }), 'a={', '{'],
+      [z.looseObject({}), 'a[other]=', { other: '' }],
+      [tree, 'a[n]=1&a[next][n]=2', { n: 1, next: { n: 2 } }],
+      [either, 'a[kind]=count&a[id]=01', { kind: 'count', id: 1 }],
+      [either, 'a[kind]=zip&a[id]=01', { kind: 'zip', id: '01' }],
+    ],
+    (_shape, query, expected) => `${query} gives ${JSON.stringify(expected)}`,
   ),
-  ...['0x10', '1,5', '1.', '1 2', 'Infinity', '1e999', '9007199254740993'].map((text) => [
-    z.number(),
-    `a=${text}`,
-    text,
-  ]),
-  [z.coerce.number(), 'a= ', undefined],
-  [z.number(), 'a=1&a=2', ['1', '2']],
-  [z.union([z.number(), z.string()]), 'a=01', '01'],
-  [z.union([z.number(), z.literal('auto')]), 'a=5', 5],
-  [z.literal([1, 2]), 'a=2', 2],
-  [z.boolean(), 'a=off', false],
-  [z.boolean(), 'a=maybe', 'maybe'],
-  [z.number(), 'a= 1 ', 1],
-  ...['yes', 'True', 'ON'].map((text) => [z.boolean(), `a=${text}`, true]),
-  ...['No', 'FALSE'].map((text) => [z.boolean(), `a=${text}`, false]),
-  [z.number().nullable(), 'a=null', null],
-  [z.string().nullable(), 'a=null', 'null'],
-  [z.enum(['x']).nullable(), 'a=null', null],
-  [z.string().max(3), 'a=a%0D%0Ab', 'a\nb'],
-  [z.string().max(4), 'a=a%0D%0Ab', 'a\r\nb'],
-  [z.string().max(2), 'a=a%0D%0Ab', 'a\r\nb'],
-  [z.boolean().optional(), '', undefined],
-  [z.literal(true), '', false],
-  [z.string().min(1), 'a=', ''],
-  [z.email().nullable(), 'a=', null],
-  [z.enum(['x']).optional(), 'a=', undefined],
-  [z.string().max(5), 'a=', ''],
-  [z.string().max(5).optional(), 'a=', ''],
-  [z.string(), 'a={"b":1}', '{"b":1}'],
-  [z.array(z.string()), 'a=[draft]', ['[draft]']],
-  [z.array(z.enum(['x'])), 'a[]=&a[]=x', ['x']],
-  [z.array(z.number()).optional(), '', undefined],
-  [z.array(z.object({ n: z.number() })), 'a[0][n]=1&a[1][n]=2', [{ n: 1 }, { n: 2 }]],
-  [z.array(z.object({ n: z.number() })), 'a={"n":1}', [{ n: 1 }]],
-  [z.tuple([z.number(), z.string()]), 'a=1&a=1', [1, '1']],
-  [z.record(z.string(), z.number()), 'a[0]=1&a[1]=2', { 0: 1, 1: 2 }],
-  [z.object({ on: z.boolean() }), '', { on: false }],
-  [z.object({ n: z.number() }), 'a={"n":"1"}', { n: '1' }],
-  [z.object({ n: z.number() }), 'a={', '{'],
-  [z.looseObject({}), 'a[other]=', { other: '' }],
-  [tree, 'a[n]=1&a[next][n]=2', { n: 1, next: { n: 2 } }],
-  [either, 'a[kind]=count&a[id]=01', { kind: 'count', id: 1 }],
-  [either, 'a[kind]=zip&a[id]=01', { kind: 'zip', id: '01' }],
-])('case %#', (inner, query, expected) => {
+)('%s', (_title, inner, query, expected) => {
   expect(given(inner, query)).toEqual(expected);
 });
 

@@ -7,6 +7,7 @@ import { z as z41 } from 'zod41';
 import { body, chunked, deferred, failure, file, read, readNow, source } from '../support/bodies';
 import { partsOf, show } from '../support/queries';
 import { appOf, listen, post } from '../support/servers';
+import { titled } from '../support/titles';
 
 const optionsOf = (shape, options?) => ({ schema: z.object(shape), coerce: true, ...options });
 const coerce = (shape, query, options?) => read(partsOf(query), optionsOf(shape, options));
@@ -17,105 +18,128 @@ const boxes = z.array(z.object({ cover: z.boolean() }));
 const skipX = { filterFile: ({ filename }) => filename !== 'x' };
 
 describe.each([{}, { nested: true }, skipX])('with the options %p', (options) => {
-  test.each([
-    [{ photo }, 'photo=@a', { photo: '@a' }],
-    [{ photo }, 'photo[]=@a', { photo: '@a' }],
-    [{ photo }, 'photo=old.png&photo=@a', { photo: '@a' }],
-    [{ photo: z.file().nullish() }, 'photo=@', {}],
-    [{ photo: z.file().nullish() }, 'photo=', {}],
-    [{ photo: z.file().nullish() }, 'photo=null&photo=@', { photo: null }],
-    [{ photo: z.file().nullable() }, 'photo=@', { photo: null }],
-    [{ photo: z.union([z.file(), z.string()]).optional() }, 'photo=@', {}],
-    [{ photo: z.union([z.file(), z.url()]) }, 'photo=http://a/b&photo=@', { photo: 'http://a/b' }],
-    [{ photo: z.union([z.file(), z.int()]) }, 'photo=7&photo=@a', { photo: '@a' }],
-    [{ all: z.array(z.file()) }, 'all=@a', { all: ['@a'] }],
-    [{ all: z.array(z.file()) }, 'all=@', { all: [] }],
-    [{ all: z.array(z.file()).optional() }, 'all[0]=@&all[1]=@', {}],
-    [{ all: z.array(z.file()) }, 'all[]=&all[]=@a', { all: ['@a'] }],
-    [{ all: z.array(photo) }, 'all[]=@&all[]=@a&all[]=@', { all: [null, '@a'] }],
-    [{ all: z.array(z.union([z.file(), z.int()])) }, 'all=1&all=@a&all=2', { all: [1, '@a', 2] }],
-    [
-      { by: z.record(z.string(), z.file()) },
-      'by[a.b]=@a&by[7]=@b&by[c]=@',
-      { by: { 'a.b': '@a', 7: '@b' } },
-    ],
-    [{ rows }, 'rows.0.caption=c&rows.0.photo=@a', { rows: [{ caption: 'c', photo: '@a' }] }],
-    [
-      { rows },
-      'rows[][caption]=c&rows[][photo]=@&rows[][caption]=d&rows[][photo]=@b',
-      { rows: [{ caption: 'c' }, { caption: 'd', photo: '@b' }] },
-    ],
-    [
-      { rows },
-      'rows=[{"caption":"c"},{"caption":"d"}]&rows[1][photo]=@b',
-      { rows: [{ caption: 'c' }, { caption: 'd', photo: '@b' }] },
-    ],
-    [
-      { rows: z.array(z.object({ photo })) },
-      'rows[0][photo]=@&rows[1][photo]=@b&rows[2][photo]=@',
-      { rows: [{}, { photo: '@b' }] },
-    ],
-    [
-      { u: z.union([z.object({ url: z.string().nullable() }), z.object({ photo: z.file() })]) },
-      'u[photo]=@a',
-      { u: { photo: '@a' } },
-    ],
-    // The schema does not get these files.
-    [{ any: z.any().optional(), day: z.coerce.date().optional() }, 'any=@a&day=@b', {}],
-    [
-      { boxes },
-      'boxes[0][photo]=@a&boxes[1][photo]=@b&boxes[1][cover]=on',
-      { boxes: [{ cover: false }, { cover: true }] },
-    ],
-    [
-      { boxes },
-      'boxes[0][cover]=on&boxes[1][photo]=@b&boxes[2][photo]=@',
-      { boxes: [{ cover: true }, { cover: false }] },
-    ],
-    [
-      { boxes },
-      'boxes[0][photo]=@&boxes[1][cover]=on',
-      { boxes: [{ cover: false }, { cover: true }] },
-    ],
-    [{ boxes }, 'boxes[][photo]=@a', { boxes: [] }],
-    [
-      { boxes },
-      'boxes=[{"cover":true}]&boxes[0][photo]=@a&boxes[1][photo]=@',
-      { boxes: [{ cover: true }] },
-    ],
-    [
-      { by: z.record(z.string(), boxes.element) },
-      'by[k][photo]=@a',
-      { by: { k: { cover: false } } },
-    ],
-    [{ urls: z.array(z.string()).optional() }, 'urls[0]=@a', {}],
-    [{ urls: z.array(z.string()) }, 'urls=a&urls=@b&urls=c', { urls: ['a', 'c'] }],
-    [{ at: z.object({ city: z.string().min(1) }).optional() }, 'at[city]=&at[scan]=@a', {}],
-  ])('case %#', async (shape, query, expected) => {
+  test.each(
+    titled(
+      [
+        [{ photo }, 'photo=@a', { photo: '@a' }],
+        [{ photo }, 'photo[]=@a', { photo: '@a' }],
+        [{ photo }, 'photo=old.png&photo=@a', { photo: '@a' }],
+        [{ photo: z.file().nullish() }, 'photo=@', {}],
+        [{ photo: z.file().nullish() }, 'photo=', {}],
+        [{ photo: z.file().nullish() }, 'photo=null&photo=@', { photo: null }],
+        [{ photo: z.file().nullable() }, 'photo=@', { photo: null }],
+        [{ photo: z.union([z.file(), z.string()]).optional() }, 'photo=@', {}],
+        [
+          { photo: z.union([z.file(), z.url()]) },
+          'photo=http://a/b&photo=@',
+          { photo: 'http://a/b' },
+        ],
+        [{ photo: z.union([z.file(), z.int()]) }, 'photo=7&photo=@a', { photo: '@a' }],
+        [{ all: z.array(z.file()) }, 'all=@a', { all: ['@a'] }],
+        [{ all: z.array(z.file()) }, 'all=@', { all: [] }],
+        [{ all: z.array(z.file()).optional() }, 'all[0]=@&all[1]=@', {}],
+        [{ all: z.array(z.file()) }, 'all[]=&all[]=@a', { all: ['@a'] }],
+        [{ all: z.array(photo) }, 'all[]=@&all[]=@a&all[]=@', { all: [null, '@a'] }],
+        [
+          { all: z.array(z.union([z.file(), z.int()])) },
+          'all=1&all=@a&all=2',
+          { all: [1, '@a', 2] },
+        ],
+        [
+          { by: z.record(z.string(), z.file()) },
+          'by[a.b]=@a&by[7]=@b&by[c]=@',
+          { by: { 'a.b': '@a', 7: '@b' } },
+        ],
+        [{ rows }, 'rows.0.caption=c&rows.0.photo=@a', { rows: [{ caption: 'c', photo: '@a' }] }],
+        [
+          { rows },
+          'rows[][caption]=c&rows[][photo]=@&rows[][caption]=d&rows[][photo]=@b',
+          { rows: [{ caption: 'c' }, { caption: 'd', photo: '@b' }] },
+        ],
+        [
+          { rows },
+          'rows=[{"caption":"c"},{"caption":"d"}]&rows[1][photo]=@b',
+          { rows: [{ caption: 'c' }, { caption: 'd', photo: '@b' }] },
+        ],
+        [
+          { rows: z.array(z.object({ photo })) },
+          'rows[0][photo]=@&rows[1][photo]=@b&rows[2][photo]=@',
+          { rows: [{}, { photo: '@b' }] },
+        ],
+        [
+          { u: z.union([z.object({ url: z.string().nullable() }), z.object({ photo: z.file() })]) },
+          'u[photo]=@a',
+          { u: { photo: '@a' } },
+        ],
+        // The schema does not get these files.
+        [{ any: z.any().optional(), day: z.coerce.date().optional() }, 'any=@a&day=@b', {}],
+        [
+          { boxes },
+          'boxes[0][photo]=@a&boxes[1][photo]=@b&boxes[1][cover]=on',
+          { boxes: [{ cover: false }, { cover: true }] },
+        ],
+        [
+          { boxes },
+          'boxes[0][cover]=on&boxes[1][photo]=@b&boxes[2][photo]=@',
+          { boxes: [{ cover: true }, { cover: false }] },
+        ],
+        [
+          { boxes },
+          'boxes[0][photo]=@&boxes[1][cover]=on',
+          { boxes: [{ cover: false }, { cover: true }] },
+        ],
+        [{ boxes }, 'boxes[][photo]=@a', { boxes: [] }],
+        [
+          { boxes },
+          'boxes=[{"cover":true}]&boxes[0][photo]=@a&boxes[1][photo]=@',
+          { boxes: [{ cover: true }] },
+        ],
+        [
+          { by: z.record(z.string(), boxes.element) },
+          'by[k][photo]=@a',
+          { by: { k: { cover: false } } },
+        ],
+        [{ urls: z.array(z.string()).optional() }, 'urls[0]=@a', {}],
+        [{ urls: z.array(z.string()) }, 'urls=a&urls=@b&urls=c', { urls: ['a', 'c'] }],
+        [{ at: z.object({ city: z.string().min(1) }).optional() }, 'at[city]=&at[scan]=@a', {}],
+      ],
+      (_shape, query, expected) => `${query} gives ${JSON.stringify(expected)}`,
+    ),
+  )('%s', async (_title, shape, query, expected) => {
     expect(show((await coerce(shape, query, options)).fields)).toEqual(expected);
   });
 });
 
-test.each([
-  [{ photo: z.file().max(2).optional() }, 'photo=@long', 'photo', 'Too big'],
-  [{ photo }, 'photo=@a&photo=@b', 'photo', 'one file'],
-  [{ photo }, 'photo[0]=@a', 'photo.0', 'One file is expected'],
-  [{ photo }, 'photo=a.png', 'photo', 'expected file'],
-  [{ all: z.array(z.file()) }, 'all[]=@&all[]=@a', 'all.0', 'expected file'],
-  [{ all: z.array(z.file()) }, 'all=@a&all=@x&all=@b', 'all.1', 'expected file'],
-  [{ rows }, 'rows=[]&rows[3][photo]=@a', 'rows[3][photo]', 'conflict'],
-  [{ rows }, 'rows=[{"caption":"c"}]&rows[1][photo]=@a', 'rows[1][photo]', 'no row 1'],
-  [{ rows }, 'rows=[{"caption":"c"}]&rows[][photo]=@a', 'rows[][photo]', 'as in "rows[0][photo]"'],
-  [{ rows }, 'rows=[{"caption":"c","photo":{}}]', 'rows.0.photo', 'JSON cannot hold a file'],
-  [{ boxes }, 'boxes=[{"cover":true}]&boxes.1.photo=@a', 'boxes.1.photo', 'no row 1'],
-  [{ boxes }, 'boxes={"cover":true}&boxes[][photo]=@a', 'boxes[][photo]', 'which row'],
-  [{ boxes }, 'boxes={}&boxes={}&boxes[2][photo]=@a', 'boxes[2][photo]', 'no row 2'],
-  [{ a: z.object({ boxes }) }, 'a={"boxes":[]}&a[boxes][][f]=@a', 'a[boxes][][f]', 'which row'],
-  [{ rows }, 'rows[0][photo=@a', 'rows[0][photo', 'not a valid path'],
-  [{ rows }, `rows${'[0]'.repeat(12)}=@a`, `rows${'[0]'.repeat(12)}`, 'nested deeper'],
-  [{ active: z.boolean() }, 'active=@true', 'active', 'Send it as text'],
-  [{ ids: z.array(z.int()) }, 'ids=@1', 'ids', 'Send it as text'],
-])('a 400 for case %#', async (shape, query, path, message) => {
+test.each(
+  titled(
+    [
+      [{ photo: z.file().max(2).optional() }, 'photo=@long', 'photo', 'Too big'],
+      [{ photo }, 'photo=@a&photo=@b', 'photo', 'one file'],
+      [{ photo }, 'photo[0]=@a', 'photo.0', 'One file is expected'],
+      [{ photo }, 'photo=a.png', 'photo', 'expected file'],
+      [{ all: z.array(z.file()) }, 'all[]=@&all[]=@a', 'all.0', 'expected file'],
+      [{ all: z.array(z.file()) }, 'all=@a&all=@x&all=@b', 'all.1', 'expected file'],
+      [{ rows }, 'rows=[]&rows[3][photo]=@a', 'rows[3][photo]', 'conflict'],
+      [{ rows }, 'rows=[{"caption":"c"}]&rows[1][photo]=@a', 'rows[1][photo]', 'no row 1'],
+      [
+        { rows },
+        'rows=[{"caption":"c"}]&rows[][photo]=@a',
+        'rows[][photo]',
+        'as in "rows[0][photo]"',
+      ],
+      [{ rows }, 'rows=[{"caption":"c","photo":{}}]', 'rows.0.photo', 'JSON cannot hold a file'],
+      [{ boxes }, 'boxes=[{"cover":true}]&boxes.1.photo=@a', 'boxes.1.photo', 'no row 1'],
+      [{ boxes }, 'boxes={"cover":true}&boxes[][photo]=@a', 'boxes[][photo]', 'which row'],
+      [{ boxes }, 'boxes={}&boxes={}&boxes[2][photo]=@a', 'boxes[2][photo]', 'no row 2'],
+      [{ a: z.object({ boxes }) }, 'a={"boxes":[]}&a[boxes][][f]=@a', 'a[boxes][][f]', 'which row'],
+      [{ rows }, 'rows[0][photo=@a', 'rows[0][photo', 'not a valid path'],
+      [{ rows }, `rows${'[0]'.repeat(12)}=@a`, `rows${'[0]'.repeat(12)}`, 'nested deeper'],
+      [{ active: z.boolean() }, 'active=@true', 'active', 'Send it as text'],
+      [{ ids: z.array(z.int()) }, 'ids=@1', 'ids', 'Send it as text'],
+    ],
+    (_shape, query, path) => `${query} is a 400 at ${path}`,
+  ),
+)('%s', async (_title, shape, query, path, message) => {
   const { status, issues } = await failure(coerce(shape, query, skipX));
   expect([status, issues[0].path.join('.')]).toEqual([400, path]);
   expect(issues[0].message).toContain(message);
@@ -128,9 +152,9 @@ test('a file must name its JSON row under a rule too', async () => {
 });
 
 test.each([
-  [z.object({ f: z.array(z.file().max(12e6)).max(50), g: z.string().max(1e9).optional() })],
-  [toStandardJsonSchema(v.object({ f: v.array(v.pipe(v.file(), v.maxSize(12e6))) }))],
-])('an unset limit grows to fit the largest file of the schema (%#)', async (schema) => {
+  ['zod', z.object({ f: z.array(z.file().max(12e6)).max(50), g: z.string().max(1e9).optional() })],
+  ['valibot', toStandardJsonSchema(v.object({ f: v.array(v.pipe(v.file(), v.maxSize(12e6))) }))],
+])('an unset limit grows to fit the largest file of a %s schema', async (_title, schema) => {
   const send = (size, options) =>
     read([file('f', Buffer.alloc(size))], { schema, coerce: true, ...options });
   for (const options of [{}, { limitsFor: () => ({ maxFiles: 5 }) }]) {
@@ -286,9 +310,9 @@ test('an empty input keeps its position in every chunking, and with a storage', 
 });
 
 test.each([
-  [{ photo }, 503],
-  [{}, 200],
-])('the copy counts toward maxMemory (%#)', async (shape, status) => {
+  ['a schema with the file', { photo }, 503],
+  ['a schema without it', {}, 200],
+])('only a copy counts toward maxMemory: %s', async (_title, shape, status) => {
   const [entered, released] = [deferred(), deferred()];
   const hold = (req, _res, next) =>
     req.url === '/hold' ? (entered.resolve(), released.promise.then(() => next())) : next();

@@ -63,19 +63,40 @@ const withReference = {
 };
 
 test.each([
-  [z.object({ a: z.union([z.uuid(), z.number()]) }), 'a=5', { a: 5 }],
-  [z.object({ a: z.union([z.email(), z.boolean()]) }), 'a=on', { a: true }],
-  [z.object({ a: z.union([z.string(), z.number()]) }), 'a=5', { a: '5' }],
-  [z.object({ a: z.string().trim().pipe(z.email()).optional() }), 'a=', {}],
-  [z.object({ a: z.string().trim().pipe(z.string().max(9)).optional() }), 'a=', { a: '' }],
+  ['a number beside a UUID', z.object({ a: z.union([z.uuid(), z.number()]) }), 'a=5', { a: 5 }],
   [
+    'a boolean beside an email',
+    z.object({ a: z.union([z.email(), z.boolean()]) }),
+    'a=on',
+    { a: true },
+  ],
+  ['text beside a number', z.object({ a: z.union([z.string(), z.number()]) }), 'a=5', { a: '5' }],
+  [
+    'a blank before a pipe to an email',
+    z.object({ a: z.string().trim().pipe(z.email()).optional() }),
+    'a=',
+    {},
+  ],
+  [
+    'a blank before a pipe to a string',
+    z.object({ a: z.string().trim().pipe(z.string().max(9)).optional() }),
+    'a=',
+    { a: '' },
+  ],
+  [
+    "valibot's required",
     toStandardJsonSchema(v.required(v.object({ o: v.optional(v.required(inner)) }))),
     'o[n]=5',
     { o: { n: 5 } },
   ],
-  [toStandardJsonSchema(v.object({ n: v.nonNullable(v.nullable(v.number())) })), 'n=5', { n: 5 }],
-  [withReference, 'a=5', { a: 5 }],
-])('an ordinary request is accepted (%#)', async (schema, query, expected) => {
+  [
+    "valibot's nonNullable",
+    toStandardJsonSchema(v.object({ n: v.nonNullable(v.nullable(v.number())) })),
+    'n=5',
+    { n: 5 },
+  ],
+  ['a reference', withReference, 'a=5', { a: 5 }],
+])('an ordinary request is accepted: %s', async (_title, schema, query, expected) => {
   expect((await coerce(schema, query)).fields).toEqual(expected);
 });
 

@@ -225,19 +225,19 @@ describe('with a polyfill in globalThis.File', () => {
     afterTest(() => Object.assign(globalThis, { File: NodeFile }));
   });
 
-  test.each([() => undefined, READABLE.disk])(
-    'each validator gets its class (%#)',
-    async (storageIn) => {
-      for (const schema of [
-        z.object({ f: z.file().min(3).max(3) }),
-        z.object({ f: z.instanceof(File) }),
-        z.object({ f: z.instanceof(NodeFile) }),
-        toStandardJsonSchema(v.object({ f: v.file() })),
-      ]) {
-        expect((await uploader(storageIn).upload(schema, 'f=@abc')).fields.f.size).toBe(3);
-      }
-    },
-  );
+  test.each([
+    ['in memory', () => undefined],
+    ['on disk', READABLE.disk],
+  ])('each validator gets its class %s', async (_title, storageIn) => {
+    for (const schema of [
+      z.object({ f: z.file().min(3).max(3) }),
+      z.object({ f: z.instanceof(File) }),
+      z.object({ f: z.instanceof(NodeFile) }),
+      toStandardJsonSchema(v.object({ f: v.file() })),
+    ]) {
+      expect((await uploader(storageIn).upload(schema, 'f=@abc')).fields.f.size).toBe(3);
+    }
+  });
 
   test('a check never reads the name of the Blob as the content', async () => {
     const schema = z.object({ f: z.file().refine((one) => one.text()) });

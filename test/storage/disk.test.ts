@@ -108,15 +108,15 @@ test('a full disk is STORAGE_FAILED, and leaves no file or descriptor', async ()
   expect([readdirSync(directory), openFilesIn(directory)]).toEqual([[], []]);
 });
 
-test.each([`a/b/${'x'.repeat(300)}/c`, `a/b/${'x'.repeat(300)}`])(
-  'a name that is too long leaves no folder (%#)',
-  async (name) => {
-    const parts = [file('f', 'x', 'a/first'), file('f', 'x', name), file('f', 'x', 'a/b/last')];
-    const error = await failure(read(parts, subjectOptions()));
-    expect(error).toMatchObject({ code: 'STORAGE_FAILED', cause: { code: 'ENAMETOOLONG' } });
-    expect([error.cleanupErrors, readdirSync(directory)]).toEqual([undefined, []]);
-  },
-);
+test.each([
+  ['folder', `a/b/${'x'.repeat(300)}/c`],
+  ['file', `a/b/${'x'.repeat(300)}`],
+])('a %s name that is too long leaves no folder', async (_title, name) => {
+  const parts = [file('f', 'x', 'a/first'), file('f', 'x', name), file('f', 'x', 'a/b/last')];
+  const error = await failure(read(parts, subjectOptions()));
+  expect(error).toMatchObject({ code: 'STORAGE_FAILED', cause: { code: 'ENAMETOOLONG' } });
+  expect([error.cleanupErrors, readdirSync(directory)]).toEqual([undefined, []]);
+});
 
 test('a folder that a failing request had to create twice is removed twice', async () => {
   const { link, rmdir } = fsPromises;

@@ -86,15 +86,25 @@ export function describeStorage(
 
     const reject = () => Promise.reject(Object.assign(new Error('no'), { code: 'MINE' }));
     test.each([
-      ['FILE_TOO_LARGE', body(...THREE), { maxFileSize: LARGE.length - 1 }],
-      ['BODY_TOO_LARGE', body(...THREE), { limit: LARGE.length }],
-      ['FILE_TOO_SMALL', body(...THREE), { minFileSize: 5 }],
-      ['FIELD_TOO_LARGE', body(...THREE, field('late')), { maxFieldSize: 0 }],
-      ['UNEXPECTED_END', body(...THREE).subarray(0, -1000), {}],
-      ['MISSING_FILE', body(...THREE), { files: { f: { maxCount: 3 }, g: { required: true } } }],
-      ['MINE', body(...THREE), { validateForm: reject }],
-      ['MINE', body(...THREE), { filterFile: ({ filename }) => filename !== 'last' || reject() }],
-    ])('leaves nothing after %s (%#)', async (code, bytes, options) => {
+      ['a large file', 'FILE_TOO_LARGE', body(...THREE), { maxFileSize: LARGE.length - 1 }],
+      ['a large body', 'BODY_TOO_LARGE', body(...THREE), { limit: LARGE.length }],
+      ['a small file', 'FILE_TOO_SMALL', body(...THREE), { minFileSize: 5 }],
+      ['a large field', 'FIELD_TOO_LARGE', body(...THREE, field('late')), { maxFieldSize: 0 }],
+      ['a cut-off body', 'UNEXPECTED_END', body(...THREE).subarray(0, -1000), {}],
+      [
+        'a missing file',
+        'MISSING_FILE',
+        body(...THREE),
+        { files: { f: { maxCount: 3 }, g: { required: true } } },
+      ],
+      ['an error in validateForm', 'MINE', body(...THREE), { validateForm: reject }],
+      [
+        'an error in filterFile',
+        'MINE',
+        body(...THREE),
+        { filterFile: ({ filename }) => filename !== 'last' || reject() },
+      ],
+    ])('leaves nothing after %s', async (_title, code, bytes, options) => {
       expect(await failure(upload(bytes, options))).toMatchObject({ code });
       await expectNothing();
     });

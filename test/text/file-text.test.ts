@@ -95,7 +95,7 @@ test('UTF-32 is read by its mark, and rejected without one', async () => {
 });
 
 test.each(['/usr\0/etc/hosts\0', 'line\n\0', '\x1b[1mbold\x1b[0m\n\n\x07', '\0\0\0\0\0\0\0\0'])(
-  'UTF-8 with control characters stays as it is (%#)',
+  'UTF-8 with control characters stays as it is: %j',
   async (text) => {
     expect(await fileOf(text).text()).toBe(text);
   },
