@@ -224,3 +224,41 @@ test.each([true, false])(
     }
   },
 );
+
+/** Publishes "a", and then waits until `fail` makes a second file fail. */
+async function publishThenFail(inner, content) {
+  const [published, verdict] = [deferred(), deferred()];
+  const publish = () => (
+    published.resolve(),
+    verdict.promise.then(() => Promise.reject(new Error('no')))
+  );
+  const second = { write: (all) => all.toArray(), publish, remove: jest.fn() };
+  const storage = {
+    open: (info, context) => (info.filename === 'a' ? inner.open(info, context) : second),
+  };
+  const done = failure(read([file('f', content, 'a'), file('f')], { storage }));
+  await published.promise;
+  return { fail: () => (verdict.resolve(), done) };
+}
+
+test('a discarded upload does not come back when the one that replaced it is rolled back', async () => {
+  const { storage } = subject({ overwrite: true });
+  const first = await read([file('f', 'first', 'a')], { storage });
+  const second = await publishThenFail(storage, 'second');
+  await first.discard();
+  expect(readFileSync(join(directory, 'a'), 'utf8')).toBe('second');
+  await second.fail();
+  expect(readdirSync(directory)).toEqual([]);
+});
+
+test('overwrite replaces a symbolic link and not its target, and a rollback restores the link', async () => {
+  const { storage } = subject({ overwrite: true });
+  const [link, target] = [join(directory, 'a'), join(tempFolder(), 'target')];
+  writeFileSync(target, 'outside');
+  symlinkSync(target, link);
+  await (await publishThenFail(storage, 'rolled back')).fail();
+  expect([readdirSync(directory), fs.readlinkSync(link)]).toEqual([['a'], target]);
+  await read([file('f', 'new', 'a')], { storage });
+  const contents = [link, target].map((path) => readFileSync(path, 'utf8'));
+  expect([fs.lstatSync(link).isFile(), contents]).toEqual([true, ['new', 'outside']]);
+});
