@@ -59,7 +59,7 @@ export class NameSpacing {
     if (this.isOwnEngine) return;
     this.clock.noteCall();
     this.hasSeenPath = typeof file.path === 'string';
-    if (this.hasSeenPath) this.judge(basename(file.path), file);
+    if (this.hasSeenPath) this.decideOnGap(basename(file.path), file);
   }
 
   onStored(file: File): void {
@@ -67,7 +67,7 @@ export class NameSpacing {
     const { key, filename, path, buffer } = file as Partial<File> & { key?: unknown };
     const name = key ?? filename ?? path;
     if (typeof name !== 'string') this.needsGap &&= buffer === undefined;
-    else if (!this.hasSeenPath) this.judge(name, file);
+    else if (!this.hasSeenPath) this.decideOnGap(name, file);
   }
 
   /** Our own engine is ready to call `filename`. `call` must not throw. */
@@ -90,7 +90,7 @@ export class NameSpacing {
   /** Our own engine has its name. `askedAt` is the time when it called `filename`. */
   onNamed(file: File, name: string, askedAt: number): void {
     this.unnamed.delete(file);
-    this.judge(name, file);
+    this.decideOnGap(name, file);
     this.clock.noteCall();
     const times = (name.match(/\d{13,}/g) ?? []).flatMap((run) => [
       run.slice(0, 13),
@@ -121,7 +121,7 @@ export class NameSpacing {
   }
 
   /** A token beside a time may be a user's id. It makes names unique only once it has changed. */
-  private judge(name: string, { originalname }: File): void {
+  private decideOnGap(name: string, { originalname }: File): void {
     const added = name.replace(originalname, '');
     const token = TOKEN.exec(added)?.[0];
     if (token === undefined) this.needsGap = added !== '';
