@@ -40,8 +40,8 @@ export function toScalar(text: string, expected: Expectation): unknown {
   // In a union of a UUID and a number, `5` can only be the number.
   const other =
     expected.isAsSent || expected.takesUnknown ? undefined : toNumberOrBoolean(text, expected);
-  const isField = other === undefined || expected.strings.some((one) => acceptsText(one, text));
-  return isField ? fitLineBreaks(text, expected.maxLength) : other;
+  const staysText = other === undefined || expected.strings.some((one) => acceptsText(one, text));
+  return staysText ? fitLineBreaks(text, expected.maxLength) : other;
 }
 
 function toNumberOrBoolean(text: string, expected: Expectation): number | boolean | undefined {
