@@ -27,7 +27,7 @@ export class Form<
   /** With `keepRawBody`: the body as received. */
   declare readonly rawBody?: Buffer;
 
-  readonly #owner: FileRemover | undefined;
+  readonly #storedFiles: FileRemover | undefined;
   readonly #keysOf: KeysOf | undefined;
   #keysOfFiles: string[][] | undefined;
   #partsByName: Map<string, (Field | FormFile)[]> | undefined;
@@ -40,7 +40,7 @@ export class Form<
     this.warnings = content.warnings;
     if (content.digest) this.digest = content.digest;
     if (content.rawBody) this.rawBody = content.rawBody;
-    this.#owner = content.owner;
+    this.#storedFiles = content.storedFiles;
     this.#keysOf = content.keysOf;
   }
 
@@ -115,7 +115,7 @@ export class Form<
    * await form.dispose();
    */
   async dispose(): Promise<void> {
-    await this.#owner?.dispose();
+    await this.#storedFiles?.dispose();
   }
 
   /**
@@ -127,7 +127,7 @@ export class Form<
    * if (!isSaved) await req.form.discard();
    */
   async discard(): Promise<void> {
-    await this.#owner?.discard();
+    await this.#storedFiles?.discard();
   }
 
   #named(name: string): (Field | FormFile)[] {
@@ -165,5 +165,5 @@ export interface FormContent<FormFile = UploadedFile> {
   keysOf?: KeysOf | undefined;
   digest?: Buffer | undefined;
   rawBody?: Buffer | undefined;
-  owner?: FileRemover | undefined;
+  storedFiles?: FileRemover | undefined;
 }

@@ -126,7 +126,7 @@ function arrangeFields(
   settings: Settings,
   views?: StoredViews,
 ): Coerced {
-  const { parts, inputs = parts, json, parsedBody, owner } = content;
+  const { parts, inputs = parts, json, parsedBody, storedFiles } = content;
   const { coercion, maxParts } = settings;
   const hasEarlierFields = earlier && 'fields' in earlier;
   if (json) {
@@ -143,7 +143,7 @@ function arrangeFields(
     inputs,
     maxParts,
     parsedBody,
-    isStored: owner !== undefined,
+    isStored: storedFiles !== undefined,
     views,
     areFilesDeclared,
   };

@@ -55,20 +55,22 @@ export async function readForm(
     body.hasEndMark = !decoder || decoder[BUILT_IN]?.is === 'json';
 
     const { storage, filterFile, verifyContent } = settings;
-    const owner = storage && lifetime.addResource(new StoredFiles(storage, lifetime));
+    const storedFiles = storage && lifetime.addResource(new StoredFiles(storage, lifetime));
     collector = new PartCollector(settings, context, body);
     if (settings.maxMemory) {
-      body.flow?.limitMemory(settings.maxMemory, memoryUseOf(opened, collector, owner));
+      body.flow?.limitMemory(settings.maxMemory, memoryUseOf(opened, collector, storedFiles));
     }
     const decoding: Decoding | undefined = decoder && {
       decoder,
       json: { maxParts: settings.maxParts, parsedBody: parsed?.value, fields: undefined },
     };
     const parts = await ([storage, filterFile, verifyContent, decoder].some(Boolean)
-      ? lifetime.unlessFailed(collectAsync(opened, headers, collector, lifetime, owner, decoding))
+      ? lifetime.unlessFailed(
+          collectAsync(opened, headers, collector, lifetime, storedFiles, decoding),
+        )
       : collectSync(opened, headers, collector));
     body.flow?.settle();
-    stopWatching = owner && lifetime.watchForDisconnect();
+    stopWatching = storedFiles && lifetime.watchForDisconnect();
 
     const json = decoding?.json.fields;
     const content = {
@@ -77,19 +79,19 @@ export async function readForm(
       inputs: collector.inputs,
       parsedBody: parsed?.value,
       warnings: context.log.list,
-      owner,
+      storedFiles,
       ...watch?.finish(),
     };
     const draft = {
       content,
       errors: collector.limits.errors,
-      storageSignal: owner && lifetime.signal,
+      storageSignal: storedFiles && lifetime.signal,
     };
     const form = await lifetime.unlessFailed(assembleValidForm(draft, settings, lifetime.req));
-    if (owner) await lifetime.unlessFailed(owner.copyStagedFiles());
+    if (storedFiles) await lifetime.unlessFailed(storedFiles.copyStagedFiles());
     lifetime.accept();
-    if (owner) await owner.publish();
-    return { form, content, context, bodySize: body.size, stored: owner };
+    if (storedFiles) await storedFiles.publish();
+    return { form, content, context, bodySize: body.size, stored: storedFiles };
   } catch (thrown) {
     const error = collector ? collector.errorToReport(thrown) : thrown;
     await lifetime.reject(error);
