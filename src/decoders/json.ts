@@ -22,8 +22,8 @@ export function json(): Decoder {
     matches: isJsonType,
     async *decode(input) {
       const { maxParts, parsedBody } = input.json;
-      // Also for `parsedBody`, so that the same limits and errors apply. But that keeps values
-      // which the text has lost, such as the Infinity of `1e999`.
+      // The text is parsed even if there is a `parsedBody`, for its limits and errors. But
+      // `parsedBody` keeps values which the text has lost, such as the Infinity of `1e999`.
       const parsed = new JsonReader(maxParts).readBody(await input.text());
       const body = parsedBody ?? parsed;
       if (!isRecord(body)) throw malformed('The body must be a JSON object, such as {"a":1}.');

@@ -59,7 +59,7 @@ export class IncomingFile {
   private content: (Readable & { truncated: boolean }) | ByteCollector | undefined = undefined;
   private size = 0;
   private hasEnded = false;
-  /** Whether the clean-up has passed over it, so that it must remove itself. */
+  /** Whether the clean-up ran before the engine finished, so that this file must remove itself. */
   private isLate = false;
   private readonly sent: Pick<File, 'fieldname' | 'originalname'>;
 
@@ -178,7 +178,10 @@ export class IncomingFile {
       .on('error', (error) => this.owner.fail(error, ENGINE)));
   }
 
-  /** A filter may call back twice. An error always counts, and so does a yes while no byte is lost. */
+  /**
+   * A filter may call back twice. An error always counts, and so does a late `true` if no byte has
+   * been dropped.
+   */
   private onVerdict(error: unknown, isAccepted?: unknown): void {
     const { owner } = this;
     if (error) owner.fail(error, 'an error from fileFilter');

@@ -6,7 +6,7 @@ import type { File } from './types';
 /** A UUID, or 24 or more hex digits. */
 const TOKEN = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}|[\da-f]{24,}/i;
 
-/** All disk engines share it, since apps may make one for each request. */
+/** All disk engines share this clock, since apps may make one for each request. */
 const acrossRequests = new NameClock();
 
 /**
@@ -100,7 +100,7 @@ export class NameSpacing {
     if (holdsNow && this.needsGap) acrossRequests.noteCall();
   }
 
-  /** The parser is about to add a field, which a postponed call must not take for its own file's. */
+  /** Makes the postponed `filename` calls now, so that none sees a field that came after its file. */
   beforeField(): void {
     while (this.postponed.length > 0) this.postponed.shift()?.();
   }
@@ -120,7 +120,10 @@ export class NameSpacing {
     this.postponing = undefined;
   }
 
-  /** A token beside a time may be a user's id. It makes names unique only once it has changed. */
+  /**
+   * Decides from a stored name whether the next file must wait for another millisecond. A token beside
+   * a time may be a user's id, so it counts as unique only once it has been seen to change.
+   */
   private decideOnGap(name: string, { originalname }: File): void {
     const added = name.replace(originalname, '');
     const token = TOKEN.exec(added)?.[0];

@@ -18,7 +18,10 @@ import { isPlainMemory } from './memory-engine';
 import { NameSpacing } from './name-spacing';
 import type { Field, File, Options, StorageEngine } from './types';
 
-/** multer reads on while it finishes, closes and deletes an oversized file. Each takes a turn of the event loop. */
+/**
+ * multer reads on while it finishes, closes and deletes an oversized file. Each takes a turn of the
+ * event loop.
+ */
 const REMOVAL_TURNS = 3;
 
 export interface UploadOptions extends DecodingOptions {
@@ -177,7 +180,8 @@ export class Upload implements FileRequest, FeedOwner, RequestResource {
   /** An engine that hangs delays the error only for a while. It is still cleaned up if it finishes. */
   private async undo(error: unknown): Promise<void> {
     this.reader.currentFile?.cutOff(error, false);
-    // Such a listener may delete the file, and throw if it is gone. Under multer it is still there.
+    // An app's `aborted` listener may unlink the file and throw if it is gone, so keep it until its
+    // part ends.
     if (this.req.listenerCount('aborted') > 0) await this.endOfOversizedFile();
     const settling = async (): Promise<void> => {
       for (const file of this.unsettled) while (!file.isSettled) await this.change();

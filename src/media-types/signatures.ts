@@ -41,7 +41,10 @@ export function detectType(sample: Buffer, file: TypedFile): string | undefined 
   return chooseKind(format, file) ?? (isHeic ? 'image/heic' : usual);
 }
 
-/** Chooses among types with one signature: by the declared type, the declared medium, then the extension. */
+/**
+ * Chooses among types with one signature: by the declared type, the declared medium, then the
+ * extension.
+ */
 function chooseKind(
   { types, kinds = {} }: Format,
   { type, extension }: TypedFile,

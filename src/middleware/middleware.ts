@@ -101,7 +101,7 @@ export function settingsOf(middleware: object): Settings | undefined {
   return settingsByMiddleware.get(middleware);
 }
 
-/** Undefined if there is nothing to wait for. */
+/** Reads the form, as the request's first mount. Returns undefined if the request has no body to read. */
 function mountFirst(
   req: FormRequest,
   res: NodeResponse,

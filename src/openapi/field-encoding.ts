@@ -48,7 +48,7 @@ export function encodeField(name: string, schema: Subschema, context: FieldConte
 
   const takesText = choices.length === 0 || choices.some(readsText);
   if (containers.length === 0 && takesText) return { name };
-  // Without `coerce`, only brackets make a list of one.
+  // Without `coerce`, a single value is read as a list only if its name ends in `[]`.
   if (isFlatList) return { name: takesText ? name : `${name}[]`, encoding: repeated };
   const isFlatObject =
     containers.length > 0 && containers.every((one) => isObjectOfText(one, context));

@@ -59,7 +59,8 @@ export function describeForm(context: FieldContext, rules: FileField[]): MediaTy
       fileChoicesOf(properties?.[file.name], root),
     );
     const { name, types, required } = narrowRule(file, inSchema);
-    // Given a type, Swagger UI sends an empty file for an input that was left untouched.
+    // If an optional file has a content type here, Swagger UI sends an empty file for an input that
+    // was left untouched.
     encodings.set(name, required && types ? { contentType: types.join(', ') } : undefined);
   }
   const encoding = [...encodings].filter((entry): entry is [string, Encoding] => !!entry[1]);

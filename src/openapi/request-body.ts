@@ -36,8 +36,8 @@ const JSON_TYPE = 'application/json';
 
 /**
  * Describes what a `multipart()` middleware accepts, as an OpenAPI 3.1 Request Body Object. The
- * fields come from `schema`, and the files from there or from `files`. Each built-in decoder that can satisfy both
- * adds its media types.
+ * fields come from `schema`, and the files from there or from `files`. Each built-in decoder that
+ * can satisfy both adds its media types.
  *
  * @throws TypeError if the schema cannot be described, or if no form could satisfy it.
  * @example

@@ -72,7 +72,10 @@ type WithStoredFiles<Value, Stored, Depth extends unknown[]> = Depth['length'] e
           : Value
         : Value;
 
-/** Members of just `object` come from a storage that adds none, or from options that have no storage. */
+/**
+ * If `Stored` adds no members, the options may have no storage at all. So the value keeps its
+ * `File` type too.
+ */
 type InPlaceOf<WebFile, Stored> = keyof Stored extends keyof UploadedFile
   ? WebFile & Stored
   : Stored;

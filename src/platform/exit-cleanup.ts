@@ -23,7 +23,7 @@ function removeAll(): void {
       if (typeof file === 'string') unlinkSync(file);
       else file.onExit();
     } catch {
-      // It may not have been created yet, and nobody is left to tell.
+      // The file may not exist yet, and an exiting process has nowhere to report an error.
     }
   }
 }

@@ -10,7 +10,10 @@ export function wasDumped(request: Readable): boolean {
   return (request as { _dumped?: boolean })._dumped === true;
 }
 
-/** With `optimizeEmptyRequests`, Node ends the stream of a request without a body before anyone reads it. */
+/**
+ * With `optimizeEmptyRequests`, Node ends the stream of a request without a body before anyone
+ * reads it.
+ */
 export function wasDumpedWithoutBody(request: Readable): boolean {
   const { rawHeaders } = request as Partial<IncomingMessage>;
   const announcesBody = (text: string, index: number): boolean =>

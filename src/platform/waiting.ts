@@ -1,4 +1,7 @@
-/** Waiting ends when no removal has finished for this many milliseconds. They continue in the background. */
+/**
+ * Waiting ends when no removal has finished for this many milliseconds. They continue in the
+ * background.
+ */
 export const STALL_TIMEOUT = 5000;
 
 /** Settles like `work`, or rejects earlier if the signal is aborted. */

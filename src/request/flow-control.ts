@@ -64,7 +64,8 @@ export class FlowControl implements Claimant {
 
   /**
    * After a disconnect the handler may still use the form. But it may never end the response, so
-   * there is a deadline. It is half of a waiting upload's, which would otherwise race it.
+   * there is a deadline. That is half of `idleTimeout`, so the memory is free before a waiting
+   * upload times out.
    */
   releaseLater(): void {
     if (!this.share) return;

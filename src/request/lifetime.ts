@@ -139,8 +139,8 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
   }
 
   /**
-   * For the time between the last part and the handler, since a hook or an engine may never finish.
-   * Returns a function that ends the watch.
+   * Tells the resources of a disconnect between the last part and the handler, since a hook may
+   * never finish. Returns a function that ends the watch.
    */
   watchForDisconnect(): () => void {
     const onSocketClose = (): void => {

@@ -45,7 +45,7 @@ export interface Claim {
   pool: Pool;
   /** How much more it will ask for when those are used up. */
   step: number;
-  /** For how many more milliseconds it lets smaller requests go first. */
+  /** For how many more milliseconds this request lets smaller requests go first. */
   patience: number;
   /** The running measurement of its speed. */
   trial: { heldAtStart: number; elapsed: number } | undefined;
@@ -60,7 +60,7 @@ const REVIEW_INTERVAL = 50;
 const TRIAL_TIME = { main: 500, reserve: 150 };
 /** A request keeps all its memory if it is on course to fill it in this time, or in `idleTimeout`. */
 const MAX_TIME_TO_FINISH = 30_000;
-/** A slower one keeps what it would fill in this time. */
+/** A slower request keeps only the memory that it would fill in this time. */
 const HORIZON = 5000;
 const MAX_PATIENCE = 500;
 const MIN_STEP = 4096;
@@ -160,7 +160,8 @@ export class MemoryBudget {
     // A pipelined request cannot finish before the one ahead of it, so it must leave memory for that one.
     if (claim.claimant.isQueued()) return others + wanted <= size / 2 ? main : undefined;
     if (others === 0 || others + wanted <= size) return main;
-    // It would go over the budget. It first waits a moment for a handler to finish, if that could help.
+    // This grant would exceed the budget. So the request first waits a moment, if a finishing
+    // handler could free enough.
     return others < size && (claim.patience <= 0 || wanted > size) ? main : undefined;
   }
 

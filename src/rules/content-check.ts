@@ -59,7 +59,10 @@ function typeByExtension(file: FileInfo, limits: LimitChecker): string | undefin
   return type && !limits.isAllowedByTypeLists(file) ? type : undefined;
 }
 
-/** A type that describes the file better than the declared one. It applies only if the type lists allow it. */
+/**
+ * A type that describes the file better than the declared one. It applies only if the type lists
+ * allow it.
+ */
 function betterType(sent: FileInfo, sample: Buffer, limits: LimitChecker): string | undefined {
   const { type, detectedType, extension } = sent;
   if (type === detectedType) return undefined;

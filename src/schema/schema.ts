@@ -78,8 +78,8 @@ function fromZod({ data, error }: ZodResult): SchemaResult {
 
 /**
  * Some validators throw a TypeError on a nested object without a prototype. yup does, so it gets
- * ordinary objects. Another gets them in a second run, but only if it threw synchronously: a
- * rejection may come from an async check, which must not run twice.
+ * ordinary objects. Any other validator gets them in a second run, but only if it threw
+ * synchronously: a rejection may come from an async check, which must not run twice.
  */
 function validateByStandard(
   schema: StandardSchema<unknown>,

@@ -17,7 +17,10 @@ interface Hints {
   queueKey?: string;
   /** On `read`: direct access to the content that this function returns. */
   temporary?: TemporaryContent;
-  /** On `read`: the same content, without loading it. Without it, a schema's check cannot read the file. */
+  /**
+   * On `read`: the same content, without loading it. Without it, a schema's check cannot read the
+   * file.
+   */
   openContent?: OpenContent;
 }
 

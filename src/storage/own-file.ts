@@ -7,7 +7,7 @@ import { type Opened, unlessMissing } from '../platform/file-system';
 export interface FileIdentity {
   path: string;
   stats: BigIntStats;
-  /** False on mounts such as sshfs, where one file's inode number changes. */
+  /** False on file systems such as sshfs, where one file's inode number changes. */
   hasStableInode: boolean;
 }
 

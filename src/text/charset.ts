@@ -39,6 +39,14 @@ export function findCharset(label: string): string | undefined {
   }
 }
 
+/**
+ * Like `findCharset`, for a label that a client has put on its text. The standard reads the label ASCII
+ * as Windows-1252, but clients that default to that label mostly send UTF-8.
+ */
+export function findSentCharset(label: string): string | undefined {
+  return /^\s*(?:(?:us-)?ascii|ansi_x3\.4-1968)\s*$/i.test(label) ? ASCII : findCharset(label);
+}
+
 const iconvNames = new Map<string, string | undefined>(ICONV_NAMES);
 
 /** iconv-lite's name for a charset, if Node decodes it wrongly or not at all. */
@@ -55,14 +63,6 @@ export function fromIconv(text: string, bytes: Buffer, charset: string): string 
   const isMissingInNode = charset.startsWith('windows-') && !ICONV_NAMES.has(charset);
   const result = isMissingInNode ? withControls(text, bytes) : text;
   return result.includes('\ufffd') ? undefined : result;
-}
-
-/**
- * The same, for a label that a client has put on its text. The standard reads ASCII as Windows-1252,
- * but clients that default to this label mostly send UTF-8.
- */
-export function findSentCharset(label: string): string | undefined {
-  return /^\s*(?:(?:us-)?ascii|ansi_x3\.4-1968)\s*$/i.test(label) ? ASCII : findCharset(label);
 }
 
 /** Returns undefined if the bytes are not valid in that charset. */
@@ -96,7 +96,10 @@ function decodeWithNode(bytes: Buffer, label: string): string | undefined {
   }
 }
 
-/** Node's Shift_JIS follows IBM in swapping Ctrl-Z, which ends some Windows files, with two other controls. */
+/**
+ * Node's Shift_JIS follows IBM in swapping Ctrl-Z, which ends some Windows files, with two other
+ * controls.
+ */
 export function unswapControls(text: string): string {
   if (!['\x1a', '\x1c', '\x7f'].some((control) => text.includes(control))) return text;
   const swapped = decodeWithNode(Buffer.of(0x1a, 0x1c, 0x7f), 'shift_jis') ?? '';

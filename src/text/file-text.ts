@@ -91,7 +91,10 @@ export class FileText {
     if (rest !== '') yield rest;
   }
 
-  /** Tries UTF-8's byte-order mark or the part's charset, then UTF-8, the file's own label and the fallback. */
+  /**
+   * Tries UTF-8's byte-order mark or the part's charset, then UTF-8, the file's own label and the
+   * fallback.
+   */
   private choose(beginning: Buffer, marked: string | undefined, evidence: Evidence): string {
     const charset = marked ?? this.declared ?? 'utf-8';
     const wide = charset === 'utf-8' ? this.chooseIfWide(beginning, evidence) : undefined;

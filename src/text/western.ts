@@ -20,7 +20,10 @@ const NEVER_WESTERN = /[\x81\x8d\x8f\x90\x9dƒ]/;
 const ODD_WORD = /[A-Za-z][‚ƒ„†‡ˆ‰Š‹ŽŸ¢£¤¥³¹\x81\x8d\x8f\x90\x9d][a-z]{2}/;
 const NOT_ASCII = /[\x80-\uffff]/;
 
-/** The sample is this much from the first byte that is not ASCII, and the beginning of that word. */
+/**
+ * The sample starts at the word with the first byte that is not ASCII, and has this many bytes from
+ * that byte.
+ */
 export const WESTERN_SAMPLE_SIZE = 64 * 1024;
 export const WORD_BEGINNING_SIZE = 64;
 

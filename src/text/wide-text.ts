@@ -16,7 +16,10 @@ export const WIDE_SAMPLE_SIZE = 4096;
 /** The control characters that text does not have: all but white space, Ctrl-Z and escape. */
 // eslint-disable-next-line no-control-regex -- they tell text from binary data
 export const BINARY_CONTROL = /[\0-\x08\x0e-\x19\x1c-\x1f]/;
-/** Not at the end, since a sample may stop in the middle of a pair. */
+/**
+ * Half of a surrogate pair. One at the very end does not count, since a sample may stop inside a
+ * pair.
+ */
 const LONE_SURROGATE =
   /[\ud800-\udbff](?![\udc00-\udfff]|$)|(?<![\ud800-\udbff])[\udc00-\udfff](?!$)/;
 const TWO_SEPARATORS = /[\t\n\r ,;][^\t\n\r ,;]*[\t\n\r ,;]/;
@@ -30,7 +33,7 @@ export function looksLikeUtf32(bytes: Buffer): boolean {
   );
 }
 
-/** Whether they look like UTF-16 without a mark, in any script. */
+/** Whether these bytes look like UTF-16 without a mark, in any script. */
 export function looksLikeUtf16(bytes: Buffer): boolean {
   const sample = bytes.subarray(0, WIDE_SAMPLE_SIZE);
   if (sample.length % 2 === 1 || !BINARY_CONTROL.test(sample.toString('latin1'))) return false;

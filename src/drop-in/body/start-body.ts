@@ -16,7 +16,10 @@ const NOT_BUSBOY =
 const SET_ENCODING =
   'req.setEncoding() was called before the upload, which would corrupt its files. Remove that call for this route.';
 
-/** Starts the body, and empties `req.body`. It is never decompressed, because that could take more memory than multer does. */
+/**
+ * Starts the body, and empties `req.body`. It is never decompressed, because that could take more
+ * memory than multer does.
+ */
 export function startBody(
   req: Request,
   streamHandler: Options['streamHandler'],

@@ -22,7 +22,7 @@ const CHANGES = Symbol('partwise.diskChanges');
 export class DiskChanges {
   /** `closed` also stands for an engine that other code calls, which never says how the request ends. */
   state: 'open' | 'failed' | 'undone' | 'closed' = 'closed';
-  /** Set only if nobody has wrapped the engine. */
+  /** Spaces out the naming of files. Set only if the application has not wrapped the engine. */
   spacing: NameSpacing | undefined = undefined;
   readonly realFolders = new Map<string, string>();
   private readonly changes: Change[] = [];
@@ -96,7 +96,10 @@ export class DiskChanges {
   }
 }
 
-/** A file that another request has replaced for good is lost either way. */
+/**
+ * Whether two uploads have different content. One that another request has replaced for good counts
+ * as equal.
+ */
 async function differ(one: Target, other: Target): Promise<boolean> {
   if (one.isInPlace || other.isInPlace) return true;
   const [first, second] = await Promise.all([one, other].map((it) => unlessMissing(digestOf(it))));

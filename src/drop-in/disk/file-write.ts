@@ -154,7 +154,7 @@ async function hold(path: string): Promise<FileHandle | undefined> {
     if (process.platform !== 'win32') return await open(path, constants.O_NONBLOCK);
     await lstat(path);
   } catch {
-    // The rollback looks for itself.
+    // If the file is missing or cannot be opened, the rollback finds that out itself.
   }
   return undefined;
 }

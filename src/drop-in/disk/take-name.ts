@@ -114,7 +114,10 @@ class NewFile implements Target {
   }
 }
 
-/** For a name that exists and leads nowhere. If another process has just removed it, it is free. */
+/**
+ * The target of a dangling symbolic link. If another process has just removed the link, `path`
+ * itself.
+ */
 function targetOfLink(path: string): string {
   try {
     return resolve(dirname(path), readlinkSync(path));

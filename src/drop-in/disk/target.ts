@@ -6,7 +6,10 @@ export interface Target {
   readonly place?: string | undefined;
   /** Whether the bytes go into a file that was there before, which is never removed. */
   readonly isInPlace?: boolean;
-  /** Called before `open`. Returns a new target if this one has lost its name and `isWanted()` is true. */
+  /**
+   * Called before `open`. Returns a new target if this one has lost its name and `isWanted()` is
+   * true.
+   */
   renew?(isWanted: () => boolean): Promise<Target>;
   /** Returns the descriptor to write to. `isStopped` says whether the write has been given up. */
   open(isStopped: () => boolean): Promise<number>;

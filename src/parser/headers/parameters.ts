@@ -7,7 +7,10 @@ export type HeaderParameters = Map<string, string>;
 
 /** Different parsers could pick different values for these, so a repeat is rejected. */
 const UNIQUE = new Set(['boundary', 'name', 'name*', 'filename', 'filename*']);
-/** Except with the same value. Ktor adds its own disposition before the one that an app gives it. */
+/**
+ * These may be repeated with the same value. Ktor puts its own disposition before the one that an
+ * app gives.
+ */
 const MAY_REPEAT = new Set(['name', 'filename']);
 
 /** Reads the `; name=value` pairs of a header. Of other repeated names, the first counts. */

@@ -46,7 +46,10 @@ export function unwatchSocket(socket: Socket, watcher: SocketWatcher): void {
   if (watchers.length === 0) socket.off('close', tellWatchers);
 }
 
-/** Tells the watcher if the client of a Node request has gone, or goes. Returns a function that ends the watch. */
+/**
+ * Tells the watcher if the client of a Node request has gone, or goes. Returns a function that ends
+ * the watch.
+ */
 export function watchClient(request: unknown, watcher: SocketWatcher): () => void {
   const socket = socketOf(request);
   const stream = http2StreamOf(request);

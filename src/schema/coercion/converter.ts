@@ -28,7 +28,7 @@ import { type Groups, SentValue } from './sent-value';
 import { isBlankText, toCheckbox, toScalar } from './text-values';
 import { chooseBranch } from './union';
 
-/** What other code has done with the inputs before. */
+/** What an earlier mount, a body parser or a storage has already done with the inputs. */
 export interface History {
   /** Set if the files are in a storage. */
   views?: StoredViews | undefined;
@@ -177,7 +177,10 @@ export class Converter {
     return value;
   }
 
-  /** JSON cannot hold a file, so `rows[0][photo]` may come beside a JSON `rows`. Any other mix conflicts. */
+  /**
+   * JSON cannot hold a file, so `rows[0][photo]` may come beside a JSON `rows`. Any other mix
+   * conflicts.
+   */
   private fromJsonAndFiles(
     values: SentValue[],
     expected: Expectation,
@@ -292,7 +295,10 @@ export class Converter {
     return result;
   }
 
-  /** `category[value]` is no key of its own if `category` is a number, which would then seem unsent. */
+  /**
+   * Rejects `category[value]` where `category` is a number. Otherwise `category` would count as not
+   * sent.
+   */
   private rejectIfInScalar(name: string, object: ObjectExpectation, groups: Groups): void {
     const key = /^[^.[{]+(?=[.[{])/.exec(name)?.[0];
     if (key === undefined || !object.lists(key) || groups.get(key)?.some(isField)) return;
@@ -332,7 +338,7 @@ export class Converter {
   }
 }
 
-/** For a place that takes both a list and a single file. */
+/** Whether a place that takes both a list and a single file should get this as the single file. */
 function isOneFileFor(expected: Expectation, [sent, other]: SentValue[]): boolean {
   return (expected.takesFile || expected.checksAnyValue) && !other && sent?.step === 'end';
 }

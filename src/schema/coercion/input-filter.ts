@@ -1,6 +1,6 @@
 // Decides which inputs count at one place in the form. Text always does, and so does a file that
-// the schema expects. Any other file only makes its row, and an empty input only keeps its position.
-// Neither is ever a value, and neither causes a conflict.
+// the schema expects. Any other file only creates the row that it is in, and an empty file input only
+// keeps its position in a list. Neither becomes a value, and neither causes a conflict.
 import { isIndex } from '../../form/nesting';
 import { follow, mayTakeFile, placesUnder } from './destination';
 import type { Expectation } from './expectation';

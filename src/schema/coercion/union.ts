@@ -5,7 +5,10 @@ import type { Groups, SentValue } from './sent-value';
 import { isBlankText, toCheckbox, toScalar } from './text-values';
 
 const DISCRIMINATOR_MATCH = 1e9;
-/** The branch would make up a value, and drop one that was sent for another branch. */
+/**
+ * The score of a branch that would fill in a default, and drop a value that was sent for another
+ * branch.
+ */
 const MAKES_UP_AND_DROPS = -1e6;
 
 /** Picks the object branch of a union that best fits what was sent. In a tie, the first wins. */

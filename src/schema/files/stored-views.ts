@@ -81,7 +81,10 @@ export class StoredViews {
     return new Promise(() => undefined);
   }
 
-  /** A check could catch a rejection, and zod leaves a second one unhandled. So the read never settles. */
+  /**
+   * A check has read an unreadable file. This fails the request, and the read never settles: the check
+   * could catch a rejection and pass, and zod would leave a second rejection unhandled.
+   */
   private onRead(file: UploadedFile): Promise<never> {
     const error = cannotRead(file);
     // By now the reader is the handler, which must not hang.

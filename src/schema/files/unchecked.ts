@@ -1,4 +1,4 @@
-// A schema gets files only with `coerce`, and a later mount cannot get all. These say so.
+// The warnings and the error for a schema that expects a file and cannot be given it.
 import { MultipartError, quote } from '../../errors';
 import { mentionsFile } from '../json-schema/json-schema';
 import { containsValibotFile } from '../json-schema/valibot';

@@ -5,7 +5,8 @@ import { FILE_AS_TEXT } from './files-as-text';
 
 /**
  * A `File` with only a name, a type and a size. `onRead` gives the result of any attempt to read it,
- * and `onConversion` hears of a conversion to text. It is no subclass, which `new Blob([file])` would take for an empty file.
+ * and `onConversion` hears of a conversion to text. It is no subclass, which `new Blob([file])`
+ * would take for an empty file.
  */
 export function unreadableFile(
   { filename, type, size }: UploadedFile,

@@ -1,6 +1,9 @@
 import { type JsonSchema, resolveReference, schemasIn, type Subschema } from './json-schema';
 
-/** One branch of a schema, with a single type. `any` also stands for what JSON Schema cannot express, and `file` for binary content. */
+/**
+ * One branch of a schema, with a single type. `any` also stands for what JSON Schema cannot
+ * express, and `file` for binary content.
+ */
 export type Choice = Omit<JsonSchema, 'type' | 'pattern'> & { type: string; patterns: string[] };
 
 /** Flattens unions, intersections and references into a plain list of choices. */

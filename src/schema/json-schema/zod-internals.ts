@@ -129,7 +129,10 @@ function schemasBelow(root: ZodSchema): ZodSchema[] {
   return [...reached];
 }
 
-/** Until an object's `shape` is first read, it is a getter. From zod 4.6 it has the properties in `raw`. */
+/**
+ * Until an object's `shape` is first read, it is a getter. From zod 4.6 it has the properties in
+ * `raw`.
+ */
 function shapeOf(def: object): object {
   const shape: { get?: object; value?: object } =
     Object.getOwnPropertyDescriptor(def, 'shape') ?? {};

@@ -1,4 +1,4 @@
-/** A fake clock may never move, so the waiting has an end. */
+/** A test's fake clock may never move, so the number of waits is limited. */
 const MAX_WAITS = 3;
 const BACKSTOP_INTERVAL = 4;
 
@@ -48,7 +48,7 @@ function sleepBriefly(): Promise<void> {
 
 let backstop: Promise<void> | undefined;
 
-/** Costs more than a timer does, so all waits share one. */
+/** A timeout that fake timers do not affect. It costs more than a timer, so all waits share one. */
 function nextBackstop(): Promise<void> {
   return (backstop ??= (Atomics as unknown as AsyncAtomics)
     .waitAsync(new Int32Array(new SharedArrayBuffer(4)), 0, 0, BACKSTOP_INTERVAL)

@@ -128,7 +128,8 @@ export class TempFile implements TemporaryContent, ScopedFile {
 
 /**
  * Moves a file without copying, and keeps the old name until the new one exists. Returns false if
- * that is impossible, as across devices. The file gets the permissions and the group of a new file in that
+ * that is impossible, as across devices. The file gets the permissions and the group of a new file
+ * in that
  * folder.
  */
 async function tryLink(from: string, to: string): Promise<boolean> {
