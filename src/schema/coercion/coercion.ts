@@ -2,20 +2,18 @@ import { haveSameContents, isPlainObject } from '../../checks/guards';
 import type { Issue } from '../../errors';
 import type { FileInfo } from '../../form/file-info';
 import type { Input } from '../../form/form';
-import { bareName, groupBy } from '../../form/grouping';
+import { bareName } from '../../form/grouping';
 import type { KeysOf } from '../../form/name-keys';
-import { isIndex, memberOf } from '../../form/nesting';
+import { memberOf } from '../../form/nesting';
 import type { UploadedFile } from '../../form/uploaded-file';
 import { isJsonType } from '../../media-types/media-type';
-import { uncheckedFile, warnOfUnreachableFile } from '../files/unchecked';
+import { uncheckedFile } from '../files/unchecked';
 import type { RawIssue } from '../issues';
-import { largestFileSize } from '../json-schema/choices';
-import { type JsonSchema, mentionsFile, schemasIn } from '../json-schema/json-schema';
-import { toJsonSchema } from '../json-schema/validators';
 import type { StandardSchema } from '../schema';
+import { analysisOf } from './analysis';
 import { Converter, sentValuesIn } from './converter';
 import { type Destination, expectsFile, follow, mayTakeFile, toPath } from './destination';
-import { Expectation } from './expectation';
+import type { Expectation } from './expectation';
 import { listedTypes, mayBeUntypedJson, takesOnlyFiles } from './files/file-types';
 import { findGivenFiles, type GivenFile, isWebFile } from './files/given-files';
 import {
@@ -25,7 +23,7 @@ import {
   type RowFile,
 } from './files/json-rows';
 import { sentFileOf, SentFiles, type SentForm } from './files/sent-files';
-import { idOf, SentTexts } from './files/sent-texts';
+import { SentTexts } from './files/sent-texts';
 import { JsonReader } from './json-reader';
 import { SentValue } from './sent-value';
 
@@ -40,16 +38,6 @@ export interface Coerced {
   /** Stored files that neither the schema nor a rule has a place for. */
   unexpected?: UploadedFile[];
 }
-
-interface Analysis {
-  root: Expectation;
-  expectsFiles: boolean;
-  hasOwnChecks: boolean;
-  largestFileSize: number | undefined;
-}
-
-/** `parse` and a later mount make a `Coercion` for each request, so the work on a schema is cached. */
-const analyses = new WeakMap<object, Analysis>();
 
 /** The `coerce` option: turns what a form sends into what a schema expects. */
 export class Coercion {
@@ -66,8 +54,7 @@ export class Coercion {
     schema: StandardSchema<unknown>,
     private readonly nested: boolean,
   ) {
-    const analysis = analyses.get(schema) ?? analyse(schema);
-    analyses.set(schema, analysis);
+    const analysis = analysisOf(schema);
     this.root = analysis.root;
     this.expectsFiles = analysis.expectsFiles;
     this.mayTakeFiles = analysis.expectsFiles || analysis.hasOwnChecks;
@@ -132,7 +119,7 @@ export class Coercion {
     const value = isPlainObject(fields) ? this.convertObject(fields, form, issues) : fields;
     if (!this.mayTakeFiles || files.all.length === 0) return { value, issues };
     const given = findGivenFiles(value, this.root);
-    const notGiven = withoutCounterpart(files, given);
+    const notGiven = files.withoutCounterpartIn(given);
     for (const file of notGiven) {
       const destination = files.destinationOf(file);
       const kept = [toPath(destination.keys).reduce(memberOf, fields)].flat();
@@ -241,48 +228,4 @@ export class Coercion {
   private readKeys(name: string): string[] {
     return this.follow(name)?.keys ?? [bareName(name)];
   }
-}
-
-function analyse(schema: StandardSchema<unknown>): Analysis {
-  const jsonSchema = jsonSchemaOf(schema);
-  warnOfUnreachableFile(schema);
-  return {
-    root: Expectation.of(jsonSchema),
-    expectsFiles: mentionsFile(jsonSchema),
-    hasOwnChecks: schemasIn(jsonSchema).some((one) => one['x-checked'] ?? one['x-checked-items']),
-    largestFileSize: largestFileSize(jsonSchema),
-  };
-}
-
-/**
- * The uploads that have no `File` among the given ones. An earlier schema may have replaced a `File`
- * or reordered a list, so they are counted by their paths without the indexes.
- */
-function withoutCounterpart(files: SentFiles, given: readonly GivenFile[]): UploadedFile[] {
-  const idWithoutIndexes = (path: Issue['path']): string =>
-    idOf(path.filter((key) => key !== '' && !isIndex(String(key))));
-  const unmatched = groupBy(given, ({ path }) => idWithoutIndexes(path));
-  return files.all.filter(
-    (file) => !unmatched.get(idWithoutIndexes(files.destinationOf(file).keys))?.pop(),
-  );
-}
-
-function jsonSchemaOf(schema: StandardSchema<unknown>): JsonSchema {
-  let jsonSchema: JsonSchema | undefined;
-  try {
-    jsonSchema = toJsonSchema(schema, { valibot: { errorMode: 'ignore' } });
-  } catch (cause) {
-    throw noJsonSchema(cause);
-  }
-  if (!jsonSchema) throw noJsonSchema();
-  return jsonSchema;
-}
-
-function noJsonSchema(cause?: unknown): TypeError {
-  return new TypeError(
-    'The option "coerce" needs a schema that gives a Standard JSON Schema. Use a current zod (not ' +
-      'zod/mini) or arktype, or wrap a valibot schema in toStandardJsonSchema() from ' +
-      '@valibot/to-json-schema. With any other, leave "coerce" off and convert in the schema.',
-    { cause },
-  );
 }

@@ -2,7 +2,9 @@
 // the others. The rule: a file that is aimed at a check gets that check, or the request fails.
 import { type Issue, quote } from '../../../errors';
 import type { Input, NoFile } from '../../../form/form';
+import { groupBy } from '../../../form/grouping';
 import type { KeysOf } from '../../../form/name-keys';
+import { isIndex } from '../../../form/nesting';
 import type { UploadedFile } from '../../../form/uploaded-file';
 import type { StoredViews } from '../../files/stored-views';
 import { ownIssue } from '../../issues';
@@ -10,7 +12,8 @@ import { type Destination, expectsFile, followStrictly, mayTakeFile, toPath } fr
 import type { Expectation } from '../expectation';
 import { SentValue } from '../sent-value';
 import { type Aim, looseAims, strictAim } from './aim';
-import { SentTexts } from './sent-texts';
+import type { GivenFile } from './given-files';
+import { idOf, SentTexts } from './sent-texts';
 
 /** A form as it was sent, and what is known of its files. */
 export interface SentForm {
@@ -72,6 +75,19 @@ export class SentFiles {
     if (places.length === 0 || !places.every(takesOnlyNumberOrBoolean)) return undefined;
     if (this.texts.hasName(file.fieldName)) return undefined;
     return ownIssue(toPath(keys), 'This was sent as a file. Send it as text, without a filename.');
+  }
+
+  /**
+   * For a later mount: the uploads that have no `File` among the given ones. An earlier schema may have
+   * replaced a `File` or reordered a list, so they are counted by their paths without the indexes.
+   */
+  withoutCounterpartIn(given: readonly GivenFile[]): UploadedFile[] {
+    const idWithoutIndexes = (path: Issue['path']): string =>
+      idOf(path.filter((key) => key !== '' && !isIndex(String(key))));
+    const unmatched = groupBy(given, ({ path }) => idWithoutIndexes(path));
+    return this.all.filter(
+      (file) => !unmatched.get(idWithoutIndexes(this.destinationOf(file).keys))?.pop(),
+    );
   }
 
   /** For a file that the schema was not given. Gives an issue if that lets it pass a check. */

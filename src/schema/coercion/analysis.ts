@@ -1,0 +1,54 @@
+import { warnOfUnreachableFile } from '../files/unchecked';
+import { largestFileSize } from '../json-schema/choices';
+import { type JsonSchema, mentionsFile, schemasIn } from '../json-schema/json-schema';
+import { toJsonSchema } from '../json-schema/validators';
+import type { StandardSchema } from '../schema';
+import { Expectation } from './expectation';
+
+/** What `coerce` needs to know of a schema. */
+interface Analysis {
+  root: Expectation;
+  expectsFiles: boolean;
+  hasOwnChecks: boolean;
+  largestFileSize: number | undefined;
+}
+
+/** `parse` and a later mount make a `Coercion` for each request, so the work on a schema is cached. */
+const analyses = new WeakMap<object, Analysis>();
+
+export function analysisOf(schema: StandardSchema<unknown>): Analysis {
+  const analysis = analyses.get(schema) ?? analyse(schema);
+  analyses.set(schema, analysis);
+  return analysis;
+}
+
+function analyse(schema: StandardSchema<unknown>): Analysis {
+  const jsonSchema = jsonSchemaOf(schema);
+  warnOfUnreachableFile(schema);
+  return {
+    root: Expectation.of(jsonSchema),
+    expectsFiles: mentionsFile(jsonSchema),
+    hasOwnChecks: schemasIn(jsonSchema).some((one) => one['x-checked'] ?? one['x-checked-items']),
+    largestFileSize: largestFileSize(jsonSchema),
+  };
+}
+
+function jsonSchemaOf(schema: StandardSchema<unknown>): JsonSchema {
+  let jsonSchema: JsonSchema | undefined;
+  try {
+    jsonSchema = toJsonSchema(schema, { valibot: { errorMode: 'ignore' } });
+  } catch (cause) {
+    throw noJsonSchema(cause);
+  }
+  if (!jsonSchema) throw noJsonSchema();
+  return jsonSchema;
+}
+
+function noJsonSchema(cause?: unknown): TypeError {
+  return new TypeError(
+    'The option "coerce" needs a schema that gives a Standard JSON Schema. Use a current zod (not ' +
+      'zod/mini) or arktype, or wrap a valibot schema in toStandardJsonSchema() from ' +
+      '@valibot/to-json-schema. With any other, leave "coerce" off and convert in the schema.',
+    { cause },
+  );
+}
