@@ -134,7 +134,7 @@ async function recheck(
 /** The files that this mount's schema gets are copies, which count toward the first one's `maxMemory`. */
 function countCopies({ reading, lifetime }: RequestState, { coercion }: Settings): void {
   for (const part of reading.content.parts) {
-    const isCopied = part.kind === 'file' && coercion?.takesFile(part.fieldName);
+    const isCopied = part.kind === 'file' && coercion?.mayTakeFile(part.fieldName);
     if (isCopied) reading.context.counters.copiedSize += part.size;
   }
   lifetime.recountMemory();

@@ -123,7 +123,7 @@ function needsFields(
     unknown
   >;
   const isFilled = (key: string): boolean =>
-    (key === fileName && coercion?.takesFile(key) === true) ||
+    (key === fileName && coercion?.mayTakeFile(key) === true) ||
     (Object.hasOwn(defaults, key) && !isRecord(defaults[key]));
   return !choicesOf(root, root).some(({ required = [] }) => required.every(isFilled));
 }

@@ -311,6 +311,7 @@ test('an empty input keeps its position in every chunking, and with a storage', 
 
 test.each([
   ['a schema with the file', { photo }, 503],
+  ['a custom', { photo: z.custom(Boolean) }, 503],
   ['a schema without it', {}, 200],
 ])('only a copy counts toward maxMemory: %s', async (_title, shape, status) => {
   const [entered, released] = [deferred(), deferred()];

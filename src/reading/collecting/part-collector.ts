@@ -53,7 +53,7 @@ export class PartCollector implements PartListener {
     this.files ??= new FileBuffer(this.origin);
     this.files.begin(head.otherBytes, this.limits.maxSize);
     const { maxMemory, coercion } = this.settings;
-    this.isCopied = maxMemory !== undefined && coercion?.takesFile(head.name) === true;
+    this.isCopied = maxMemory !== undefined && coercion?.mayTakeFile(head.name) === true;
     if (this.settings.hash !== undefined) this.hash = createHash(this.settings.hash);
   }
 

@@ -162,10 +162,7 @@ export class Coercion {
     return value;
   }
 
-  takesFile(name: string): boolean {
-    return this.expectsFiles && expectsFile(this.follow(name)?.places);
-  }
-
+  /** Whether the schema declares a file under this name, or has a check that would get one. */
   mayTakeFile(name: string): boolean {
     return this.mayTakeFiles && mayTakeFile(this.follow(name)?.places);
   }
