@@ -21,6 +21,7 @@ interface DeclaredWorkload extends Workload {
   form: FormName;
   subjects: readonly [ours: string, theirs: string];
   isOnDisk?: boolean;
+  requestsPerTurn?: number;
   /** The most that partwise may cost over multer. */
   ceiling: number | undefined;
 }
@@ -83,7 +84,13 @@ export function declaredWorkloads(): DeclaredWorkload[] {
       isOnDisk: true,
       ...withZFile(1.2),
     },
-    { name: 'z.file() to disk, 50 images', ...gallery, isOnDisk: true, ...withZFile(1.2) },
+    {
+      name: 'z.file() to disk, 50 images',
+      ...gallery,
+      requestsPerTurn: 300,
+      isOnDisk: true,
+      ...withZFile(1.2),
+    },
   ];
 }
 
@@ -99,7 +106,7 @@ async function measure(workload: DeclaredWorkload): Promise<Samples> {
       const request = [requestHead('/check', contentType, body.length), body];
       const actual = await exchange(await connectTo(server.port), request);
       if (actual !== expected) throw new Error(`${name} misreads a workload.`);
-      const turn = await prepareTurn(server, workload);
+      const turn = await prepareTurn(server, workload, workload.requestsPerTurn);
       turns[name] = () => turn().finally(() => folders.forEach(empty));
     }
     return await takeTurns(turns, ROUNDS);

@@ -33,9 +33,9 @@ export const ROUNDS = { warmUp: 3, rounds: 3 };
 export async function prepareTurn(
   server: ServerProcess,
   { body, contentType }: Workload,
-): Promise<() => Promise<number>> {
   // Shorter turns would measure the compiler's warm-up.
-  const count = body.length > 1e6 ? 80 : 1500;
+  count = body.length > 1e6 ? 80 : 1500,
+): Promise<() => Promise<number>> {
   const request = [Buffer.concat([requestHead('/', contentType, body.length), body])];
   const sockets = await Promise.all(
     Array.from({ length: CONNECTIONS }, () => connectTo(server.port)),
