@@ -1,15 +1,13 @@
 import { randomFillSync } from 'node:crypto';
-import { close, createWriteStream, open, write, writev } from 'node:fs';
+import { open } from 'node:fs';
 import { mkdir, open as openHandle, rename, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { finished, type Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
 import { codeOf } from '../errors';
 import { forgetOnExit, removeOnExit } from './exit-cleanup';
 import { retryWhileLocked } from './locked-files';
 import { adoptPermissions } from './permissions';
-
-/** Chunks that arrive during a write go out together in the next one. */
-export const WRITE_BUFFER = 1024 * 1024;
+import { streamToFile } from './stream-to-file';
 
 /** A hidden name for a partial file or a backup. */
 export function hiddenPathIn(directory: string, suffix = 'partial'): string {
@@ -31,21 +29,7 @@ export function writeNewFile(
   { mode, beginning }: NewFileOptions = {},
 ): Promise<number> {
   removeOnExit(path);
-  const calls = { open: openMakingFolder, write, writev, close };
-  const file = createWriteStream(path, {
-    flags: 'wx',
-    mode,
-    highWaterMark: WRITE_BUFFER,
-    fs: calls,
-  });
-  // Not `pipeline`, which costs more than writing a small file does.
-  return new Promise((resolve, reject) => {
-    finished(content, { writable: false }, (error) => error && file.destroy(error));
-    file.on('error', (error) => content.destroy(error));
-    file.on('close', () => (file.errored ? reject(file.errored) : resolve(file.bytesWritten)));
-    if (beginning) file.write(beginning);
-    content.pipe(file);
-  });
+  return streamToFile(content, () => createMakingFolder(path, mode), beginning);
 }
 
 export type Opened = (error: Error | null, descriptor?: number) => void;
@@ -56,13 +40,14 @@ export function openDescriptor(path: string, flags: string, mode?: number): Prom
   });
 }
 
-function openMakingFolder(path: string, flags: string, mode: number, done: Opened): void {
-  open(path, flags, mode, (error, descriptor) => {
-    if (error?.code !== 'ENOENT') done(error, descriptor);
-    else {
-      mkdir(dirname(path), { recursive: true }).then(() => open(path, flags, mode, done), done);
-    }
-  });
+async function createMakingFolder(path: string, mode: number | undefined): Promise<number> {
+  try {
+    return await openDescriptor(path, 'wx', mode);
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') throw error;
+    await mkdir(dirname(path), { recursive: true });
+    return openDescriptor(path, 'wx', mode);
+  }
 }
 
 /**

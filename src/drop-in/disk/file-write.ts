@@ -11,7 +11,8 @@ import { type FileHandle, lstat, open } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { finished, type Readable } from 'node:stream';
 import { codeOf } from '../../errors';
-import { type Opened, removeFile, syncFolder, WRITE_BUFFER } from '../../platform/file-system';
+import { type Opened, removeFile, syncFolder } from '../../platform/file-system';
+import { WRITE_BUFFER } from '../../platform/stream-to-file';
 import { MulterError } from '../errors';
 import type { Target } from './target';
 
