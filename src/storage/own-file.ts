@@ -101,8 +101,9 @@ export class OpenFile {
     this.users++;
     const release = (_fd: number, done: () => void): void => void this.release().then(done, done);
     // With `start` it reads by position, as several streams may share the descriptor.
-    if (path === undefined)
+    if (path === undefined) {
       return createReadStream('', { fd, start: 0, fs: { read, close: release } });
+    }
     const open = (...[, , , done]: OpenArguments): void => done(null, fd);
     return createReadStream(path, { start: 0, fs: { open, read, close: release } });
   }

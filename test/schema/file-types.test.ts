@@ -64,7 +64,7 @@ describe.each(Object.entries(SCHEMAS))('with %s', (_name, schemaOf) => {
       const outcomeOf = (options) =>
         read([sent], { verifyContent, ...options }).then(
           ({ files }) => files.f.type,
-          ({ status }) => status,
+          (error: unknown) => (error as { status }).status,
         );
       const underRule = await outcomeOf({ files: { f: { types } } });
       expect([seed, await outcomeOf({ schema: schemaOf(types), coerce: true })]).toEqual([

@@ -118,8 +118,9 @@ test.each([
   'the handler gets only what the inner storage gives, for a file staged %s',
   async (_where, content) => {
     const inS3 = (await upload(staged(toS3()), [file('f', content)])).file('f');
-    for (const use of [() => inS3.stream(), () => inS3.textStream()])
+    for (const use of [() => inS3.stream(), () => inS3.textStream()]) {
       expect(use).toThrow('cannot read it back');
+    }
     expect(() => inS3.data).toThrow('not in memory');
 
     const [early, late] = ['early', 'late'].map((name) => join(tempFolder(), name));
