@@ -60,6 +60,12 @@ describe.each([
           ),
         ),
       ),
+      'one side of an intersection': toStandardJsonSchema(
+        v.intersect([
+          v.object({ f: v.optional(v.custom(isSmall)) }),
+          v.object({ f: v.optional(v.any()) }),
+        ]),
+      ),
       'a narrowed unknown': type({ 'f?': type('unknown').narrow(isSmall) }),
       'a narrowed object': type({ 'f?': type('object').narrow(isSmall) }),
       'a narrowed list': type({ f: type('unknown[]').narrow(areSmall) }),

@@ -1,6 +1,6 @@
 import { warnOfUnreachableFile } from '../files/unchecked';
 import { largestFileSize } from '../json-schema/choices';
-import { type JsonSchema, mentionsFile, schemasIn } from '../json-schema/json-schema';
+import { type JsonSchema, mentionsCheck, mentionsFile } from '../json-schema/json-schema';
 import { toJsonSchema } from '../json-schema/validators';
 import type { StandardSchema } from '../schema';
 import { Expectation } from './expectation';
@@ -28,7 +28,7 @@ function analyse(schema: StandardSchema<unknown>): Analysis {
   return {
     root: Expectation.of(jsonSchema),
     expectsFiles: mentionsFile(jsonSchema),
-    hasOwnChecks: schemasIn(jsonSchema).some((one) => one['x-checked'] ?? one['x-checked-items']),
+    hasOwnChecks: mentionsCheck(jsonSchema),
     largestFileSize: largestFileSize(jsonSchema),
   };
 }

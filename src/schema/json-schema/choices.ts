@@ -1,4 +1,11 @@
-import { type JsonSchema, resolveReference, schemasIn, type Subschema } from './json-schema';
+import {
+  type JsonSchema,
+  mentionsCheck,
+  mentionsFile,
+  resolveReference,
+  schemasIn,
+  type Subschema,
+} from './json-schema';
 
 /**
  * One branch of a schema, with a single type. `any` also stands for what JSON Schema cannot
@@ -78,8 +85,22 @@ function typesOf(schema: JsonSchema): string[] {
 function intersect(one: Choice, other: Choice): Choice[] {
   const type = one.type === 'any' ? other.type : one.type;
   if (other.type !== 'any' && other.type !== type) return [];
-  const properties = { ...one.properties, ...other.properties };
+  const properties = mergeProperties(one.properties ?? {}, other.properties ?? {});
   const required = [...(one.required ?? []), ...(other.required ?? [])];
   const patterns = [...one.patterns, ...other.patterns];
   return [{ ...one, ...other, type, properties, required, patterns }];
+}
+
+/** Of two descriptions of one property the later wins, unless that would hide a file or its check. */
+function mergeProperties(
+  earlier: Record<string, Subschema>,
+  later: Record<string, Subschema>,
+): Record<string, Subschema> {
+  const inBoth = Object.entries(earlier)
+    .filter(
+      ([key, schema]) =>
+        Object.hasOwn(later, key) && (mentionsFile(schema) || mentionsCheck(schema)),
+    )
+    .map(([key, schema]): [string, Subschema] => [key, { allOf: [schema, later[key] ?? true] }]);
+  return { ...earlier, ...later, ...Object.fromEntries(inBoth) };
 }

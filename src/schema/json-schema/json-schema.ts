@@ -93,3 +93,8 @@ export function schemasIn(root: Subschema | undefined): JsonSchema[] {
 export function mentionsFile(root: Subschema): boolean {
   return schemasIn(root).some(({ format }) => format === 'binary');
 }
+
+/** Whether the schema has a check of the application's own anywhere, which may be meant for a file. */
+export function mentionsCheck(root: Subschema): boolean {
+  return schemasIn(root).some((schema) => schema['x-checked'] ?? schema['x-checked-items']);
+}
