@@ -130,16 +130,28 @@ async function beginUpload({ url, cwd }) {
 
 test('a shutdown lets an upload finish, and no other begin on its connection', async () => {
   const program = await startUploads('shutdown', '', undefined, snippetWith('SIGTERM'));
+  const port = Number(new URL(program.url).port);
+  // Browsers open connections that they never use.
+  await openSocket(port);
   const finish = await beginUpload(program);
   program.child.kill('SIGTERM');
   // A new connection each time. One that is kept alive says nothing of whether the server listens.
-  await eventually(() => expect(openSocket(Number(new URL(program.url).port))).rejects.toThrow());
+  await eventually(() => expect(openSocket(port)).rejects.toThrow());
   const { response, socket } = await finish();
   expect(response).toContain('200 OK');
   const another = body(file('f', 'content', 'b.txt'));
   socket.write(requestHead(another.length) + String(another));
   expect(await program.exited).toEqual([0, null]);
   expect(contentsOf(join(program.cwd, 'uploads'))).toEqual({ 'a.txt': 'content' });
+});
+
+test('a shutdown does not wait for a connection that was never used', async () => {
+  const program = await startUploads('shutdown-unused', '', undefined, snippetWith('SIGTERM'));
+  await openSocket(Number(new URL(program.url).port));
+  // The server accepts connections in order, so after this it has the unused one.
+  await post(program.url, body(field('a', '1')));
+  program.child.kill('SIGTERM');
+  expect(await program.exited).toEqual([0, null]);
 });
 
 test('a watcher sees only complete files', async () => {
