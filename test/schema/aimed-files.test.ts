@@ -117,6 +117,18 @@ test.each([
   expect(await post(url, body(...partsOf(query)))).toMatchObject({ status });
 });
 
+test.each([
+  ['photos=@a', 200],
+  ['photos=@a&photos=@long', 400],
+])('after an earlier schema has cut a list to one file, %s is a %i', async (query, status) => {
+  const firstOnly = z.array(z.file()).transform((all) => all.slice(0, 1));
+  const mounts = [firstOnly, z.array(photo)].map((photos) =>
+    multipart({ schema: z.object({ photos }), coerce: true }),
+  );
+  const { url } = await listen(appOf(...mounts));
+  expect(await post(url, body(...partsOf(query)))).toMatchObject({ status });
+});
+
 const MOUNTS = {
   'in memory': (options) => [options],
   'with a storage': (options) => [{ ...options, storage: tempStorage() }],

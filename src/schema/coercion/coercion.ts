@@ -120,7 +120,9 @@ export class Coercion {
     if (!this.mayTakeFiles || files.all.length === 0) return { value, issues };
     const given = findGivenFiles(value, this.root);
     const notGiven = files.withoutCounterpartIn(given);
-    for (const file of notGiven) {
+    // Many files may share a name, and so a list, which is searched only once.
+    const oneOfEachName = new Map(notGiven.map((file) => [file.fieldName, file]));
+    for (const file of oneOfEachName.values()) {
       const destination = files.destinationOf(file);
       const kept = [toPath(destination.keys).reduce(memberOf, fields)].flat();
       if (files.isWanted(destination) && !kept.some(isWebFile)) {
