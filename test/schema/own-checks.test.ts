@@ -13,6 +13,9 @@ const isSmall = (one) => !(one?.size > 2);
 const areSmall = (all) => (all ?? []).every(isSmall);
 const orError = (check) => (value, context) => (check(value) ? value : context.error('small'));
 const withoutHooks = (schema) => ({ '~standard': schema['~standard'] });
+const describedAs = ({ '~standard': { validate } }, jsonSchema) => ({
+  '~standard': { version: 1, vendor: 'other', validate, jsonSchema: { input: () => jsonSchema } },
+});
 const zod = (f) => z.object({ f });
 const valibot = (f) => toStandardJsonSchema(v.object({ f }));
 const send = (schema, query, options?) =>
@@ -29,6 +32,7 @@ describe.each([
       'a refined optional': zod(z.unknown().optional().refine(isSmall)),
       'a refined nullable': zod(z.any().nullable().optional().refine(isSmall)),
       'a refined union': zod(z.union([z.int(), z.any()]).refine(isSmall).optional()),
+      'a refined intersection': zod(z.any().and(z.unknown()).refine(isSmall).optional()),
       'a zod pipe': zod(z.any().pipe(z.file().max(2)).optional()),
       'a list of z.custom': zod(z.array(z.custom(isSmall))),
       'a record of z.custom': z.record(z.string(), z.custom(isSmall)),
@@ -60,6 +64,12 @@ describe.each([
           ),
         ),
       ),
+      'a checked v.intersect': valibot(
+        v.optional(v.pipe(v.intersect([v.any(), v.unknown()]), v.check(isSmall))),
+      ),
+      'a property inside allOf, without a hook': describedAs(zod(z.custom(isSmall).optional()), {
+        allOf: [{ type: 'object' }, { type: 'object', properties: { f: {} } }],
+      }),
       'one side of an intersection': toStandardJsonSchema(
         v.intersect([
           v.object({ f: v.optional(v.custom(isSmall)) }),
@@ -105,6 +115,10 @@ describe.each([
       'an unknown beside a File with members': type({
         'f?': 'unknown',
         'g?': type('File').and({ size: 'number < 9' }),
+      }),
+      'text with a constraint in allOf, without a hook': describedAs(zod(z.string().optional()), {
+        type: 'object',
+        properties: { f: { type: 'string', allOf: [{ minLength: 1 }] } },
       }),
       'an unknown beside a pipe': type({ 'f?': 'unknown', 'g?': type('unknown').pipe(Boolean) }),
     }),

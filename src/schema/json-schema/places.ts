@@ -16,9 +16,12 @@ export function placesIn(root: JsonSchema): Place[] {
       places.set(schema, { schema, path, isBranch });
     }
   };
-  add(root, '');
-  for (const { schema, path, isBranch } of places.values()) {
-    const { $ref, anyOf, oneOf, properties, patternProperties, prefixItems } = schema;
+  const addPlacesBelow = ({ schema, path, isBranch }: Place): void => {
+    const { $ref, anyOf, oneOf, allOf = [], properties, patternProperties, prefixItems } = schema;
+    // A member of `allOf`, such as `{ minLength: 1 }`, is no place itself, but it may contain some.
+    for (const member of allOf) {
+      if (typeof member === 'object') addPlacesBelow({ schema: member, path, isBranch });
+    }
     if ($ref !== undefined) add(resolveReference(root, $ref), path, isBranch);
     for (const branch of anyOf ?? oneOf ?? []) add(branch, path, true);
     for (const [key, inner] of Object.entries({ ...patternProperties, ...properties })) {
@@ -27,7 +30,9 @@ export function placesIn(root: JsonSchema): Place[] {
     for (const [index, inner] of (prefixItems ?? []).entries()) add(inner, `${path}/${index}`);
     add(schema.items, `${path}/[]`);
     add(schema.additionalProperties, `${path}/*`);
-  }
+  };
+  add(root, '');
+  for (const place of places.values()) addPlacesBelow(place);
   return [...places.values()].filter(({ path }) => path !== '');
 }
 

@@ -94,7 +94,7 @@ function markChecks({ valibotSchema: outer, jsonSchema: described }: SchemaNode)
 /** A `v.lazy` may lead straight back to itself. */
 const MAX_LAZY_DEPTH = 4;
 
-/** What is inside a schema's pipes, wrappers and unions, and whether a pipe checks it. */
+/** What is inside a schema's pipes, wrappers, unions and intersections, and whether a pipe checks it. */
 function basesOf(
   schema: ValibotSchema,
   isChecked = false,
@@ -109,7 +109,8 @@ function basesOf(
     return basesOf(schema.getter(undefined), isChecked, lazyDepth + 1);
   }
   // A branch with a check of its own gets its own mark.
-  const branches = schema.type === 'union' && isChecked ? schema.options : undefined;
+  const hasBranches = schema.type === 'union' || schema.type === 'intersect';
+  const branches = hasBranches && isChecked ? schema.options : undefined;
   return branches?.flatMap((one) => basesOf(one, true, lazyDepth)) ?? [{ base: schema, isChecked }];
 }
 

@@ -15,6 +15,8 @@ export interface ZodSchema {
       innerType?: ZodSchema;
       element?: ZodSchema;
       options?: ZodSchema[];
+      left?: ZodSchema;
+      right?: ZodSchema;
     };
     /** What a `z.lazy` stands for. Reading it calls the application's function. */
     innerType?: ZodSchema;
@@ -69,20 +71,20 @@ function isAnything({ _zod: { def } }: ZodSchema): boolean {
 /** A `z.lazy` may lead straight back to itself. */
 const MAX_LAZY_DEPTH = 4;
 
-/** What is inside a schema's pipes, wrappers and unions, and whether anything checks it. */
+/** What is inside a schema's pipes, wrappers, unions and intersections, and whether anything checks it. */
 function basesOf(
   schema: ZodSchema,
   isCheckedOutside = false,
   lazyDepth = 0,
 ): { base: ZodSchema; isChecked: boolean }[] {
-  const { type, checks = [], innerType, in: first, options } = schema._zod.def;
+  const { type, checks = [], innerType, in: first, options, left, right } = schema._zod.def;
   const isChecked = isCheckedOutside || checks.length > 0;
   if (first) return basesOf(first, true, lazyDepth);
   if (innerType) return basesOf(innerType, isChecked, lazyDepth);
   const target = type === 'lazy' && lazyDepth < MAX_LAZY_DEPTH && schema._zod.innerType;
   if (target) return basesOf(target, isChecked, lazyDepth + 1);
   // A branch with a check of its own gets its own mark.
-  const branches = isChecked ? options : undefined;
+  const branches = isChecked ? (options ?? (left && right && [left, right])) : undefined;
   return branches?.flatMap((one) => basesOf(one, true, lazyDepth)) ?? [{ base: schema, isChecked }];
 }
 
