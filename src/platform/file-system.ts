@@ -1,9 +1,9 @@
 import { randomFillSync } from 'node:crypto';
-import { open } from 'node:fs';
 import { mkdir, open as openHandle, rename, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { codeOf } from '../errors';
+import { openDescriptor } from './descriptors';
 import { forgetOnExit, removeOnExit } from './exit-cleanup';
 import { retryWhileLocked } from './locked-files';
 import { adoptPermissions } from './permissions';
@@ -33,12 +33,6 @@ export function writeNewFile(
 }
 
 export type Opened = (error: Error | null, descriptor?: number) => void;
-
-export function openDescriptor(path: string, flags: string, mode?: number): Promise<number> {
-  return new Promise((resolve, reject) => {
-    open(path, flags, mode, (error, descriptor) => (error ? reject(error) : resolve(descriptor)));
-  });
-}
 
 async function createMakingFolder(path: string, mode: number | undefined): Promise<number> {
   try {

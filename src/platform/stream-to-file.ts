@@ -1,7 +1,8 @@
 // Does the job of `content.pipe(createWriteStream(path))`. For a small file, a write stream and its
 // pipe cost a tenth of the whole request.
-import { close, writev } from 'node:fs';
+import { writev } from 'node:fs';
 import { finished, type Readable } from 'node:stream';
+import { closeDescriptor } from './descriptors';
 
 /** Chunks that arrive during a write go out together in the next one, up to this many bytes. */
 export const WRITE_BUFFER = 1024 * 1024;
@@ -25,10 +26,10 @@ export async function streamToFile(
     }
   } catch (error) {
     content.destroy(error as Error);
-    if (descriptor !== undefined) await closeFile(descriptor).catch(() => undefined);
+    if (descriptor !== undefined) await closeDescriptor(descriptor).catch(() => undefined);
     throw error;
   }
-  await closeFile(descriptor);
+  await closeDescriptor(descriptor);
   return size;
 }
 
@@ -92,10 +93,4 @@ async function writeAll(descriptor: number, chunks: Uint8Array[]): Promise<numbe
   if (written === size) return size;
   if (written === 0) throw new Error('The file system took none of the bytes.');
   return written + (await writeAll(descriptor, [Buffer.concat(chunks).subarray(written)]));
-}
-
-function closeFile(descriptor: number): Promise<void> {
-  return new Promise((resolve, reject) => {
-    close(descriptor, (error) => (error ? reject(error) : resolve()));
-  });
 }

@@ -1,6 +1,7 @@
 import { type BigIntStats, close, createReadStream, fstatSync, openSync, read } from 'node:fs';
 import { lstat } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
+import { closeDescriptor } from '../platform/descriptors';
 import { type Opened, unlessMissing } from '../platform/file-system';
 
 /** Identifies a file that we wrote at `path`, to distinguish it from one that replaced it. */
@@ -111,8 +112,6 @@ export class OpenFile {
   release(): Promise<void> {
     if (--this.users > 0) return Promise.resolve();
     abandoned.unregister(this);
-    return new Promise((resolve, reject) => {
-      close(this.descriptor, (error) => (error ? reject(error) : resolve()));
-    });
+    return closeDescriptor(this.descriptor);
   }
 }

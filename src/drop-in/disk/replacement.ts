@@ -3,13 +3,9 @@ import { open } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { codeOf } from '../../errors';
+import { openDescriptor } from '../../platform/descriptors';
 import { forgetOnExit, removeOnExit } from '../../platform/exit-cleanup';
-import {
-  hiddenPathIn,
-  openDescriptor,
-  removeFile,
-  unlessMissing,
-} from '../../platform/file-system';
+import { hiddenPathIn, removeFile, unlessMissing } from '../../platform/file-system';
 import { retryWhileLocked } from '../../platform/locked-files';
 import { adoptPermissions } from '../../platform/permissions';
 import { TaskQueue } from '../../platform/task-queue';

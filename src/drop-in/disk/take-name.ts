@@ -9,8 +9,9 @@ import {
 } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { codeOf } from '../../errors';
+import { openDescriptor } from '../../platform/descriptors';
 import { forgetOnExit, removeOnExit } from '../../platform/exit-cleanup';
-import { openDescriptor, removeFile } from '../../platform/file-system';
+import { removeFile } from '../../platform/file-system';
 import { retryWhileLocked } from '../../platform/locked-files';
 import { Replacement } from './replacement';
 import type { Target } from './target';
