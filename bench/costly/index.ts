@@ -122,8 +122,8 @@ interface Cost {
 }
 
 /**
- * The best of several new processes, since noise only ever adds time. A plain file of its size takes turns with
- * it, so that a slow minute of the machine hits both.
+ * The best of several new processes, since noise only ever adds time. A plain file of the same size
+ * takes turns with the body, so that a slow minute of the machine hits both.
  */
 async function measure(recipe: Recipe): Promise<Cost & { overPlain: number }> {
   let best: Cost = { cpu: Infinity, held: 0, outcome: '' };

@@ -5,8 +5,9 @@ import { formatOf, OPEN_DOCUMENT } from './formats';
 
 const office = [...OFFICE_TYPES];
 
+/** Office's zip formats have extensions of four letters, and its older CFB formats have three. */
 const OFFICE_IN_ZIP = new Map([
-  ...office.filter(([extension]) => extension.length === 'docx'.length),
+  ...office.filter(([extension]) => extension.length === 4),
   ...Object.entries({
     dotm: 'application/vnd.ms-word.template.macroenabled.12',
     xlsb: 'application/vnd.ms-excel.sheet.binary.macroenabled.12',

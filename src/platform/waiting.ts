@@ -1,6 +1,6 @@
 /**
- * Waiting ends when no removal has finished for this many milliseconds. They continue in the
- * background.
+ * Waiting ends when no removal has finished for this many milliseconds. The removals continue in
+ * the background.
  */
 export const STALL_TIMEOUT = 5000;
 

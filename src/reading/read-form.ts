@@ -6,7 +6,7 @@
 //    keeps it. With a hook, a storage or a decoder, an `AsyncCollector` pulls the files one at a time.
 // 4. `assembleValidForm` groups or coerces the parts, and runs the schema and `validateForm`.
 // 5. `StoredFiles` copies any staged files, the lifetime accepts the request, and the files are
-// published.
+//    published.
 //
 // An error at any step goes to `lifetime.reject`, which stops the body and removes the files.
 import type { IncomingHttpHeaders } from 'node:http';

@@ -56,7 +56,7 @@ export interface ScopedFile {
 
 /** A file that waits in a `stagedStorage` until the request's checks have passed. */
 export interface StagedFile {
-  /** Where it goes then, and what that storage is told. */
+  /** The inner storage. Its `open` gets `info` and `context`. */
   readonly storage: Storage;
   readonly info: FileInfo;
   readonly context: FileContext<unknown>;

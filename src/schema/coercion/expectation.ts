@@ -120,7 +120,7 @@ export class Expectation {
     ));
   }
 
-  /** Its one kind of item, or each position of a tuple. */
+  /** What a list expects of its items: one expectation, or one for each position of a tuple. */
   get allItems(): Expectation[] {
     const count = this.takesList ? this.longestTuple + (this.hasRest ? 1 : 0) : 0;
     const items: Expectation[] = [];

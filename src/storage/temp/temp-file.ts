@@ -129,8 +129,7 @@ export class TempFile implements TemporaryContent, ScopedFile {
 /**
  * Moves a file without copying, and keeps the old name until the new one exists. Returns false if
  * that is impossible, as across devices. The file gets the permissions and the group of a new file
- * in that
- * folder.
+ * in that folder.
  */
 async function tryLink(from: string, to: string): Promise<boolean> {
   // On Windows, an open file cannot be replaced.
