@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { printTable, rounded, verdict } from '../support/report';
 import { HOSTILE_BODIES } from './bodies';
 import type { HostileResult } from './child';
+import { benchStalled } from './stalled';
 
 const HEAP_CAP = 64;
 /** Ten times the size would take a hundred times as long if the cost were quadratic. */
@@ -18,7 +19,7 @@ function run(name: string, scale: number): HostileResult {
   return JSON.parse(String(output)) as HostileResult;
 }
 
-export function benchHostile(): void {
+export async function benchHostile(): Promise<void> {
   const rows = Object.entries(HOSTILE_BODIES).map(([name, { size }]) => {
     const [once, tenfold] = [run(name, 1), run(name, 10)];
     const growth = tenfold.milliseconds / once.milliseconds;
@@ -33,4 +34,5 @@ export function benchHostile(): void {
   });
   const header = ['body', 'MB', 'ms at 1×, 10×', 'growth', 'MB grown at 1×, 10×', 'outcome'];
   printTable(`Hostile bodies, with no limits and a heap of ${HEAP_CAP} MB`, header, rows);
+  await benchStalled();
 }

@@ -58,6 +58,14 @@ export class ServerProcess {
     return this.fork(script, parameters, process.env, []);
   }
 
+  static startWithHeap(
+    megabytes: number,
+    script: string,
+    ...parameters: string[]
+  ): Promise<ServerProcess> {
+    return this.fork(script, parameters, process.env, [`--max-old-space-size=${megabytes}`]);
+  }
+
   /** For measuring CPU time. It would distort a measurement of memory. */
   static startSteady(script: string, ...parameters: string[]): Promise<ServerProcess> {
     return this.fork(script, parameters, { ...process.env, ...STEADY_MALLOC }, STEADY_V8);

@@ -1,5 +1,5 @@
-import { type Blob, File } from 'node:buffer';
-import type { Readable } from 'node:stream';
+import { File } from 'node:buffer';
+import { Readable } from 'node:stream';
 import { MemoryContent } from '../bytes/memory-content';
 import { joinToOwnBuffer, type PlainBuffer } from '../bytes/own-bytes';
 import type { PartHeaders } from '../parser/headers/part-head';
@@ -8,8 +8,10 @@ import type { Fallback } from '../text/fallback';
 import { FileText } from '../text/file-text';
 import type { FileInfo } from './file-info';
 import { parseJson } from './json';
+import { guardErrors } from './stream-errors';
 import { knownCharset, type TextOptions } from './text-options';
 import { openTextStream } from './text-stream';
+import { withSafeSlice } from './web-file';
 
 /** Node's `File`, and also the DOM's where a project has that lib. They are one class at run time. */
 type WebFile = File &
@@ -83,7 +85,7 @@ export class UploadedFile implements FileInfo {
     const content = this.#content;
     if (content instanceof MemoryContent) return content.stream();
     if (!content.read) throw notReadable();
-    return content.track(content.read());
+    return this.#isGone() ? stalledStream() : content.track(guardErrors(content.read()));
   }
 
   /**
@@ -93,9 +95,7 @@ export class UploadedFile implements FileInfo {
    * const bytes = await req.form.file('photo')?.bytes();
    */
   async bytes(): Promise<PlainBuffer> {
-    return (
-      this.#inMemory()?.whole() ?? joinToOwnBuffer((await this.stream().toArray()) as Buffer[])
-    );
+    return this.#inMemory()?.whole() ?? joinToOwnBuffer((await this.#read().toArray()) as Buffer[]);
   }
 
   /**
@@ -123,10 +123,12 @@ export class UploadedFile implements FileInfo {
     const content = this.#content;
     if (!(content instanceof MemoryContent) && !content.read) throw notReadable();
     const known = knownCharset(options);
-    const stream = openTextStream(this.stream.bind(this), (open) =>
+    if (this.#isGone()) return stalledStream();
+    const { stream, passes } = openTextStream(this.#read.bind(this), (open) =>
       this.#asText().decodeInChunks(open, known),
     );
-    return content instanceof MemoryContent ? stream : content.track(stream);
+    guardErrors(stream);
+    return content instanceof MemoryContent ? stream : content.track(stream, passes);
   }
 
   /**
@@ -147,19 +149,19 @@ export class UploadedFile implements FileInfo {
    */
   async toFile(): Promise<WebFile> {
     if (this.#inMemory()) return this.toFileNow();
-    return new File([await this.bytes()], this.filename, { type: this.type });
+    return withSafeSlice(new File([await this.bytes()], this.filename, { type: this.type }));
   }
 
   /** Throws, as `data` does, if the content is not in memory. @internal */
   toFileNow(FileClass = File): File {
     const pieces = this.#inMemory()?.pieces ?? [this.data];
-    return new FileClass(pieces, this.filename, { type: this.type });
+    return withSafeSlice(new FileClass(pieces, this.filename, { type: this.type }));
   }
 
-  /** The content without loading it, if its storage can give that. It stays readable till `until` settles. @internal */
-  async openContent(until: Promise<void>): Promise<Blob | Buffer[] | undefined> {
+  /** The content without loading it, if its storage can give that. @internal */
+  localContent(): FileOnDisk | Buffer[] | undefined {
     const content = this.#content;
-    return content instanceof MemoryContent ? content.pieces : content.openContent?.(until);
+    return content instanceof MemoryContent ? content.pieces : content.localContent();
   }
 
   /**
@@ -172,7 +174,19 @@ export class UploadedFile implements FileInfo {
   async saveTo(path: string): Promise<void> {
     const content = this.#content;
     if ('temporary' in content && content.temporary) await content.temporary.moveTo(path);
-    else await replaceFile(path, (partialPath) => writeNewFile(partialPath, this.stream()));
+    else await replaceFile(path, (partialPath) => writeNewFile(partialPath, this.#read()));
+  }
+
+  #read(): Readable {
+    const content = this.#content;
+    if (content instanceof MemoryContent) return content.stream();
+    if (!content.read) throw notReadable();
+    return content.read();
+  }
+
+  /** Whether the content went with its failed request. */
+  #isGone(): boolean {
+    return !this.#inMemory() && (this.#content as StoredContent).hasFailed;
   }
 
   #asText(): FileText {
@@ -183,6 +197,11 @@ export class UploadedFile implements FileInfo {
     const content = this.#content;
     return content instanceof MemoryContent ? content : content.temporary?.inMemory;
   }
+}
+
+/** A hook may outlive its request. An error or an early end could then end the process. */
+function stalledStream(): Readable {
+  return new Readable({ read: () => undefined });
 }
 
 /** @internal */
@@ -197,14 +216,21 @@ export function notReadable(): Error {
 /** @internal */
 export interface StoredContent {
   readonly read: (() => Readable) | undefined;
-  /** Has the stream closed if its reader goes away. */
-  track(stream: Readable): Readable;
-  temporary?: TemporaryContent;
-  openContent?: OpenContent;
+  readonly hasFailed: boolean;
+  readonly temporary: TemporaryContent | undefined;
+  /** Has the stream closed if its reader goes away. `sources` are the streams that it reads from. */
+  track(stream: Readable, sources?: Readable[]): Readable;
+  localContent(): FileOnDisk | Buffer[] | undefined;
 }
 
-/** Opens a file that is not yet published, and keeps it on the disk till `until` settles. @internal */
-export type OpenContent = (until: Promise<void>) => Promise<Blob | Buffer[] | undefined>;
+/** A file that is not yet published. @internal */
+export interface FileOnDisk {
+  readonly path: string;
+  /** Opens the file at once, and streams the bytes from `start` up to `end`. */
+  read(start: number, end: number): Readable;
+  /** Has such a stream closed in silence when the response is over. */
+  closeWithResponse(stream: Readable): Readable;
+}
 
 /** @internal */
 export interface TemporaryContent {

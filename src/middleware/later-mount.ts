@@ -71,23 +71,29 @@ export function mountAgain(
     fields: !haveSameContents(req.fields, previous.fields),
     body: anySets(state, 'setBody') && !haveSameContents(req.body, previous.fields),
   };
-  return recheck(req, state, given, replaced).then(
-    (form) => {
-      state.mounts.push({ settings: identity, form });
-      if (given.discardOnError) state.reading.stored?.discardOnError();
-      const hasNewFields = given.schema !== undefined || form.fields !== previous.fields;
-      if (hasNewFields && !replaced.fields) req.fields = form.fields;
-      if (form.files !== previous.files) req.files = form.files;
-      if (hasNewFields || form.files !== previous.files) req.form = form;
-      const followsFields = hasNewFields && !replaced.fields && anySets(state, 'setBody');
-      if (!replaced.body && (given.setBody === true || followsFields)) setBody(req);
-    },
-    async (error: unknown) => {
-      await state.lifetime.reject(error);
-      attachFields(error, state.reading.content.parts);
-      throw error;
-    },
-  );
+  const { lifetime } = state;
+  const work = recheck(req, state, given, replaced);
+  lifetime.beginStallWatch();
+  // After an error, an app may go on and try another mount.
+  return (lifetime.hasFailed ? work : lifetime.unlessFailed(work))
+    .finally(() => lifetime.endStallWatch())
+    .then(
+      (form) => {
+        state.mounts.push({ settings: identity, form });
+        if (given.discardOnError) state.reading.stored?.discardOnError();
+        const hasNewFields = given.schema !== undefined || form.fields !== previous.fields;
+        if (hasNewFields && !replaced.fields) req.fields = form.fields;
+        if (form.files !== previous.files) req.files = form.files;
+        if (hasNewFields || form.files !== previous.files) req.form = form;
+        const followsFields = hasNewFields && !replaced.fields && anySets(state, 'setBody');
+        if (!replaced.body && (given.setBody === true || followsFields)) setBody(req);
+      },
+      async (error: unknown) => {
+        await lifetime.reject(error);
+        attachFields(error, state.reading.content.parts);
+        throw error;
+      },
+    );
 }
 
 /** `replaced` says where the application has put other contents than the previous mount's fields. */
@@ -103,7 +109,8 @@ async function recheck(
   const { reading, mounts } = state;
   for (const name of STREAMING_OPTIONS) {
     const isWanted = name === 'fallbackCharset' ? name in given : Boolean(given[name]);
-    if (isWanted && given[name] !== mounts[0].settings[name]) throw tooLate(`the option "${name}"`);
+    const isSame = given[name] === mounts[0].settings[name] || given[name] === Infinity;
+    if (isWanted && !isSame) throw tooLate(`the option "${name}"`);
   }
   const nested = given.nested === true || anySets(state, 'nested');
   // `maxParts` also bounds the values in JSON, so it must stay finite.

@@ -129,7 +129,7 @@ export interface PartsOptions<
   /**
    * For how many milliseconds a body may make no progress. Time in a hook or a storage does not
    * count. Error: `REQUEST_TIMEOUT` or `SERVER_BUSY`.
-   * @default Infinity, or 30000 with `maxMemory`
+   * @default 60000, or Infinity for `parts`
    */
   idleTimeout?: number;
 }
@@ -246,8 +246,9 @@ export interface Options<
   discardOnError?: boolean;
   /**
    * A memory budget for all bodies that this middleware holds, each until its response has ended.
-   * When it is used up, uploads wait. Error: `SERVER_BUSY`, after `idleTimeout`.
-   * @default Infinity
+   * When it is used up, uploads wait. `Infinity` means no budget. Error: `SERVER_BUSY`, after
+   * `idleTimeout`.
+   * @default the process's shared budget of an eighth of the heap, in which a body counts until the handler is called
    */
   maxMemory?: Size;
 }

@@ -111,14 +111,15 @@ const DEFAULTS = {
   decodeFilenames: false,
   nested: false,
   discardTimeout: DEFAULT_DISCARD_TIMEOUT,
-  idleTimeout: Infinity,
+  idleTimeout: 60_000,
+  maxMemory: 'shared' as MemoryBudget | 'shared' | undefined,
 };
 
-/** Without a timeout, a client that stops sending would keep its share of the budget forever. */
-const IDLE_TIMEOUT_WITH_BUDGET = 30_000;
+/** `parts()` holds little, and its loop sets the pace. So it has neither a budget nor a timeout. */
+const STREAMING_DEFAULTS = { ...DEFAULTS, idleTimeout: Infinity, maxMemory: undefined };
 
 /** Checked options with their defaults. */
-export type Settings = Readonly<GivenOptions & typeof DEFAULTS & Derived>;
+export type Settings = Readonly<Omit<GivenOptions, 'maxMemory'> & typeof DEFAULTS & Derived>;
 
 interface Derived {
   coercion?: Coercion;
@@ -131,12 +132,12 @@ export function checkGivenOptions(options: unknown, owner: keyof typeof OPTIONS_
   return checkOptions(isSize ? { limit: options } : options, OPTIONS_OF[owner], owner);
 }
 
-export function withDefaults(given: GivenOptions): Settings {
+export function withDefaults(given: GivenOptions, defaults = DEFAULTS): Settings {
   const coercion = given.coerce
     ? new Coercion(required(given.schema, 'schema', 'The option "coerce"'), given.nested === true)
     : undefined;
-  const settings: GivenOptions & typeof DEFAULTS & Derived = {
-    ...DEFAULTS,
+  const settings: { -readonly [Name in keyof Settings]: Settings[Name] } = {
+    ...defaults,
     ...given,
     ...outerLimits(given, given.files, coercion?.largestFileSize),
     given,
@@ -148,7 +149,6 @@ export function withDefaults(given: GivenOptions): Settings {
   if (given.decoders?.some((decoder) => decoder[BUILT_IN]?.is === 'json')) {
     required(given.schema, 'schema', 'The decoder json()');
   }
-  if (given.maxMemory) settings.idleTimeout = given.idleTimeout ?? IDLE_TIMEOUT_WITH_BUDGET;
   if (settings.minFileSize > settings.maxFileSize) {
     throw wrongOption('minFileSize', 'no more than maxFileSize', settings.minFileSize);
   }
@@ -157,7 +157,10 @@ export function withDefaults(given: GivenOptions): Settings {
 }
 
 export function resolveSettings(options: unknown, owner: keyof typeof OPTIONS_OF): Settings {
-  return options === undefined ? DEFAULTS : withDefaults(checkGivenOptions(options, owner));
+  const defaults = owner === 'parts()' ? STREAMING_DEFAULTS : DEFAULTS;
+  return options === undefined
+    ? defaults
+    : withDefaults(checkGivenOptions(options, owner), defaults);
 }
 
 /** The settings for one request, with the result of `limitsFor` applied. */

@@ -26,6 +26,12 @@ export function pipeDestinationsOf(stream: Readable): Readable[] {
   return (stream as { _readableState?: { pipes?: Readable[] } })._readableState?.pipes ?? [];
 }
 
+/** Makes a closed stream look open again, with no more data to come. */
+export function reopenAsStalled(stream: Readable): void {
+  Object.assign(stream, { _read: () => undefined, _destroy: () => undefined });
+  (stream as { _undestroy?: () => void })._undestroy?.();
+}
+
 /**
  * With `Connection: close` on either side, Node calls `destroySoon` as soon as the response is
  * written. This delays that until the returned function is called.

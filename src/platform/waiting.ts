@@ -25,3 +25,8 @@ export function settlesWithin(milliseconds: number, work: Promise<unknown>): Pro
     work.then(onSettled, onSettled);
   });
 }
+
+/** A promise that never settles, for a caller that nobody waits for and that could not handle an error. */
+export function never(): Promise<never> {
+  return new Promise(() => undefined);
+}

@@ -100,8 +100,6 @@ async function assembleWithStoredFiles(
   } catch (error) {
     views.fail();
     throw error;
-  } finally {
-    views.close();
   }
 }
 

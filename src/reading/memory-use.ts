@@ -1,7 +1,12 @@
-import type { MemoryUse } from '../request/memory-budget';
+import { FREE_SIZE, type MemoryUse } from '../request/memory-budget';
 import type { PartCollector } from './collecting/part-collector';
 import type { OpenBody } from './open-body';
 import type { StoredFiles } from './storing/stored-files';
+
+/** Whether the body is known to be too small for the shared budget to count it. */
+export function isSmall({ body, settings }: OpenBody): boolean {
+  return settings.maxMemory === 'shared' && (body.expectedSize ?? Infinity) <= FREE_SIZE;
+}
 
 /** What a body counts toward `maxMemory`: all of it, unless its files go to a storage. */
 export function memoryUseOf(

@@ -21,7 +21,7 @@ import { type AnyForm, assembleValidForm, attachFields, type FormPart } from './
 import { collectAsync } from './collecting/async-collector';
 import type { Decoding } from './collecting/decoded-parts';
 import { PartCollector } from './collecting/part-collector';
-import { memoryUseOf } from './memory-use';
+import { isSmall, memoryUseOf } from './memory-use';
 import { openBody, type OpenBody } from './open-body';
 import { StoredFiles } from './storing/stored-files';
 
@@ -42,7 +42,8 @@ export async function readForm(
   decoder: Decoder | undefined,
 ): Promise<Reading> {
   let collector: PartCollector | undefined;
-  let stopWatching: (() => void) | undefined;
+  lifetime.outlastsClient = true;
+  if (mayWait(baseSettings)) lifetime.beginStallWatch();
   try {
     // A digest or a raw body must come from the bytes that the client sent.
     const needsBytes = baseSettings.bodyDigest !== undefined || baseSettings.keepRawBody === true;
@@ -58,7 +59,7 @@ export async function readForm(
     const { storage, filterFile, verifyContent } = settings;
     const storedFiles = storage && lifetime.addResource(new StoredFiles(storage, lifetime));
     collector = new PartCollector(settings, context, body);
-    if (settings.maxMemory) {
+    if (settings.maxMemory && !isSmall(opened)) {
       body.flow?.limitMemory(settings.maxMemory, memoryUseOf(opened, collector, storedFiles));
     }
     const decoding: Decoding | undefined = decoder && {
@@ -71,7 +72,6 @@ export async function readForm(
         )
       : collectSync(opened, headers, collector));
     body.flow?.settle();
-    stopWatching = storedFiles && lifetime.watchForDisconnect();
 
     const json = decoding?.json.fields;
     const content = {
@@ -91,16 +91,24 @@ export async function readForm(
     const form = await lifetime.unlessFailed(assembleValidForm(draft, settings, lifetime.req));
     if (storedFiles) await lifetime.unlessFailed(storedFiles.copyStagedFiles());
     lifetime.accept();
-    if (storedFiles) await storedFiles.publish();
+    if (storedFiles) await lifetime.unlessFailed(storedFiles.publish());
+    lifetime.endStallWatch();
+    body.flow?.releaseIfShared();
+    if (storedFiles) await storedFiles.commit();
     return { form, content, context, bodySize: body.size, stored: storedFiles };
   } catch (thrown) {
     const error = collector ? collector.errorToReport(thrown) : thrown;
     await lifetime.reject(error);
     attachFields(error, collector?.parts ?? []);
     throw error;
-  } finally {
-    stopWatching?.();
   }
+}
+
+/** Whether reading a form awaits the application's code or a storage. */
+function mayWait(settings: Settings): boolean {
+  const { storage, schema, decoders, verifyContent, limitsFor, bodyDigest } = settings;
+  const hook = limitsFor ?? bodyDigest ?? settings.filterFile ?? settings.validateForm;
+  return Boolean(hook ?? storage ?? schema ?? decoders ?? verifyContent);
 }
 
 function collectSync(

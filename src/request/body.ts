@@ -23,7 +23,7 @@ export interface BodyOwner {
  * passes them to one consumer. The consumer gets exactly one `end` or one `fail`.
  */
 export class Body implements ByteSink, ControlledBody {
-  /** Set with `idleTimeout` or `maxMemory`. */
+  /** Set unless there is neither an `idleTimeout` nor a memory budget. */
   flow: FlowControl | undefined = undefined;
   /** False for a format that cannot show whether it was cut short, such as urlencoded. */
   hasEndMark = true;
@@ -76,6 +76,10 @@ export class Body implements ByteSink, ControlledBody {
   /** Call this before any await, so that no bytes are lost in the meantime. */
   hold(): void {
     this.transport.hold?.(this);
+  }
+
+  outlastClient(): void {
+    this.source.transport.outlastClient?.();
   }
 
   /** Rejects a body whose headers already break a rule. Call this before `start`. */

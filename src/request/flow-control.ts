@@ -1,5 +1,13 @@
 import { MultipartError } from '../errors';
-import type { Claim, Claimant, MemoryBudget, MemoryUse } from './memory-budget';
+import { Deadline } from '../platform/deadline';
+import {
+  type Claim,
+  type Claimant,
+  FREE_SIZE,
+  type MemoryBudget,
+  type MemoryUse,
+} from './memory-budget';
+import { sharedBudget } from './shared-budget';
 
 export interface FlowOwner {
   fail(error: unknown): void;
@@ -22,9 +30,11 @@ export class FlowControl implements Claimant {
   /** False while the reader is busy with a hook or a storage. */
   private isReaderWaiting = false;
   private hasEnded = false;
-  private timer: NodeJS.Timeout | undefined = undefined;
+  private deadline: Deadline | undefined = undefined;
   private progress = 0;
   private share: { budget: MemoryBudget; claim: Claim } | undefined = undefined;
+  /** Set while the body falls under the shared budget, which it joins only once it is large. */
+  private sharedUse: MemoryUse | undefined = undefined;
 
   constructor(
     readonly idleTimeout: number,
@@ -36,8 +46,9 @@ export class FlowControl implements Claimant {
     return this.share !== undefined;
   }
 
-  limitMemory(budget: MemoryBudget, use: MemoryUse): void {
-    this.share = { budget, claim: budget.open(use, this) };
+  limitMemory(budget: MemoryBudget | 'shared', use: MemoryUse): void {
+    if (budget === 'shared') this.sharedUse = use;
+    else this.share = { budget, claim: budget.open(use, this) };
   }
 
   setReaderWaiting(isWaiting: boolean): void {
@@ -47,6 +58,7 @@ export class FlowControl implements Claimant {
 
   onBytes(): void {
     if (this.hasEnded) return;
+    this.joinSharedBudget();
     this.isWaitingForMemory = this.share?.budget.mayReadMore(this.share.claim) === false;
     if (this.isWaitingForMemory) this.body.applyPause();
     this.restartClock();
@@ -54,7 +66,7 @@ export class FlowControl implements Claimant {
 
   onBodyClosed(): void {
     this.hasEnded = true;
-    clearTimeout(this.timer);
+    this.deadline?.stop();
   }
 
   /** Called when the whole body has been parsed. */
@@ -70,12 +82,20 @@ export class FlowControl implements Claimant {
   releaseLater(): void {
     if (!this.share) return;
     const delay = this.idleTimeout === Infinity ? DEFAULT_GRACE_PERIOD : this.idleTimeout / 2;
-    this.timer = setTimeout(this.release.bind(this), delay).unref();
+    this.deadline = new Deadline(delay, this.release.bind(this));
+    this.deadline.restart();
   }
 
   release(): void {
-    clearTimeout(this.timer);
-    this.share?.budget.release(this.share.claim);
+    const { share } = this;
+    this.deadline?.stop();
+    this.share = this.sharedUse = undefined;
+    share?.budget.release(share.claim);
+  }
+
+  /** The shared budget does not wait for the response, or a few long ones would starve every route. */
+  releaseIfShared(): void {
+    if (this.sharedUse) this.release();
   }
 
   isQueued(): boolean {
@@ -89,10 +109,17 @@ export class FlowControl implements Claimant {
     this.body.applyPause();
   }
 
+  private joinSharedBudget(): void {
+    const { share, sharedUse } = this;
+    if (share || !sharedUse || sharedUse.held() <= FREE_SIZE) return;
+    const budget = sharedBudget();
+    if (budget) this.limitMemory(budget, sharedUse);
+  }
+
   private restartClock(): void {
     if (this.hasEnded || this.idleTimeout === Infinity) return;
     this.progress++;
-    this.timer = this.timer?.refresh() ?? setTimeout(this.onTimer.bind(this), this.idleTimeout);
+    (this.deadline ??= new Deadline(this.idleTimeout, this.onTimer.bind(this))).restart();
   }
 
   /**

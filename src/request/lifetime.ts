@@ -5,21 +5,15 @@ import { MultipartError, warnOfLeftover } from '../errors';
 import { type DebugLog, openDebugLog } from '../platform/debug-log';
 import { Body, type BodyOwner } from './body';
 import type { FlowOwner } from './flow-control';
-import type { MemoryBudget } from './memory-budget';
 import {
   type NodeResponse,
   type ResponseListener,
   type ResponseStreams,
   watchResponse,
 } from './response-watch';
-import {
-  socketOf,
-  type SocketWatcher,
-  unwatchSocket,
-  watchClient,
-  watchSocket,
-} from './sources/connection';
+import { socketOf, type SocketWatcher, unwatchSocket, watchSocket } from './sources/connection';
 import type { OpenedSource, Source } from './sources/source';
+import { StallWatch } from './stall-watch';
 
 /** Something that a request holds, such as stored files. It is told how the request ends. */
 export interface RequestResource extends Partial<ResponseListener> {
@@ -34,7 +28,7 @@ export interface RequestResource extends Partial<ResponseListener> {
 export interface FlowSettings {
   readonly discardTimeout: number;
   readonly idleTimeout: number;
-  readonly maxMemory?: MemoryBudget | undefined;
+  readonly maxMemory?: unknown;
 }
 
 /**
@@ -48,11 +42,14 @@ export interface FlowSettings {
  */
 export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, ResponseListener {
   readonly debug: DebugLog | undefined;
+  /** Whether a complete body is read to its end after a disconnect. That needs a bound on every wait. */
+  outlastsClient = false;
   private state: 'undecided' | 'accepted' | { error: unknown } = 'undecided';
   private readonly resources: RequestResource[] = [];
   private readonly socket: Socket | undefined;
   private body: Body | undefined = undefined;
   private controller: AbortController | undefined = undefined;
+  private stallWatch: StallWatch | undefined = undefined;
   private interruptWait: ((error: unknown) => void) | undefined = undefined;
 
   constructor(
@@ -79,6 +76,10 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
 
   get isUndecided(): boolean {
     return this.state === 'undecided';
+  }
+
+  get hasFailed(): boolean {
+    return typeof this.state === 'object';
   }
 
   isResponseQueued(): boolean {
@@ -116,7 +117,7 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     });
   }
 
-  /** After this, a disconnect no longer fails the request. Only `reject` can. */
+  /** After this, only `reject` or a stall can fail the request. */
   accept(): void {
     this.throwIfFailed();
     this.state = 'accepted';
@@ -138,15 +139,19 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     else this.body?.flow?.release();
   }
 
-  /**
-   * Tells the resources of a disconnect between the last part and the handler, since a hook may
-   * never finish. Returns a function that ends the watch.
-   */
-  watchForDisconnect(): () => void {
-    const onSocketClose = (): void => {
-      for (const resource of this.resources) resource.onClientGone?.();
-    };
-    return watchClient(this.req, { onSocketClose });
+  /** Until `endStallWatch`, the request fails if it makes no progress after its client has gone. */
+  beginStallWatch(): void {
+    this.stallWatch ??= new StallWatch(this.req, this.failEvenIfAccepted.bind(this));
+  }
+
+  endStallWatch(): void {
+    this.stallWatch?.stop();
+    this.stallWatch = undefined;
+  }
+
+  /** A storage has taken bytes, or finished a call. */
+  noteProgress(): void {
+    this.stallWatch?.noteProgress();
   }
 
   /** Tells the memory budget that the form has grown. */
@@ -159,6 +164,7 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     if (this.state !== 'undecided') return;
     this.state = { error };
     this.debug?.rejected(error);
+    this.endStallWatch();
     if (this.socket) unwatchSocket(this.socket, this);
     this.body?.fail(error);
     this.body?.flow?.release();
@@ -167,13 +173,17 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     for (const resource of this.resources) resource.onFailure?.(error);
   }
 
+  private failEvenIfAccepted(error: unknown): void {
+    if (this.state === 'accepted') this.state = 'undecided';
+    this.fail(error);
+  }
+
   /**
    * Fails the request and waits for the cleanup. Its errors are added to `error` as
    * `cleanupErrors`.
    */
   async reject(error: unknown): Promise<void> {
-    if (this.state === 'accepted') this.state = 'undecided';
-    this.fail(error);
+    this.failEvenIfAccepted(error);
     const results = await Promise.all(this.resources.map(async (one) => one.cleanUp?.() ?? []));
     const errors = results.flat();
     if (errors.length === 0) return;
@@ -182,11 +192,10 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     if (!isAttached) errors.forEach(warnOfLeftover);
   }
 
-  /**
-   * A disconnect after the last byte is not an error, as long as Node still lets the body be read.
-   */
+  /** A disconnect after the last byte is not an error in itself. */
   onSocketClose(): void {
     if (!(this.req as IncomingMessage).complete) this.fail(new MultipartError('REQUEST_ABORTED'));
+    else if (this.outlastsClient) this.body?.outlastClient();
   }
 
   onClientGone(): void {

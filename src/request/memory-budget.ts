@@ -1,4 +1,4 @@
-// The `maxMemory` option: shares a number of bytes among the requests of one middleware.
+// Shares a number of bytes among requests: those of the process, or of one middleware with `maxMemory`.
 //
 // Each request has a claim. When it holds more than it has been granted, it asks for more, and its
 // body is paused until the budget grants it. A request asks for its whole Content-Length at once,
@@ -11,6 +11,7 @@
 // - No starvation. The last request to get memory can always get more, so nothing deadlocks. After
 //   a short wait, requests go first in order of arrival.
 // - No leak. When every claim is released, nothing is granted and no timer runs.
+import { unref } from '../platform/deadline';
 
 /** How much memory one body takes. */
 export interface MemoryUse {
@@ -64,6 +65,8 @@ const MAX_TIME_TO_FINISH = 30_000;
 const HORIZON = 5000;
 const MAX_PATIENCE = 500;
 const MIN_STEP = 4096;
+/** A body may read this much without asking, so small forms never wait. */
+export const FREE_SIZE = 64 * 1024;
 
 export class MemoryBudget {
   /** In order of arrival. */
@@ -72,12 +75,12 @@ export class MemoryBudget {
   private readonly main: Pool = { granted: 0 };
   /** A further eighth of the budget, so that medium bodies need not wait behind large ones. */
   private readonly reserve: Pool = { granted: 0 };
-  /** A body may read this much without asking, so small forms never wait. */
+  /** Less than `FREE_SIZE` only in a tiny budget. */
   private readonly freeSize: number;
   private timer: NodeJS.Timeout | undefined = undefined;
 
   constructor(private readonly size: number) {
-    this.freeSize = Math.max(Math.min(size / 16, 64 * 1024), MIN_STEP);
+    this.freeSize = Math.max(Math.min(size / 16, FREE_SIZE), MIN_STEP);
   }
 
   open(use: MemoryUse, claimant: Claimant): Claim {
@@ -131,7 +134,7 @@ export class MemoryBudget {
       }
     }
     if (this.waiting.size > 0) {
-      this.timer ??= setInterval(this.review.bind(this), REVIEW_INTERVAL).unref();
+      this.timer ??= unref(setInterval(this.review.bind(this), REVIEW_INTERVAL));
     } else if (this.timer) {
       clearInterval(this.timer);
       this.timer = undefined;

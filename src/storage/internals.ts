@@ -7,7 +7,7 @@
 
 import type { Readable } from 'node:stream';
 import type { FileInfo } from '../form/file-info';
-import type { OpenContent, TemporaryContent } from '../form/uploaded-file';
+import type { TemporaryContent } from '../form/uploaded-file';
 import type { FileContext, Storage, StorageEntry } from './storage';
 
 interface Hints {
@@ -18,10 +18,10 @@ interface Hints {
   /** On `read`: direct access to the content that this function returns. */
   temporary?: TemporaryContent;
   /**
-   * On `read`: the same content, without loading it. Without it, a schema's check cannot read the
-   * file.
+   * On `read`: the path or the bytes of the same content, before it is published. Without it, a
+   * schema's check cannot read the file.
    */
-  openContent?: OpenContent;
+  locate?: () => string | Buffer[] | undefined;
 }
 
 /** Not a WeakMap, whose entry for each file would slow every garbage collection. */
@@ -51,6 +51,7 @@ export interface ScopedFile {
   readonly sizeInMemory: number;
   /** Deletes its name from the disk, but keeps it readable until `remove`. */
   unlinkKeepingOpen(): Promise<void>;
+  /** Safe at any time, and more than once. */
   remove(): Promise<void>;
 }
 
@@ -66,8 +67,16 @@ export interface StagedFile {
   copy: { entry: StorageEntry; members: object } | undefined;
 }
 
+interface ScopeOwner {
+  readonly signal: AbortSignal;
+  readonly req: object;
+  noteProgress?(): void;
+}
+
 /** The state that all storages of one request share with the core. */
 export class RequestScope {
+  constructor(private readonly request: ScopeOwner) {}
+
   readonly temporaryFiles: ScopedFile[] = [];
   /** In the order of arrival. The core takes them out as it copies them. */
   readonly stagedFiles: StagedFile[] = [];
@@ -77,13 +86,18 @@ export class RequestScope {
   maxFileSize = Infinity;
   /** Set by `discard()`, which deletes a file even if the one it replaced cannot be restored. */
   isDiscarded = false;
+
+  /** For a storage that takes bytes outside of `write`. */
+  noteProgress(): void {
+    this.request.noteProgress?.();
+  }
 }
 
 const scopes = new WeakMap<object, RequestScope>();
 
-export function createScope({ signal, req }: { signal: AbortSignal; req: object }): RequestScope {
-  const scope = new RequestScope();
-  scopes.set(signal, scope).set(req, scope);
+export function createScope(request: ScopeOwner): RequestScope {
+  const scope = new RequestScope(request);
+  scopes.set(request.signal, scope).set(request.req, scope);
   return scope;
 }
 

@@ -1,6 +1,6 @@
 import { type BigIntStats, close, createReadStream, fstatSync, openSync, read } from 'node:fs';
 import { lstat } from 'node:fs/promises';
-import type { Readable } from 'node:stream';
+import { Readable } from 'node:stream';
 import { closeDescriptor } from '../platform/descriptors';
 import { type Opened, unlessMissing } from '../platform/file-system';
 
@@ -49,19 +49,33 @@ function replaced(): Error {
 
 /** Reads a file by its name, and fails if another has taken that name. */
 export function readOwnFile(ours: FileIdentity, isReplaced = false): Readable {
-  return readHeldFile(ours.path, (found) => isUnchanged(ours, found) && !isReplaced);
+  return readHeldFile(ours.path, { isOurs: (found) => isUnchanged(ours, found) && !isReplaced });
+}
+
+/** Like `readHeldFile`, for the bytes from `start` up to `end`. */
+export function readRange(path: string, start: number, end: number): Readable {
+  return start < end ? readHeldFile(path, { range: { start, end: end - 1 } }) : Readable.from([]);
+}
+
+/** As in `createReadStream`, where `end` is the last byte. */
+interface Range {
+  start: number;
+  end?: number;
 }
 
 /**
  * Opens the file at once, so that the stream keeps working if the file is unlinked. If nobody reads
  * the stream, garbage collection closes the file. An error in opening it comes from the stream.
  */
-export function readHeldFile(path: string, isOurs?: (found: BigIntStats) => boolean): Readable {
+export function readHeldFile(
+  path: string,
+  { isOurs, range }: { isOurs?: (found: BigIntStats) => boolean; range?: Range } = {},
+): Readable {
   let file: OpenFile | undefined;
   try {
     file = new OpenFile(path);
     if (isOurs?.(file.stats) === false) throw replaced();
-    return file.stream(path);
+    return file.stream(path, range);
   } catch (error) {
     const fail = (...[, , , done]: OpenArguments): void => done(error as Error);
     return createReadStream(path, { fs: { open: fail, read, close } });
@@ -96,7 +110,7 @@ export class OpenFile {
   }
 
   /** `path` becomes the stream's `path`, by which clients such as form-data find its size. */
-  stream(path?: string): Readable {
+  stream(path?: string, range: Range = { start: 0 }): Readable {
     const { descriptor: fd } = this;
     if (!hasSameSizeAndTime(this.stats, fstatSync(fd, { bigint: true }))) throw replaced();
     this.users++;
@@ -106,7 +120,7 @@ export class OpenFile {
       return createReadStream('', { fd, start: 0, fs: { read, close: release } });
     }
     const open = (...[, , , done]: OpenArguments): void => done(null, fd);
-    return createReadStream(path, { start: 0, fs: { open, read, close: release } });
+    return createReadStream(path, { ...range, fs: { open, read, close: release } });
   }
 
   release(): Promise<void> {

@@ -68,7 +68,7 @@ function stagedEntry(staged: StagedFile, temporary: TempFile): StorageEntry {
 
     commit: removeStagedCopy,
     remove: removeStagedCopy,
-    read: withHints(read, { openContent: (until) => temporary.openContent(until) }),
+    read: withHints(read, { locate: () => temporary.locate() }),
   };
   return entry;
 }

@@ -1,6 +1,11 @@
 import { once } from 'node:events';
 import { PassThrough } from 'node:stream';
-import { pipeDestinationsOf, postponeClose, wasDumped } from '../../src/platform/node-internals';
+import {
+  pipeDestinationsOf,
+  postponeClose,
+  reopenAsStalled,
+  wasDumped,
+} from '../../src/platform/node-internals';
 import { deferred } from '../support/bodies';
 import { listen, openSocket, requestHead } from '../support/servers';
 
@@ -35,4 +40,11 @@ test('Node closes a connection through destroySoon, so the close can be postpone
   expect([socket.writableEnded, socket.destroyed]).toEqual([false, false]);
   release();
   await once(client, 'close');
+});
+
+test('a closed stream can be made to look open', async () => {
+  const stream = new PassThrough();
+  await once(stream.destroy(), 'close');
+  reopenAsStalled(stream);
+  expect([stream.destroyed, stream.closed, stream.readable]).toEqual([false, false, true]);
 });

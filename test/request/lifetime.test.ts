@@ -9,6 +9,7 @@ import multipart, { diskStorage, parse, parts, rawFile, tempStorage } from 'part
 import { body, chunked, deferred, failure, field, file, source, TYPE } from '../support/bodies';
 import { afterTest, openFilesIn, tempFolder } from '../support/clean-up';
 import { appOf, eventually, listen, openSocket, post, requestHead } from '../support/servers';
+import { FIVE_MINUTES, shorten } from '../support/timers';
 
 let directory;
 beforeEach(() => {
@@ -72,7 +73,8 @@ describe('after a timeout middleware has responded', () => {
   });
 });
 
-test('pipelined uploads lose their temporary files when their client leaves', async () => {
+test('pipelined uploads lose their temporary files after their client has left', async () => {
+  shorten({ [FIVE_MINUTES]: 50 });
   const emitWarning = jest.spyOn(process, 'emitWarning');
   const responses: { end(): void }[] = [];
   const upload = multipart({ storage: inTemp() });

@@ -1,13 +1,16 @@
 // How a schema's check reads a file that is on disk.
 import { randomBytes } from 'node:crypto';
-import { readdirSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { diskStorage, tempStorage } from 'partwise';
+import multipart, { diskStorage, tempStorage } from 'partwise';
 import { z } from 'zod';
 import { body, deferred, failure, field, file, read } from '../support/bodies';
 import { openFilesIn, tempFolder } from '../support/clean-up';
 import { startProgram } from '../support/programs';
-import { eventually, post } from '../support/servers';
+import { appOf, eventually, listen, post } from '../support/servers';
 
 const STORAGES = {
   diskStorage: (directory) => diskStorage({ directory }),
@@ -118,6 +121,58 @@ describe.each(Object.entries(STORAGES))('with %s', (name, storageIn) => {
     },
   );
 
+  test('a check may stop reading early, and its descriptor goes with the response', async () => {
+    const directory = tempFolder();
+    const onError = jest.fn();
+    const hasHeader = async (one) => {
+      const input = Readable.fromWeb(one.stream()).on('error', onError);
+      for await (const line of createInterface({ input })) return line === 'id,name';
+    };
+    const schema = z.object({ f: z.file().refine(hasHeader) });
+    const { url } = await listen(
+      appOf(multipart({ schema, coerce: true, storage: storageIn(directory) })),
+    );
+    const sent = body(file('f', `id,name\n${`1,${'a'.repeat(99)}\n`.repeat(30_000)}`));
+    for (let count = 0; count < 5; count++) expect((await post(url, sent)).status).toBe(200);
+    await eventually(() => expect(openFilesIn(directory)).toEqual([]));
+    expect(onError).not.toHaveBeenCalled();
+  });
+
+  test('a stream that a transform hands on is whole, and stalls after the form is disposed of', async () => {
+    const content = randomBytes(1_000_000);
+    const schema = z.object({ f: z.file().transform((one) => [one.stream(), one.stream()]) });
+    const form = await read([file('f', content)], {
+      schema,
+      coerce: true,
+      storage: storageIn(tempFolder()),
+    });
+    const [early, late] = form.fields.f;
+    await form.discard();
+    expect(content.equals(Buffer.from(await new Response(early).arrayBuffer()))).toBe(true);
+    await form.dispose();
+    expect(await Promise.race([late.getReader().read(), sleep(50, 'pending')])).toBe('pending');
+  });
+
+  test.each(Object.entries(READS))(
+    'two reads by %s that fail are one STORAGE_FAILED',
+    async (_way, readFrom) => {
+      const [directory, onSettled] = [tempFolder(), jest.fn()];
+      const readRemoved = async (one) => {
+        for (const name of readdirSync(directory)) rmSync(join(directory, name));
+        return readFrom(one).then(onSettled, onSettled);
+      };
+      const schema = z.object({ f: z.array(z.file().refine(readRemoved)) });
+      const options = { schema, coerce: true, storage: storageIn(directory) };
+      const error = await failure(read([file('f', 'abc'), file('f', 'abc')], options));
+      await sleep(20);
+      expect([error.code, error.cause.code, onSettled.mock.calls]).toEqual([
+        'STORAGE_FAILED',
+        'ENOENT',
+        [],
+      ]);
+    },
+  );
+
   test('a stream that is read in part, or cancelled, holds no descriptor', async () => {
     const directory = await check(randomBytes(2_000_000), async (one) => {
       await one.stream().getReader().read();
@@ -126,4 +181,28 @@ describe.each(Object.entries(STORAGES))('with %s', (name, storageIn) => {
     });
     await eventually(() => expect(openFilesIn(directory)).toEqual([]));
   });
+});
+
+test.each([
+  ['memory', () => undefined],
+  ["tempStorage's memory", () => tempStorage()],
+  ...Object.entries(STORAGES),
+])('in %s, a slice rounds its offsets as the File API does', async (_name, storageIn) => {
+  const slicesOf = (one) =>
+    [
+      one.slice(0, one.size / 3),
+      one.slice(0.5, 2.5),
+      one.slice(1.5, 3.5),
+      one.slice(-2.6),
+      one.slice(-0.4, NaN),
+      one.slice(7, Infinity),
+      one.slice(5, 2),
+      one.slice(1.2).slice('1', 2.7).slice(0.6),
+    ].map((slice) => slice.text());
+  let texts;
+  const schema = z.object({
+    f: z.file().refine(async (one) => (texts = await Promise.all(slicesOf(one)))),
+  });
+  await read([file('f', '0123456789')], { schema, coerce: true, storage: storageIn(tempFolder()) });
+  expect(texts).toEqual(['012', '01', '23', '789', '', '789', '', '3']);
 });

@@ -79,7 +79,7 @@ describe('discardOnError', () => {
   });
 });
 
-test('files are unlinked when the client leaves a slow engine, which can still finish', async () => {
+test('a slow engine can still finish after the client has left', async () => {
   const [directory, called, next] = [tempFolder(), deferred(), deferred()];
   const [gate, texts] = [deferred(), []];
   const engine = {
@@ -96,11 +96,11 @@ test('files are unlinked when the client leaves a slow engine, which can still f
   );
   socket.write(whole(body(file('f', 'one'), file('f', 'two'))));
   await called.promise;
+  await once(socket.destroy(), 'close');
   expect(readdirSync(directory)).toHaveLength(2);
-  socket.destroy();
-  await eventually(() => expect(readdirSync(directory)).toEqual([]));
   gate.resolve();
   expect([await next.promise, texts]).toEqual([undefined, ['one', 'two']]);
+  expect(readdirSync(directory)).toEqual([]);
 });
 
 test.each([

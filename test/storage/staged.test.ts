@@ -284,10 +284,10 @@ describe.each(['checks', 'copy'])('after a disconnect during the %s', (phase) =>
       const sent = body(file('f', LARGE, 'a'), file('f', LARGE, 'b'), file('f', LARGE, 'c'));
       socket.write(Buffer.concat([Buffer.from(requestHead(sent.length)), sent]));
       await entered.promise;
-      socket.destroy();
-      await eventually(() => expect(readdirSync(staging)).toEqual([]));
+      await new Promise((resolve) => socket.destroy().on('close', resolve));
       gone.resolve();
       expect((await next.promise) === undefined).toBe(outcome === 'passes');
+      expect(readdirSync(staging)).toEqual([]);
       expect(everything().sort()).toEqual(outcome === 'passes' ? ['a', 'b', 'c'] : []);
       expect(Object.values(objects()).every((one) => LARGE.equals(one))).toBe(true);
     },

@@ -15,6 +15,8 @@ beforeEach(() => {
   directory = tempFolder();
   storage = tempStorage({ directory, threshold: 10 });
 });
+import { FIVE_MINUTES, shorten } from '../support/timers';
+
 const expectEmpty = () =>
   eventually(() => expect([readdirSync(directory), openFilesIn(directory)]).toEqual([[], []]));
 const CONTENT = 'more than the threshold';
@@ -48,6 +50,7 @@ test('files go when the response is over', async () => {
 test.each(['HTTP/1', 'HTTP/2'])(
   'a handler can still read after its client has left, on %s',
   async (protocol) => {
+    shorten({ [FIVE_MINUTES]: 300 });
     const reached = deferred();
     const upload = multipart({ storage });
     const handler = (req, res) => upload(req, res, () => reached.resolve([req, res]));
@@ -63,6 +66,7 @@ test.each(['HTTP/1', 'HTTP/2'])(
     const [req, res] = await reached.promise;
     client.destroy();
     await once(res, 'close');
+    expect(readdirSync(directory)).toHaveLength(1);
     await eventually(() => expect(readdirSync(directory)).toEqual([]));
 
     const target = join(tempFolder(), 'kept');

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
+import { createInterface } from 'node:readline';
 import { PassThrough } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import iconv from 'iconv-lite';
@@ -154,8 +155,38 @@ test('an error that nobody hears closes the destination, and is a warning', asyn
   expect([spared.destroyed, warn.mock.calls]).toEqual([false, []]);
 
   const destination = open().pipe(new PassThrough());
-  await once(destination, 'close');
+  await new Promise((resolve) => destination.on('close', resolve));
   expect(warn.mock.calls).toEqual([
     [expect.stringContaining('not valid utf-8'), 'PartwiseWarning'],
   ]);
+});
+
+describe('a charset error', () => {
+  const open = async () =>
+    (await read([file('f', Buffer.of(0xff))])).file('f').textStream({ charset: 'utf-8' });
+  const rethrow = (error) => {
+    throw error;
+  };
+
+  test.each([
+    ['readline', (stream) => createInterface({ input: stream }).on('line', () => undefined)],
+    [
+      'readline behind a pipe',
+      (stream) => createInterface({ input: stream.pipe(new PassThrough()) }),
+    ],
+    ["the stream's listener", (stream) => stream.resume().on('error', rethrow)],
+    ["the destination's listener", (stream) => stream.pipe(new PassThrough()).on('error', rethrow)],
+  ])('that %s throws again is one warning', async (_who, consume) => {
+    const warn = jest.spyOn(process, 'emitWarning').mockImplementation(() => undefined);
+    consume(await open());
+    await eventually(() => expect(warn).toHaveBeenCalledTimes(1));
+  });
+
+  test.each([1, 2])('reaches a listener that is %i pipes away', async (count) => {
+    const warn = jest.spyOn(process, 'emitWarning');
+    let last = await open();
+    for (let index = 0; index < count; index++) last = last.pipe(new PassThrough());
+    const [error] = await once(last, 'error');
+    expect([error.code, warn.mock.calls]).toEqual(['MALFORMED_BODY', []]);
+  });
 });

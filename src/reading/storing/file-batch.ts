@@ -35,6 +35,7 @@ export class FileBatch {
     lifetime.throwIfFailed();
     const entry = await asStorage(info, async () => this.storage.open(info, context));
     lifetime.throwIfFailed();
+    lifetime.noteProgress();
 
     const stored = new StoredFile(info, entry);
     this.files.push(stored);
@@ -51,7 +52,11 @@ export class FileBatch {
   }
 
   publish(): Promise<void> {
-    return forEachConcurrently(this.files, this.concurrency, (file) => file.publish());
+    return forEachConcurrently(this.files, this.concurrency, async (file) => {
+      this.lifetime.throwIfFailed();
+      await file.publish();
+      this.lifetime.noteProgress();
+    });
   }
 
   commit(): Promise<void> {

@@ -32,11 +32,12 @@ export class StoredFile {
   write<File extends object>(
     nextChunk: NextChunk,
     toFile: () => File,
-    request: Pick<RequestLifetime, 'fail'>,
+    request: Pick<RequestLifetime, 'fail' | 'noteProgress'>,
   ): Promise<File> {
     return new Promise((resolve, reject: (error: Error) => void) => {
       let hasContentFailed = false;
       const content = (this.content = streamOf(async () => {
+        request.noteProgress();
         try {
           return await nextChunk();
         } catch (error) {
@@ -47,7 +48,10 @@ export class StoredFile {
       }));
       content.once('end', () => resolve((this.file = toFile())));
       this.writing = asStorage(this.info, () => writeWhole(this.entry, content)).then(
-        (members) => this.addMembers(members),
+        (members) => {
+          request.noteProgress();
+          this.addMembers(members);
+        },
         (error: unknown) => {
           // If reading the content failed, that error is reported, and not the storage's reaction
           // to it.

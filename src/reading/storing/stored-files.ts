@@ -7,14 +7,17 @@ import type { NextChunk } from '../../bytes/chunks';
 import { MultipartError } from '../../errors';
 import type { FileInfo } from '../../form/file-info';
 import type {
-  OpenContent,
+  FileOnDisk,
   StoredContent,
   TemporaryContent,
   UploadedFile,
 } from '../../form/uploaded-file';
+import { Deadline } from '../../platform/deadline';
+import { PATIENCE_WITHOUT_CLIENT } from '../../request/stall-watch';
 import type { RequestLifetime, RequestResource } from '../../request/lifetime';
 import type { ResponseStreams } from '../../request/response-watch';
 import { createScope, hintsOf, type RequestScope, type StagedFile } from '../../storage/internals';
+import { readRange } from '../../storage/own-file';
 import type { FileContext, Storage, StorageEntry } from '../../storage/storage';
 import { FileBatch, reportOnly } from './file-batch';
 import { OpenStreams } from './open-streams';
@@ -26,6 +29,7 @@ export class StoredFiles implements RequestResource {
   /** The request's own storage comes first, and then each one that a `stagedStorage` wraps. */
   private readonly batches: [own: FileBatch, ...inner: FileBatch[]];
   private readonly streams = new OpenStreams();
+  private unlinking: Deadline | undefined = undefined;
   private discardsOnError = false;
   private hasErrorResponse = false;
 
@@ -103,6 +107,10 @@ export class StoredFiles implements RequestResource {
     if (this.scope.isDiscarded) return;
     // A staged file gets its members from the inner storage, so that publishes first.
     for (const batch of this.batches.toReversed()) await batch.publish();
+  }
+
+  async commit(): Promise<void> {
+    if (this.scope.isDiscarded) return;
     for (const batch of this.batches) await batch.commit();
   }
 
@@ -118,12 +126,17 @@ export class StoredFiles implements RequestResource {
 
   /** Removes the temporary files. */
   async dispose(responseStreams?: ResponseStreams): Promise<void> {
+    this.unlinking?.stop();
     this.streams.closeAbandoned(responseStreams);
     await Promise.all(this.scope.temporaryFiles.map((file) => reportOnly(() => file.remove())));
   }
 
   onFailure(error: unknown): void {
+    this.unlinking?.stop();
+    this.streams.onFailure();
     for (const batch of this.batches) batch.cutOff(error);
+    // These go even if a storage's call hangs. Their entries try again, and report any error.
+    for (const file of this.scope.temporaryFiles) file.remove().catch(() => undefined);
   }
 
   async cleanUp(): Promise<unknown[]> {
@@ -132,8 +145,15 @@ export class StoredFiles implements RequestResource {
     return errors.flat();
   }
 
-  /** The handler may still read its temporary files, so they are only unlinked for now. */
+  /** The handler may never end its response. */
   onClientGone(): void {
+    if (this.scope.temporaryFiles.length === 0) return;
+    this.unlinking = new Deadline(PATIENCE_WITHOUT_CLIENT, this.unlinkTemporaryFiles.bind(this));
+    this.unlinking.restart();
+  }
+
+  /** They stay open, since the handler may still read them. */
+  private unlinkTemporaryFiles(): void {
     for (const file of this.scope.temporaryFiles) void reportOnly(() => file.unlinkKeepingOpen());
   }
 
@@ -153,13 +173,13 @@ export class StoredFiles implements RequestResource {
 /** What an `UploadedFile` needs of its entry. */
 class EntryContent implements StoredContent {
   readonly temporary: TemporaryContent | undefined;
-  readonly openContent: OpenContent | undefined;
+  private readonly locate: (() => string | Buffer[] | undefined) | undefined;
 
   constructor(
     private readonly entry: StorageEntry,
     private readonly streams: OpenStreams,
   ) {
-    ({ temporary: this.temporary, openContent: this.openContent } = hintsOf(entry, 'read'));
+    ({ temporary: this.temporary, locate: this.locate } = hintsOf(entry, 'read'));
   }
 
   /** A staged entry loses its `read` if the inner storage has none. */
@@ -167,7 +187,18 @@ class EntryContent implements StoredContent {
     return this.entry.read?.bind(this.entry);
   }
 
-  track(stream: Readable): Readable {
-    return this.streams.add(stream);
+  get hasFailed(): boolean {
+    return this.streams.hasFailed;
+  }
+
+  track(stream: Readable, sources?: Readable[]): Readable {
+    return this.streams.add(stream, sources);
+  }
+
+  localContent(): FileOnDisk | Buffer[] | undefined {
+    const path = this.locate?.();
+    if (typeof path !== 'string') return path;
+    const closeWithResponse = this.streams.addOfSchema.bind(this.streams);
+    return { path, read: readRange.bind(undefined, path), closeWithResponse };
   }
 }

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Http2ServerRequest, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
+import { hasMethods } from '../../checks/guards';
 
 export type NodeRequest = IncomingMessage | Http2ServerRequest;
 
@@ -19,6 +20,11 @@ export function http2StreamOf(request: unknown): ServerHttp2Stream | undefined {
 export function announcesBody(request: NodeRequest): boolean {
   const { 'content-length': length, 'transfer-encoding': encoding } = request.headers;
   return (length ?? encoding) !== undefined || http2StreamOf(request)?.endAfterHeaders === false;
+}
+
+/** A Fetch request's signal. Not `instanceof`, since frameworks bring their own classes. */
+export function signalOf({ signal }: { signal?: unknown }): AbortSignal | undefined {
+  return hasMethods(signal, 'addEventListener') ? (signal as AbortSignal) : undefined;
 }
 
 export interface SocketWatcher {
@@ -46,18 +52,22 @@ export function unwatchSocket(socket: Socket, watcher: SocketWatcher): void {
   if (watchers.length === 0) socket.off('close', tellWatchers);
 }
 
-/**
- * Tells the watcher if the client of a Node request has gone, or goes. Returns a function that ends
- * the watch.
- */
-export function watchClient(request: unknown, watcher: SocketWatcher): () => void {
+/** Tells the watcher if a request's client has gone, or goes. Returns a function that ends the watch. */
+export function watchClient(request: object, watcher: SocketWatcher): () => void {
   const socket = socketOf(request);
   const stream = http2StreamOf(request);
+  // The `signal` of a Node request is other middleware's, or may be aborted once it has been read.
+  const signal = 'resume' in request ? undefined : signalOf(request);
   const onClose = watcher.onSocketClose.bind(watcher);
-  if ((socket ?? stream)?.destroyed) onClose();
+  if ((socket ?? stream)?.destroyed ?? signal?.aborted) onClose();
   else if (socket) watchSocket(socket, watcher);
-  else stream?.on('close', onClose);
-  return () => (socket ? unwatchSocket(socket, watcher) : void stream?.off('close', onClose));
+  else if (stream) stream.on('close', onClose);
+  else signal?.addEventListener('abort', onClose);
+  return () => {
+    if (socket) unwatchSocket(socket, watcher);
+    stream?.off('close', onClose);
+    signal?.removeEventListener('abort', onClose);
+  };
 }
 
 function tellWatchers(this: Socket): void {

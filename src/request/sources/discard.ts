@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
+import { unref } from '../../platform/deadline';
 import { postponeClose } from '../../platform/node-internals';
 import { http2StreamOf, socketOf } from './connection';
 
@@ -20,7 +21,7 @@ export function discardRest(request: Readable, timeout: number): void {
   request.resume();
   if (!connection || connection.events.destroyed) return;
 
-  const timer = timeout === Infinity ? undefined : setTimeout(connection.cut, timeout).unref();
+  const timer = timeout === Infinity ? undefined : unref(setTimeout(connection.cut, timeout));
   const release = connection.holdOpen?.();
   const finish = (): void => {
     clearTimeout(timer);

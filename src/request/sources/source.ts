@@ -2,10 +2,10 @@ import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import type { Http2ServerRequest } from 'node:http2';
 import { isAnyArrayBuffer, isUint8Array } from 'node:util/types';
 import { toBuffer } from '../../bytes/chunks';
-import { hasMethods } from '../../checks/guards';
 import { MultipartError } from '../../errors';
 import { wasDumpedWithoutBody } from '../../platform/node-internals';
 import { findCharset } from '../../text/charset';
+import { signalOf } from './connection';
 import { isStillCompressed } from './decompression';
 import { IterableTransport } from './iterable-transport';
 import { replayedBytes } from './replay';
@@ -109,11 +109,6 @@ export function isConsumed(source: SourceLike): boolean {
 function keptBytes(source: SourceLike & BodyStream): Uint8Array | undefined {
   if (wasDumpedWithoutBody(source)) return Buffer.alloc(0);
   return replayedBytes(source) ?? [source.rawBody, source.body].find(isUint8Array);
-}
-
-/** Not `instanceof`, since frameworks bring their own classes. */
-function signalOf({ signal }: SourceLike): AbortSignal | undefined {
-  return hasMethods(signal, 'addEventListener') ? (signal as AbortSignal) : undefined;
 }
 
 function transportFor(source: SourceLike): Transport {

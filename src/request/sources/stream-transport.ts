@@ -15,6 +15,7 @@ export type BodyStream = Readable & {
 export class StreamTransport implements Transport {
   private detach: (() => void) | undefined = undefined;
   private ended = false;
+  private hasArrived = false;
   private sink: ByteSink | undefined = undefined;
   /** Set by `hold`: the chunks that came before `start`. */
   private early: Buffer[] | undefined = undefined;
@@ -46,6 +47,11 @@ export class StreamTransport implements Transport {
     if (this.ended) sink.end();
   }
 
+  /** Node destroys a request whose client has gone, but keeps the bytes that were not read yet. */
+  outlastClient(): void {
+    this.hasArrived = true;
+  }
+
   private attach(sink: ByteSink): void {
     const { stream } = this;
     this.sink = sink;
@@ -63,19 +69,27 @@ export class StreamTransport implements Transport {
       else if (wasDumped(stream)) this.sink?.fail(thrownAway());
       else this.sink?.end();
     };
-    const onClose = (): void => {
-      if (!this.ended) onAbort();
+    const onClose = (cause?: unknown): void => {
+      if (this.ended) return;
+      const isReadable = this.hasArrived && !wasDumped(stream);
+      if (isReadable) {
+        this.detach?.();
+        for (let chunk: unknown = stream.read(); chunk; chunk = stream.read()) onData(chunk);
+      }
+      this.ended = isReadable && stream.readableLength === 0;
+      if (this.ended) this.sink?.end();
+      else onAbort(cause);
     };
 
     if (stream.destroyed || stream.aborted) {
-      onAbort();
+      onClose();
       return;
     }
     const detach = (): void => {
-      stream.off('data', onData).off('end', onEnd).off('error', onAbort).off('close', onClose);
+      stream.off('data', onData).off('end', onEnd).off('error', onClose).off('close', onClose);
     };
     this.detach = detach;
-    stream.on('data', onData).on('end', onEnd).on('error', onAbort).on('close', onClose);
+    stream.on('data', onData).on('end', onEnd).on('error', onClose).on('close', onClose);
     stream.resume();
   }
 

@@ -1,5 +1,6 @@
 import type { ReadableStreamDefaultReader } from 'node:stream/web';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { unref } from '../../platform/deadline';
 import { IterableTransport } from './iterable-transport';
 import type { Transport } from './transport';
 
@@ -28,7 +29,7 @@ async function drainReader(
 ): Promise<void> {
   // Releasing the lock makes the pending read fail.
   const giveUp = (): void => reader.releaseLock();
-  const timer = timeout === Infinity ? undefined : setTimeout(giveUp, timeout).unref();
+  const timer = timeout === Infinity ? undefined : unref(setTimeout(giveUp, timeout));
   try {
     while (!(await reader.read()).done) await nextTurn();
   } finally {

@@ -1,36 +1,38 @@
 // Lets a schema check files that are in a storage. It gets a web `File` for each, which loads nothing
 // until a check reads it. Afterwards the stored files take the places of those in its output.
 import { type Blob, File } from 'node:buffer';
+import { openAsBlob } from 'node:fs';
 import { MultipartError, quote } from '../../errors';
-import type { UploadedFile } from '../../form/uploaded-file';
-import { unlessAborted } from '../../platform/waiting';
-import { guardReads, type OnReadError } from './guarded-reads';
+import type { FileOnDisk, UploadedFile } from '../../form/uploaded-file';
+import { withSafeSlice } from '../../form/web-file';
+import { never, unlessAborted } from '../../platform/waiting';
+import { type OnReadError, withDiskReads } from './disk-reads';
 import { unreadableFile } from './unreadable-file';
+
+type Content = { file: FileOnDisk; blob: Blob } | Buffer[];
 
 /** The stored files of one run of a schema. */
 export class StoredViews {
-  private readonly contents = new Map<UploadedFile, Blob | Buffer[] | undefined>();
-  private readonly closed: Promise<void>;
-  private release: (() => void) | undefined;
+  private readonly contents = new Map<UploadedFile, Content>();
   private interrupt: ((error: MultipartError) => void) | undefined = undefined;
   /** An unreadable file that was converted to text, as `new Blob([file])` also does. */
   private converted: UploadedFile | undefined = undefined;
   private state: 'checking' | 'failed' | 'checked' = 'checking';
 
-  private readonly onReadError: OnReadError = this.hideIfFailed.bind(this);
-
   /** `signal` is aborted when the request fails, which also ends the schema's run. */
-  constructor(private readonly signal: AbortSignal) {
-    this.closed = new Promise((resolve) => (this.release = resolve));
-  }
+  constructor(private readonly signal: AbortSignal) {}
 
-  /** Prepares the files that the schema may get. They stay readable until `close`. */
-  async open(files: readonly UploadedFile[]): Promise<void> {
-    for (const file of files) this.contents.set(file, await file.openContent(this.closed));
-  }
-
-  close(): void {
-    this.release?.();
+  /** Prepares the files that the schema may get. */
+  async open(uploads: readonly UploadedFile[]): Promise<void> {
+    for (const upload of uploads) {
+      const file = upload.localContent();
+      try {
+        if (Array.isArray(file)) this.contents.set(upload, file);
+        else if (file) this.contents.set(upload, { file, blob: await openAsBlob(file.path) });
+      } catch (cause) {
+        throw readFailed(upload, cause);
+      }
+    }
   }
 
   /** The form is rejected, and its files are about to be removed. */
@@ -40,11 +42,11 @@ export class StoredViews {
 
   viewOf(file: UploadedFile, FileClass: typeof File): File {
     return (
-      readableFile(file, this.contents.get(file), FileClass, this.onReadError) ??
+      readableFile(file, this.contents.get(file), FileClass, this.onReadError.bind(this, file)) ??
       unreadableFile(
         file,
         FileClass,
-        () => this.onRead(file),
+        () => this.failRequest(cannotRead(file)),
         () => this.onConversion(file),
       )
     );
@@ -75,24 +77,29 @@ export class StoredViews {
     this.converted ??= file;
   }
 
-  /** When one check throws, zod abandons the others. Their rejections would end the process. */
-  private hideIfFailed(error: unknown): Promise<never> {
-    if (this.state !== 'failed') throw error;
-    return new Promise(() => undefined);
+  private onReadError(file: UploadedFile, cause: unknown): Promise<never> {
+    const error = readFailed(file, cause);
+    // The File API gives a failed read this name.
+    if (this.state === 'checked') error.name = 'NotReadableError';
+    return this.failRequest(error);
   }
 
   /**
-   * A check has read an unreadable file. This fails the request, and the read never settles: the check
+   * A check could not read a file. This fails the request, and the read never settles: the check
    * could catch a rejection and pass, and zod would leave a second rejection unhandled.
    */
-  private onRead(file: UploadedFile): Promise<never> {
-    const error = cannotRead(file);
+  private failRequest(error: MultipartError): Promise<never> {
     // By now the reader is the handler, which must not hang.
-    if (this.state === 'checked') throw error;
+    if (this.state === 'checked' && !this.signal.aborted) throw error;
     this.state = 'failed';
     this.interrupt?.(error);
-    return new Promise(() => undefined);
+    return never();
   }
+}
+
+function readFailed({ fieldName }: UploadedFile, cause: unknown): MultipartError {
+  const message = `The file in ${quote(fieldName)} could not be read from the disk. The cause of this error says why.`;
+  return new MultipartError('STORAGE_FAILED', message, { fieldName, cause });
 }
 
 function cannotRead({ fieldName }: UploadedFile): MultipartError {
@@ -108,17 +115,19 @@ function cannotRead({ fieldName }: UploadedFile): MultipartError {
 /** Node gives a Blob's size modulo 4 GiB, and a wrapped storage may have changed the bytes. */
 function readableFile(
   { filename, type, size }: UploadedFile,
-  content: Blob | Buffer[] | undefined,
+  content: Content | undefined,
   FileClass: typeof File,
-  onReadError: OnReadError,
+  onError: OnReadError,
 ): File | undefined {
   if (!content) return undefined;
   const isOnDisk = !Array.isArray(content);
   // Some polyfills take Node's Blob for the text "[object Blob]".
-  if (isOnDisk && FileClass !== File && new FileClass([content.slice(0, 0)], '').size > 0) {
+  if (isOnDisk && FileClass !== File && new FileClass([content.blob.slice(0, 0)], '').size > 0) {
     return undefined;
   }
-  const file = new FileClass(isOnDisk ? [content] : content, filename, { type });
-  if (file.size !== size) return undefined;
-  return isOnDisk ? guardReads(file, onReadError) : file;
+  const view = new FileClass(isOnDisk ? [content.blob] : content, filename, { type });
+  if (view.size !== size) return undefined;
+  return isOnDisk
+    ? withDiskReads(view, { file: content.file, start: 0, onError })
+    : withSafeSlice(view);
 }

@@ -2,7 +2,6 @@
 // them may be rolled back in any order. So they take turns, and share the name's history. Other
 // processes are not in that history: their files are recognised by `FileIdentity`.
 
-import { openAsBlob } from 'node:fs';
 import { copyFile, link, lstat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Readable } from 'node:stream';
@@ -138,7 +137,7 @@ export function namedEntry(
       await folders.removeIfEmpty(directory, folder);
     },
 
-    read: withHints(read, { openContent: () => openAsBlob(partialPath) }),
+    read: withHints(read, { locate: () => partialPath }),
   };
   // Some file systems ignore letter case and Unicode normalisation.
   return withHints(entry, { queueKey: path.normalize().toLowerCase() });

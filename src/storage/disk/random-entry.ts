@@ -1,4 +1,3 @@
-import { openAsBlob } from 'node:fs';
 import { join } from 'node:path';
 import {
   hiddenPathIn,
@@ -26,6 +25,6 @@ export function randomEntry(settings: DiskSettings): StorageEntry<DiskFile> {
       return { path };
     },
     remove: () => removeFile(path),
-    read: withHints(() => readHeldFile(path), { openContent: () => openAsBlob(path) }),
+    read: withHints(() => readHeldFile(path), { locate: () => path }),
   };
 }

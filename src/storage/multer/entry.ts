@@ -7,7 +7,8 @@ import { isRecord } from '../../checks/guards';
 import { MultipartError } from '../../errors';
 import type { FileInfo } from '../../form/file-info';
 import { unlessMissing } from '../../platform/file-system';
-import { perRequest, withHints } from '../internals';
+import { watchProgress } from '../../platform/stream-events';
+import { perRequest, scopeOf, withHints } from '../internals';
 import { CallbackFailure } from '../naming';
 import { type FileIdentity, identify, isUnchanged, statsAt } from '../own-file';
 import type { SharedByName } from '../shared-by-name';
@@ -106,6 +107,7 @@ export function multerEntry<Info extends object>(
       clock.noteCall();
       endTurn();
       const stream = read();
+      watchProgress(stream, () => scopeOf(context).noteProgress());
       const restore = request.lend(context, engineFile);
       try {
         const info = await callEngine<Info>((callback) => {

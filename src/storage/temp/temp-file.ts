@@ -1,8 +1,7 @@
 // Keeps a temporary file readable while its place changes. It starts in memory or on disk. `saveTo`
-// may move it, a disconnect unlinks it, and the end of the response removes it. These can overlap,
-// so they run in a queue, and an open descriptor keeps the content readable without a name.
-import type { Blob } from 'node:buffer';
-import { type BigIntStats, openAsBlob } from 'node:fs';
+// may move it, it is unlinked long after a disconnect, and the end of the response removes it. These
+// can overlap, so they run in a queue, and an open descriptor keeps the content readable without a name.
+import type { BigIntStats } from 'node:fs';
 import { chmod, chown, link, stat, unlink, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
@@ -26,6 +25,7 @@ export class TempFile implements TemporaryContent, ScopedFile {
   /** Set when it has been written. */
   size = 0;
   private place: Place = { is: 'nowhere' };
+  private isSpilling = false;
   /** Where `saveTo` put it, to read it from once the temporary file is gone. */
   private saved: FileIdentity | undefined = undefined;
   /** The response can end while the file is being moved, so changes run one at a time. */
@@ -59,7 +59,12 @@ export class TempFile implements TemporaryContent, ScopedFile {
     this.sizeInMemory = 0;
     const path = join(this.directory, `partwise-${randomName()}`);
     this.place = { is: 'listed', path };
-    this.size = await writeNewFile(path, rest, { mode: 0o600, beginning });
+    this.isSpilling = true;
+    try {
+      this.size = await writeNewFile(path, rest, { mode: 0o600, beginning });
+    } finally {
+      this.isSpilling = false;
+    }
   }
 
   read(): Readable {
@@ -79,12 +84,9 @@ export class TempFile implements TemporaryContent, ScopedFile {
     );
   }
 
-  /** A Blob reads by name, so a disconnect must not unlink the file before `until` settles. */
-  async openContent(until: Promise<void>): Promise<Blob | Buffer[] | undefined> {
+  locate(): string | Buffer[] | undefined {
     const { place, inMemory } = this;
-    if (inMemory) return inMemory.pieces;
-    void this.changes.run(() => until);
-    return place.is === 'listed' ? openAsBlob(place.path) : undefined;
+    return inMemory?.pieces ?? (place.is === 'listed' ? place.path : undefined);
   }
 
   /** The file is kept open, because something else may later replace it at its new path. */
@@ -108,9 +110,10 @@ export class TempFile implements TemporaryContent, ScopedFile {
 
   remove(): Promise<void> {
     return this.changes.run(async () => {
-      const { place } = this;
+      const { place, isSpilling } = this;
       if (place.is === 'listed') await removeFile(place.path);
-      this.place = { is: 'nowhere' };
+      // The file may not have been created yet, so a later call must try again.
+      if (!isSpilling) this.place = { is: 'nowhere' };
       if (place.is === 'open') await place.file.release();
     });
   }

@@ -43,7 +43,7 @@ export function tempStorage(options: TempOptions = {}): Storage<TempMembers> {
       remove: () => file.remove(),
       read: withHints(() => file.read(), {
         temporary: file,
-        openContent: (until) => file.openContent(until),
+        locate: () => file.locate(),
       }),
     };
   });

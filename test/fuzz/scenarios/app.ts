@@ -13,6 +13,7 @@ import multipart, {
   stagedStorage,
   tempStorage,
 } from 'partwise';
+import { checksOf } from './checks';
 
 export const PLANNED = new Error('planned');
 
@@ -96,7 +97,8 @@ function optionsOf({ traits, sent, random }, directory) {
 /** Gives the request listener. Each request notes what became of it in `records`. */
 export function createApp(plan, directory, records, onHandler) {
   const { traits, random } = plan;
-  const options = optionsOf(plan, directory);
+  const onUncaught = (error) => records[0].violations.push(error);
+  const options = { ...optionsOf(plan, directory), ...checksOf(plan, onUncaught) };
   const mounts =
     traits.entry === 'parts' ? [] : [multipart({ ...options, maxMemory: traits.maxMemory })];
   if (traits.entry === 'two mounts') {

@@ -24,7 +24,8 @@ export async function startClient(port, { traits, sent, random }) {
       );
       await sleep(random(3));
     }
-    if (!isCut) client.finish();
+    if (traits.fault === 'closes after last byte') stream.end();
+    else if (!isCut) client.finish();
     else if (leaves) await sleep(random(8)).then(client.leave);
   }
   return { ...client, sending: send() };

@@ -28,12 +28,15 @@ async function soon(assertion) {
 }
 
 function checkOutcome({ error, parts, violations }, plan) {
-  const { fault, neighbour } = plan.traits;
+  const { fault, neighbour, entry } = plan.traits;
   assert.deepEqual(violations, []);
   if (error) {
     assert.ok(error instanceof MultipartError || error === PLANNED, error);
     assert.equal(error.cleanupErrors, undefined);
-    assert.ok(fault !== 'none' || neighbour === 'timeout', error);
+    // parts() and other readers of the request end with its connection.
+    const outlastsClient = entry !== 'parts' && neighbour !== 'raw body';
+    const isWhole = fault === 'none' || (fault === 'closes after last byte' && outlastsClient);
+    assert.ok(!isWhole || neighbour === 'timeout', error);
     return;
   }
   assert.notEqual(fault, 'cut short');

@@ -14,8 +14,10 @@ export function trackLeaks() {
   const probes: (() => string | undefined)[] = [];
   const originals = { setTimeout, setInterval };
   for (const [name, original] of Object.entries(originals)) {
-    globalThis[name] = function (...given) {
-      const timer = original(...given);
+    globalThis[name] = function (callback, delay, ...rest) {
+      // A rejected request's idle streams are closed after five seconds, which is too long to wait.
+      const isIdleTime = delay === 5000 && new Error().stack?.includes('closeWhenIdle');
+      const timer = original(callback, isIdleTime ? 100 : delay, ...rest);
       if (isCalledFromSource()) probes.push(() => (timer._destroyed ? undefined : name));
       return timer;
     };

@@ -26,6 +26,7 @@ export function drawPlan(seed: number) {
   const fault = oneOf(
     ...['none', 'none', 'none', 'leaves', 'leaves', 'leaves in handler', 'cut short'],
     ...['limit', 'hook throws', 'storage fails', 'later mount rejects', 'goes quiet'],
+    ...['closes after last byte', 'closes after last byte', 'check rejects'],
   );
   const plain = fault === 'cut short' ? whole.subarray(0, 4 + random(whole.length - 7)) : whole;
   const isGzipped = random(6) === 0;
@@ -51,6 +52,11 @@ export function drawPlan(seed: number) {
       protocol: oneOf('HTTP/1', 'chunked', 'pipelined', 'HTTP/2'),
       handler: oneOf('ends', 'ends late', 'pipes a file', 'discards'),
       maxMemory: oneOf(undefined, undefined, '100kb', '2mb'),
+      /** A check that reads a part of each file and stops. */
+      reader:
+        fault === 'check rejects'
+          ? oneOf('web stream', 'pipe')
+          : oneOf('none', 'none', 'slice', 'web stream'),
       isGzipped,
       fault,
       /** How far into the body, or into the calls, the error comes. */
