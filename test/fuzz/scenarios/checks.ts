@@ -29,11 +29,11 @@ export function checksOf({ traits, parts, random }, onUncaught) {
   const check = async (file) => {
     await sleep(random(4));
     if (reader === 'slice') await file.slice(0, Math.ceil(file.size / 3)).text();
-    else
-      await once(
-        Readable.fromWeb(file.stream(), { highWaterMark: 300_000 }).on('error', onUncaught),
-        'readable',
-      );
+    else {
+      // After `data`, the stream flows on, as it does under readline.
+      const event = random(2) ? 'data' : 'readable';
+      await once(Readable.fromWeb(file.stream()).on('error', onUncaught), event);
+    }
     return verdict;
   };
   const shape = parts.map(({ name, isFile }) => [

@@ -18,7 +18,7 @@ export function drawPlan(seed: number) {
   const parts = Array.from({ length: 1 + random(5) }, (_, index) => ({
     name: `p${index}`,
     isFile: random(3) > 0,
-    content: Buffer.alloc(oneOf(1, 50, 5000, 70_000, 400_000), `${seed} ${index},`),
+    content: Buffer.alloc(oneOf(1, 50, 5000, 70_000, 400_000, 1_500_000), `${seed} ${index},`),
   }));
   const whole = body(
     ...parts.map(({ name, isFile, content }) => (isFile ? file : field)(name, content)),
