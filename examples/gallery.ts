@@ -14,7 +14,6 @@ const upload = multipart({
       }),
     ),
   }),
-  coerce: true,
 });
 
 const rowOf = (index: number): string => `<p>

@@ -14,7 +14,6 @@ const upload = multipart({
     place: z.object({ city: z.string(), floor: z.int().min(0).max(200) }).optional(),
     banner: z.file().mime('image/png').nullish(),
   }),
-  coerce: true,
   files: {
     cover: { maxSize: '2mb', types: ['image/png', 'image/jpeg'] },
     attachments: { maxCount: 3, maxSize: '5mb', types: ['image/png'] },

@@ -10,7 +10,6 @@ const profile = multipart({
     photos: { maxCount: 8 },
   },
   schema: z.object({ name: z.string().min(1), age: z.number() }),
-  coerce: true,
   verifyContent: true,
 });
 

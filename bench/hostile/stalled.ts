@@ -28,7 +28,7 @@ async function growthUnder(count: number, beginning: Buffer): Promise<number> {
       .write(requestHead('/', CONTENT_TYPE, beginning.length + 100));
     socket.write(beginning);
   }
-  await sleep(6000);
+  await Promise.race([sleep(6000), server.failure()]);
   // A small form must still get through.
   const small = Buffer.from(`${TEXT_FIELD}--${BOUNDARY}--`);
   await exchange(await connectTo(server.port), [

@@ -89,6 +89,12 @@ export class ServerProcess {
     return usage;
   }
 
+  /** Rejects if the server ends. */
+  async failure(): Promise<never> {
+    await once(this.child, 'exit');
+    throw new Error('The server ended.');
+  }
+
   async stop(): Promise<void> {
     this.child.disconnect();
     await once(this.child, 'exit');

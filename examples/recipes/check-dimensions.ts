@@ -26,7 +26,6 @@ const upload = multipart({
       .mime(['image/png', 'image/jpeg'], { abort: true })
       .refine(hasBannerSize, 'The banner must be from 600 × 200 to 4000 × 2000 pixels.'),
   }),
-  coerce: true,
   verifyContent: true,
   storage: stagedStorage(diskStorage({ directory: 'banners' })),
 });

@@ -11,7 +11,6 @@ const upload = multipart({
   files: { picture: { types: ['image/png', 'image/jpeg'] } },
   verifyContent: true,
   schema: z.object({ name: z.string().min(1), removePicture: z.boolean() }),
-  coerce: true,
   validateForm({ fields, files }) {
     if (fields.removePicture && files.picture) {
       throw new MultipartError('INVALID_FORM', 'Choose a new picture or remove it, not both.');

@@ -34,7 +34,6 @@ export function scannedUploads(client: S3Client, bucket: string): Router {
     limit: '200mb',
     maxFiles: 5,
     storage: stagedStorage(s3Storage({ client, bucket })),
-    // Every file of the form is stored, even one that a schema dropped or never got. So scan them all.
     async validateForm(form) {
       for (const file of form.allFiles()) await scan(file);
     },

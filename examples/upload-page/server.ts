@@ -23,7 +23,6 @@ const upload = multipart({
     topics: z.array(z.enum(TOPICS)).max(2, 'Choose up to two.'),
     news: z.boolean(),
   }),
-  coerce: true,
   allErrors: true,
   hash: 'sha256',
 });

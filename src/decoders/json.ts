@@ -11,7 +11,7 @@ import { BUILT_IN, type Decoder } from './decoder';
  *
  * @example
  * const schema = z.object({ count: z.number() });
- * const upload = multipart({ schema, coerce: true, decoders: [json(), urlencoded()] });
+ * const upload = multipart({ schema, decoders: [json(), urlencoded()] });
  */
 export function json(): Decoder {
   if (arguments.length > 0) {

@@ -1,4 +1,4 @@
-import { matchesType } from './media-type';
+import { allowsType } from './media-type';
 
 /** Each format's names, the registered one first. A name here never stands for another format. */
 const NAMES = [
@@ -78,11 +78,11 @@ export function namesOf(type: string): readonly string[] {
 
 /** Returns the type name under which a list allows a file, or undefined if it does not allow it. */
 export function listedName(list: readonly string[], file: TypedFile): string | undefined {
-  if (matchesType(list, file.type)) return file.type;
+  if (allowsType(list, file.type)) return file.type;
   const names = namesOf(typeByExtension(file) ?? file.type);
   const [usual = file.type] = names;
   const name =
-    names.find((one) => list.includes(one)) ?? (matchesType(list, usual) ? usual : undefined);
+    names.find((one) => list.includes(one)) ?? (allowsType(list, usual) ? usual : undefined);
   // HEIC is HEIF with one codec.
   const isHeif =
     file.type === 'image/heic' && file.detectedType === file.type && list.includes('image/heif');

@@ -24,6 +24,18 @@ export function matchesType(patterns: readonly string[], type: string): boolean 
   );
 }
 
+/** Whether an image of this type can carry scripts, as SVG can. */
+export function isActiveImage(type: string): boolean {
+  return type.startsWith('image/') && (type.startsWith('image/svg') || type.endsWith('+xml'));
+}
+
+/** Like `matchesType`, for a list of allowed files. There `image/*` leaves out images with scripts. */
+export function allowsType(list: readonly string[], type: string): boolean {
+  return isActiveImage(type)
+    ? list.includes(type) || list.includes('*/*')
+    : matchesType(list, type);
+}
+
 /**
  * Commas appear when a header was set twice and joined, or when a client writes one in place of
  * `;`.

@@ -27,6 +27,7 @@ import { reclassifyParts } from './reclassify';
 import {
   acceptedForm,
   anySets,
+  type Declaration,
   type FormRequest,
   type RequestState,
   setBody,
@@ -62,10 +63,9 @@ const NO_LIMITS = {
 export function mountAgain(
   req: FormRequest,
   state: RequestState,
-  given: GivenOptions,
-  identity: Settings,
+  { given, getSettings }: Declaration,
 ): Promise<void> | undefined {
-  if (acceptedForm(req, identity)) return undefined;
+  if (acceptedForm(req, given)) return undefined;
   const previous = latestForm(state);
   const replaced = {
     fields: !haveSameContents(req.fields, previous.fields),
@@ -79,7 +79,7 @@ export function mountAgain(
     .finally(() => lifetime.endStallWatch())
     .then(
       (form) => {
-        state.mounts.push({ settings: identity, form });
+        state.mounts.push({ given, settings: getSettings(), form });
         if (given.discardOnError) state.reading.stored?.discardOnError();
         const hasNewFields = given.schema !== undefined || form.fields !== previous.fields;
         if (hasNewFields && !replaced.fields) req.fields = form.fields;
@@ -125,7 +125,7 @@ async function recheck(
   const content = (reading.content = await reclassifyParts(state, settings, isEdited));
   const { parts } = content;
   const errors = checkParts(content, settings);
-  const earlier: Draft['earlier'] = { hasFileRules: anySets(state, 'files') };
+  const earlier: Draft['earlier'] = { declaredNameOf: earlierDeclarationsOf(state) };
   const { fields, files } = latestForm(state);
   const startsNesting = nested && !anySets(state, 'nested');
   const hasFewerFiles = countFiles(parts) < countFiles(sentParts);
@@ -145,6 +145,13 @@ function countCopies({ reading, lifetime }: RequestState, { coercion }: Settings
     if (isCopied) reading.context.counters.copiedSize += part.size;
   }
   lifetime.recountMemory();
+}
+
+/** Gives the name under which an earlier mount's rule or schema has accepted a file. */
+function earlierDeclarationsOf(state: RequestState): ((fieldName: string) => string) | undefined {
+  if (!anySets(state, 'files') && !anySets(state, 'schema')) return undefined;
+  const rules = state.mounts.findLast(({ settings }) => settings.files)?.settings.files;
+  return (fieldName) => rules?.ruleFor(fieldName)?.name ?? fieldName;
 }
 
 function countFiles(parts: readonly FormPart[]): number {

@@ -6,7 +6,13 @@ import type { Form } from '../form/form';
 import { FORM_DATA } from '../media-types/media-type';
 import type { FormOf, InMemory, NoInfer } from '../options/inference';
 import type { Options } from '../options/options';
-import { checkGivenOptions, type Settings, withDefaults } from '../options/settings';
+import {
+  checkGivenOptions,
+  checkTogether,
+  type GivenOptions,
+  type Settings,
+  withDefaults,
+} from '../options/settings';
 import { mediaTypeOf } from '../parser/headers/content-type';
 import { openDebugLog } from '../platform/debug-log';
 import { readForm } from '../reading/read-form';
@@ -18,6 +24,7 @@ import type { FileRules } from '../rules/file-rules';
 import { mountAgain } from './later-mount';
 import {
   acceptedForm,
+  type Declaration,
   type FormRequest,
   setBody,
   setEmptyForm,
@@ -41,7 +48,8 @@ export interface Middleware<Result = Form> {
 
 /**
  * Creates a middleware that parses multipart/form-data into `req.fields`, `req.files` and
- * `req.form`, or passes a `MultipartError` to `next`. Other requests are passed on unread.
+ * `req.form`, or passes a `MultipartError` to `next`. Other requests are passed on unread, unless
+ * the options have a check that these would skip, such as a `schema`.
  *
  * @param options The limit for the whole body, such as `'50mb'`, or an object of options.
  * @throws TypeError if an option is unknown or has a wrong value.
@@ -61,11 +69,18 @@ export function multipart<
     throw new TypeError('Call multipart to make the middleware: app.use(multipart()).');
   }
   const given = checkGivenOptions(options, 'multipart()');
-  const settings = withDefaults(given);
+  checkTogether(given);
+  // The schema may refer to one that is not defined yet, so it is described on its first use.
+  let settings = given.coerce ? withDefaults(given) : undefined;
+  const mount: Declaration = { given, getSettings };
+
+  function getSettings(): Settings {
+    return (settings ??= withDefaults(given));
+  }
 
   function middleware(req: FormRequest, res: NodeResponse, next: (error?: unknown) => void): void {
     const state = req[STATE];
-    const work = state ? mountAgain(req, state, given, settings) : mountFirst(req, res, settings);
+    const work = state ? mountAgain(req, state, mount) : mountFirst(req, res, mount);
     if (!work) {
       next();
       return;
@@ -77,39 +92,43 @@ export function multipart<
   }
 
   function read(req: FormRequest): FormOf<Rules, Output, Nested, Members> {
-    const form = acceptedForm(req, settings);
+    const form = acceptedForm(req, given);
     if (form) return form as FormOf<Rules, Output, Nested, Members>;
     const { headers } = req as Partial<FormRequest>;
     const type = mediaTypeOf(headers?.['content-type']);
     const wasPassedOn =
-      headers && !req[STATE] && type !== FORM_DATA && !decoderFor(req, type, settings);
-    if (wasPassedOn) throw unsupportedBody(type, settings.decoders);
+      headers && !req[STATE] && type !== FORM_DATA && !decoderFor(req, type, given);
+    if (wasPassedOn) throw unsupportedBody(type, given.decoders);
     throw new TypeError(
       'read() needs its middleware to run first: app.post(path, upload, handler). That goes for a ' +
         'mock request too: see "Test a handler" in docs/recipes.md.',
     );
   }
 
-  settingsByMiddleware.set(middleware, settings);
+  declarations.set(middleware, mount);
   return Object.assign(middleware, { read });
 }
 
-const settingsByMiddleware = new WeakMap<object, Settings>();
+const declarations = new WeakMap<object, Declaration>();
 
 /** Undefined if `multipart()` did not make this middleware. @internal */
 export function settingsOf(middleware: object): Settings | undefined {
-  return settingsByMiddleware.get(middleware);
+  return declarations.get(middleware)?.getSettings();
 }
 
-/** Reads the form, as the request's first mount. Returns undefined if the request has no body to read. */
+const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
+
+/** Reads the form, as the request's first mount. Returns undefined if the request is passed on unread. */
 function mountFirst(
   req: FormRequest,
   res: NodeResponse,
-  settings: Settings,
+  mount: Declaration,
 ): Promise<void> | undefined {
   if ('app' in req) useDictionaryMode(req);
   const type = mediaTypeOf(req.headers['content-type']);
-  if (type === FORM_DATA || settings.decoders) return fillRequest(req, res, type, settings);
+  if (type === FORM_DATA || mount.given.decoders || needsForm(req, mount.given)) {
+    return fillRequest(req, res, type, mount);
+  }
   openDebugLog(req)?.notRead(type);
   setEmptyForm(req);
   return undefined;
@@ -119,17 +138,23 @@ async function fillRequest(
   req: FormRequest,
   res: NodeResponse,
   type: string,
-  settings: Settings,
+  { given, getSettings }: Declaration,
 ): Promise<void> {
   try {
-    const decoder = decoderFor(req, type, settings);
+    const decoder = decoderFor(req, type, given);
     if (type !== FORM_DATA && !decoder) {
+      if (needsForm(req, given)) {
+        const error = unsupportedBody(type, given.decoders);
+        openDebugLog(req)?.rejected(error);
+        throw error;
+      }
       openDebugLog(req)?.notRead(type);
       return;
     }
+    const settings = getSettings();
     const lifetime = new RequestLifetime(req, watchableResponse(req, res));
     const reading = await readForm(lifetime, req.headers, settings, decoder);
-    req[STATE] = { lifetime, reading, mounts: [{ settings, form: reading.form }] };
+    req[STATE] = { lifetime, reading, mounts: [{ given, settings, form: reading.form }] };
     setForm(req, reading.form);
     if (settings.setBody) setBody(req);
     // Tells the body parsers of Express 4 that the body has been read.
@@ -141,14 +166,27 @@ async function fillRequest(
   }
 }
 
-function decoderFor(req: NodeRequest, type: string, { decoders }: Settings): Decoder | undefined {
-  const decoder = findDecoder(type, req.headers, decoders);
-  if (!decoder) return undefined;
-  return decoder[BUILT_IN]?.is === 'json' && isWithoutBody(req) ? undefined : decoder;
+/** Whether passing the request on without a form would let it skip a check. */
+function needsForm(
+  req: NodeRequest,
+  { schema, validateForm, bodyDigest, files }: GivenOptions,
+): boolean {
+  const hasCheck = Boolean(schema ?? validateForm ?? bodyDigest ?? files?.requiresAny);
+  return hasCheck && (!SAFE_METHODS.includes(req.method ?? '') || hasBody(req));
 }
 
-/** Many API clients put their Content-Type on every request, even on a GET. */
-function isWithoutBody(req: NodeRequest): boolean {
-  const needsNone = ['GET', 'HEAD', 'DELETE', 'OPTIONS'].includes(req.method ?? '');
-  return needsNone && (!announcesBody(req) || Number(req.headers['content-length']) === 0);
+function decoderFor(
+  req: NodeRequest,
+  type: string,
+  { decoders }: GivenOptions,
+): Decoder | undefined {
+  const decoder = findDecoder(type, req.headers, decoders);
+  if (!decoder) return undefined;
+  // Many API clients put their Content-Type on every request, even on a GET.
+  const needsNoBody = req.method === 'DELETE' || SAFE_METHODS.includes(req.method ?? '');
+  return decoder[BUILT_IN]?.is === 'json' && needsNoBody && !hasBody(req) ? undefined : decoder;
+}
+
+function hasBody(req: NodeRequest): boolean {
+  return announcesBody(req) && Number(req.headers['content-length']) !== 0;
 }

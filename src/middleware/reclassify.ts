@@ -5,7 +5,9 @@ import { invalidField } from '../form/nesting';
 import type { UploadedFile } from '../form/uploaded-file';
 import { isMediaType, leadingValue } from '../media-types/media-type';
 import type { Settings } from '../options/settings';
-import { isFieldText } from '../parser/text-or-file';
+import { parametersOf } from '../parser/headers/content-type';
+import { findSentCharset } from '../text/charset';
+import { isFieldText, mayBeMetadata, mayBeText } from '../parser/text-or-file';
 import { anySets, type RequestState } from './request-state';
 
 /**
@@ -31,7 +33,7 @@ export async function reclassifyParts(
         result.push({ kind: 'no file', fieldName: part.fieldName, isBlankText: true });
         continue;
       }
-      if (!(await staysField(part, inputs[index + 1], state))) throw needsFilename(part);
+      if (!(await staysField(part, inputs[index + 1], state, settings))) throw needsFilename(part);
     }
     const isFileByType = part.kind === 'field' && coercion?.isFileByType(part.fieldName, part.type);
     if (isFileByType && part.value !== '') throw needsFilename(part);
@@ -50,13 +52,19 @@ async function staysField(
   field: Field,
   next: Input | undefined,
   { reading }: RequestState,
+  { coercion }: Settings,
 ): Promise<boolean> {
   const { headers, fieldName } = field;
   const isFromDecoder = headers['content-disposition'] === undefined;
   if (isFromDecoder) return true;
-  if (isMediaType(leadingValue(headers['content-type'] ?? ''))) return false;
+  const type = isMediaType(leadingValue(headers['content-type'] ?? '')) ? field.type : undefined;
+  if (!mayBeText(type)) return false;
+  const bytes = await field.bytes();
   const precedesFile = next?.kind === 'file' && next.fieldName === fieldName;
-  return isFieldText(await field.bytes(), reading.context.charsets.formCharset, precedesFile);
+  if (precedesFile && mayBeMetadata(type, bytes.length)) return true;
+  const label = parametersOf(headers['content-type'] ?? '').get('charset');
+  const charset = findSentCharset(label ?? '') ?? reading.context.charsets.formCharset;
+  return isFieldText(bytes, { name: fieldName, type, charset }, coercion);
 }
 
 async function toField(file: UploadedFile): Promise<Field> {

@@ -1,6 +1,6 @@
 import { Form } from '../form/form';
 import { createRecord } from '../form/grouping';
-import type { Settings } from '../options/settings';
+import type { GivenOptions, Settings } from '../options/settings';
 import type { AnyForm } from '../reading/assemble';
 import type { Reading } from '../reading/read-form';
 import type { RequestLifetime } from '../request/lifetime';
@@ -8,8 +8,17 @@ import type { NodeRequest } from '../request/sources/connection';
 
 export const STATE = Symbol('partwise');
 
+/** The options of one `multipart()`. */
+export interface Declaration {
+  given: GivenOptions;
+  /** Throws if the schema cannot be described. */
+  getSettings: () => Settings;
+}
+
 /** One `multipart()` that has accepted the request, and the form that it produced. */
 export interface Mount {
+  /** This identifies the middleware. */
+  given: GivenOptions;
   settings: Settings;
   form: AnyForm;
 }
@@ -29,8 +38,8 @@ export type FormRequest = NodeRequest & {
   _body?: boolean;
 };
 
-export function acceptedForm(req: FormRequest, settings: Settings): AnyForm | undefined {
-  return req[STATE]?.mounts.find((mount) => mount.settings === settings)?.form;
+export function acceptedForm(req: FormRequest, given: GivenOptions): AnyForm | undefined {
+  return req[STATE]?.mounts.find((mount) => mount.given === given)?.form;
 }
 
 export function setForm(req: FormRequest, form: AnyForm): void {

@@ -56,7 +56,7 @@ export function encodeField(name: string, schema: Subschema, context: FieldConte
     return { name, encoding: { style: 'deepObject', explode: true } };
   }
   throw cannotDescribe(
-    `A form sends text, but the field ${quote(name)} expects something else. Set "coerce: true".`,
+    `A form sends text, but the field ${quote(name)} expects something else. Remove "coerce: false".`,
   );
 }
 

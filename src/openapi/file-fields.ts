@@ -1,6 +1,6 @@
 import { describeSize } from '../errors';
 import { splitKeys } from '../form/name-keys';
-import { matchesType } from '../media-types/media-type';
+import { allowsType } from '../media-types/media-type';
 import type { Settings } from '../options/settings';
 import type { CheckedRule } from '../rules/file-rules';
 import type { Schema } from './input-schema';
@@ -25,7 +25,8 @@ export function fileFieldNamed(name: string, settings: Settings): FileField | un
   const rule: Omit<CheckedRule, 'name' | 'pattern'> | undefined = settings.files
     ? settings.files.ruleFor(name)
     : ANY_FILE;
-  if (!rule) return undefined;
+  const isUndeclared = !settings.files && settings.schema && !settings.coercion?.mayTakeFile(name);
+  if (!rule || isUndeclared) return undefined;
   return {
     name,
     required: rule.required,
@@ -44,7 +45,7 @@ export function commonTypes(
   other: readonly string[] | undefined,
 ): readonly string[] | undefined {
   if (!one || !other) return one ?? other;
-  const inBoth = (type: string): boolean => matchesType(one, type) && matchesType(other, type);
+  const inBoth = (type: string): boolean => allowsType(one, type) && allowsType(other, type);
   return [...new Set([...one, ...other])].filter(inBoth);
 }
 
@@ -93,13 +94,20 @@ export function schemaOfFile(field: FileField): Schema {
   };
 }
 
+function describeType(type: string, all: readonly string[]): string {
+  const lacksSvg = type === 'image/*' && !allowsType(all, 'image/svg+xml');
+  return `\`${type}\`${lacksSvg ? ' (except SVG)' : ''}`;
+}
+
 function sentencesAbout(
   { types, extensions, minSize, maxSize }: FileField,
   opening: string,
 ): string[] {
   return [
     // Descriptions are Markdown, where a bare `*` starts emphasis.
-    types ? `Types: ${types.map((type) => `\`${type}\``).join(', ') || 'none'}.` : 'Any type.',
+    types
+      ? `Types: ${types.map((type) => describeType(type, types)).join(', ') || 'none'}.`
+      : 'Any type.',
     extensions ? `Extensions: ${extensions.join(', ') || 'none'}.` : [],
     minSize > 0 ? `${opening} least ${describeSize(minSize)}.` : [],
     maxSize < Infinity ? `${opening} most ${describeSize(maxSize)}.` : [],

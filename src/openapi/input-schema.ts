@@ -1,7 +1,10 @@
 import type { JsonSchema } from '../schema/json-schema/json-schema';
-import { type ConverterOptions, toJsonSchema } from '../schema/json-schema/validators';
+import {
+  type ConverterOptions,
+  HOW_TO_GET_JSON_SCHEMA,
+  toJsonSchema,
+} from '../schema/json-schema/validators';
 import type { StandardSchema } from '../schema/schema';
-import { isPreprocess } from '../schema/json-schema/zod-internals';
 
 /** A JSON Schema with any keywords. */
 export type Schema = JsonSchema & Record<string, unknown>;
@@ -15,10 +18,7 @@ export function inputSchemaOf(schema: StandardSchema<unknown>): JsonSchema {
     throw cannotDescribe(cause instanceof Error ? cause.message : String(cause), cause);
   }
   if (!jsonSchema) {
-    throw cannotDescribe(
-      'It gives no Standard JSON Schema. Use a current zod (not zod/mini) or arktype, or wrap a ' +
-        'valibot schema in toStandardJsonSchema() from @valibot/to-json-schema.',
-    );
+    throw cannotDescribe(`It gives no Standard JSON Schema. ${HOW_TO_GET_JSON_SCHEMA}`);
   }
   return jsonSchema;
 }
@@ -46,7 +46,7 @@ const CONVERTER_OPTIONS: ConverterOptions = {
     // A `z.preprocess` around such a type makes it valid, so the error must wait until the end.
     if (NOT_IN_JSON.includes(type)) {
       Object.assign(jsonSchema, AS_TEXT[type], coerce ? {} : { 'x-not-in-json': type });
-    } else if (isPreprocess(node.zodSchema)) jsonSchema['x-preprocessed'] = true;
+    }
     // `.readonly()` only freezes the output, but generators leave a `readOnly` property out of requests.
     if (type === 'readonly') delete jsonSchema.readOnly;
   },

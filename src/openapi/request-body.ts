@@ -3,7 +3,7 @@ import { BUILT_IN, type Decoder } from '../decoders/decoder';
 import { findDecoder } from '../decoders/find-decoder';
 import { quote } from '../errors';
 import { bareName } from '../form/grouping';
-import { FORM_DATA, URLENCODED } from '../media-types/media-type';
+import { FORM_DATA, matchesType, URLENCODED } from '../media-types/media-type';
 import { type Middleware, settingsOf } from '../middleware/middleware';
 import type { Settings } from '../options/settings';
 import { choicesOf } from '../schema/json-schema/choices';
@@ -52,9 +52,7 @@ export function requestBody(upload: Middleware<unknown>): RequestBody {
   const root = settings.schema ? inputSchemaOf(settings.schema) : { type: 'object' };
   if (!takesObject(root, root)) throw cannotDescribe('It must accept an object of fields.');
   if (mentionsFile(root) && !settings.coercion) {
-    throw cannotDescribe(
-      'It expects a file, which it gets only with "coerce: true". Set that, or declare the file in the option "files".',
-    );
+    throw cannotDescribe('It expects a file, which it does not get with "coerce: false".');
   }
   const undeclared =
     settings.files && fileNamesIn(root).find((name) => !settings.files?.declares(name));
@@ -100,10 +98,11 @@ function describeDecoder(
     const file = fileFieldNamed(bareName(decoder.fieldName), settings);
     const needsOthers = required.some(({ name }) => name !== file?.name);
     if (!file || needsOthers || needsFields(root, file.name, settings)) return [];
-    return (commonTypes(decoder.types, file.types) ?? []).map((type) => [
-      type,
-      { schema: schemaOfFile({ ...file, types: [type] }) },
-    ]);
+    // Unlike a list of allowed types, a decoder's `image/*` includes SVG.
+    const named = file.types?.filter((type) => matchesType(decoder.types, type)) ?? [];
+    return [...new Set([...(commonTypes(decoder.types, file.types) ?? []), ...named])].map(
+      (type) => [type, { schema: schemaOfFile({ ...file, types: [type] }) }],
+    );
   }
   const text = withoutFiles(root);
   if (!decoder || !text || required.length > 0) return [];

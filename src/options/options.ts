@@ -60,7 +60,7 @@ export interface Limits {
    */
   maxHeaderSize?: Size;
   /**
-   * The types that files may have, exact or as `image/*`. Error: `TYPE_NOT_ALLOWED`.
+   * The types that files may have, exact or as `image/*`, which leaves out SVG. Error: `TYPE_NOT_ALLOWED`.
    * @default any type
    */
   allowedMimeTypes?: readonly string[];
@@ -95,7 +95,7 @@ export interface CommonOptions<Rules = FileRules> extends Limits {
   /**
    * The form's file fields and their rules. `{}` allows no files. A file in any other field is
    * `UNEXPECTED_FILE`.
-   * @default any file is allowed
+   * @default any file, or with a `schema` the files that it checks
    */
   files?: Rules & NoInfer<WithoutUnknownKeys<Rules>>;
 }
@@ -142,14 +142,14 @@ export interface BufferOptions<
 > extends CommonOptions<Rules> {
   /**
    * A Standard Schema validator for the form, such as zod or valibot. Its output becomes
-   * `fields`. Error: `INVALID_FORM`.
+   * `fields`. Each file then needs a check in it, or a rule. Error: `INVALID_FORM` or `UNEXPECTED_FILE`.
    * @default undefined
    */
   schema?: StandardSchema<Output>;
   /**
    * Give `schema` the numbers, booleans, lists, objects and files that it expects. Text that cannot
-   * be converted is left for it to reject.
-   * @default false
+   * be converted is left for it to reject. With `false`, it gets only text.
+   * @default true if the validator has a Standard JSON Schema
    */
   coerce?: boolean;
   /**

@@ -20,7 +20,8 @@ import { MemoryBudget } from '../request/memory-budget';
 import { DEFAULT_DISCARD_TIMEOUT } from '../request/sources/discard';
 import { Coercion } from '../schema/coercion/coercion';
 import type { Detector } from '../rules/content-check';
-import { warnOfUncheckedFile } from '../schema/files/unchecked';
+import { checkFilesAreReachable } from '../schema/files/unchecked';
+import { hasJsonSchema } from '../schema/json-schema/validators';
 import { DeclaredFiles } from '../rules/file-rules';
 import { isStandardSchema, type StandardSchema } from '../schema/schema';
 import type { FileContext, Storage } from '../storage/storage';
@@ -132,10 +133,25 @@ export function checkGivenOptions(options: unknown, owner: keyof typeof OPTIONS_
   return checkOptions(isSize ? { limit: options } : options, OPTIONS_OF[owner], owner);
 }
 
+/** Throws if the options contradict each other. It describes no schema, so it is safe at start-up. */
+export function checkTogether(given: GivenOptions): void {
+  const { schema, coerce, decoders, minFileSize = 0, maxFileSize = Infinity } = given;
+  if (coerce) required(schema, 'schema', 'The option "coerce"');
+  if (decoders?.some((decoder) => decoder[BUILT_IN]?.is === 'json')) {
+    required(schema, 'schema', 'The decoder json()');
+  }
+  if (minFileSize > maxFileSize)
+    throw wrongOption('minFileSize', 'no more than maxFileSize', minFileSize);
+  if (schema) checkFilesAreReachable(schema, isCoerced(schema, coerce));
+}
+
+function isCoerced(schema: StandardSchema<unknown>, coerce: boolean | undefined): boolean {
+  return coerce ?? hasJsonSchema(schema);
+}
+
 export function withDefaults(given: GivenOptions, defaults = DEFAULTS): Settings {
-  const coercion = given.coerce
-    ? new Coercion(required(given.schema, 'schema', 'The option "coerce"'), given.nested === true)
-    : undefined;
+  const { schema, coerce, nested = false } = given;
+  const coercion = schema && isCoerced(schema, coerce) ? new Coercion(schema, nested) : undefined;
   const settings: { -readonly [Name in keyof Settings]: Settings[Name] } = {
     ...defaults,
     ...given,
@@ -145,22 +161,17 @@ export function withDefaults(given: GivenOptions, defaults = DEFAULTS): Settings
   if (coercion) {
     settings.coercion = coercion;
     settings.files &&= settings.files.withSpellings(coercion.keysOf);
-  } else if (given.schema) warnOfUncheckedFile(given.schema);
-  if (given.decoders?.some((decoder) => decoder[BUILT_IN]?.is === 'json')) {
-    required(given.schema, 'schema', 'The decoder json()');
   }
-  if (settings.minFileSize > settings.maxFileSize) {
-    throw wrongOption('minFileSize', 'no more than maxFileSize', settings.minFileSize);
-  }
-  if (settings.nested && settings.files) settings.files = settings.files.withIndexes();
+  if (nested) settings.files &&= settings.files.withIndexes();
   return settings;
 }
 
 export function resolveSettings(options: unknown, owner: keyof typeof OPTIONS_OF): Settings {
   const defaults = owner === 'parts()' ? STREAMING_DEFAULTS : DEFAULTS;
-  return options === undefined
-    ? defaults
-    : withDefaults(checkGivenOptions(options, owner), defaults);
+  if (options === undefined) return defaults;
+  const given = checkGivenOptions(options, owner);
+  checkTogether(given);
+  return withDefaults(given, defaults);
 }
 
 /** The settings for one request, with the result of `limitsFor` applied. */

@@ -15,10 +15,11 @@ export interface ParserSettings {
   /** Says which names are files even without a filename. */
   readonly files?: { declares(fieldName: string): boolean };
   /** Says which parts are fields even with a filename, and which are files even without one. */
-  readonly coercion?: Record<
-    'takesJson' | 'isFileByType',
-    (fieldName: string, type: string | undefined) => boolean
-  >;
+  readonly coercion?: {
+    takesJson(fieldName: string, type: string | undefined): boolean;
+    isFileByType(fieldName: string, type: string | undefined): boolean;
+    takesText(fieldName: string, text: string): boolean;
+  };
 }
 
 /** What the parts of one body share, however deeply they are nested. */

@@ -8,7 +8,7 @@ import { Framer } from './framer';
 import { boundaryOf, parametersOf } from './headers/content-type';
 import type { PartHead } from './headers/part-head';
 import type { PartListener } from './part-listener';
-import { TextOrFile } from './text-or-file';
+import { mayBeText, TextOrFile } from './text-or-file';
 import { createTransferDecoder, type TransferDecoder } from './transfer-encoding';
 
 /**
@@ -71,7 +71,7 @@ class PartInterpreter implements PartListener {
     this.context.counters.countPart();
     if (head.transferEncoding !== undefined) this.startDecoding(head);
     if (mode.is === 'undecided') {
-      this.emitWhole(mode.part, mode.part.precedesFile(head) ? 'field' : 'file');
+      this.emitWhole(mode.part, mode.part.isMetadataOf(head) ? 'field' : 'file');
     }
     this.mode = this.chooseMode(head);
     if (this.mode === PLAIN || this.mode.is === 'charset label') this.listener.onHead(head);
@@ -99,7 +99,8 @@ class PartInterpreter implements PartListener {
         return this.skipEmptyInput(mode.head);
       case 'undecided':
         if (mode.part.isEmpty) return this.skipEmptyInput(mode.part.head);
-        if (mode.part.isPlainlyField()) this.emitWhole(mode.part, 'field');
+        if (mode.part.isPlainlyField(this.context.settings.coercion))
+          this.emitWhole(mode.part, 'field');
         // Otherwise the next part decides.
         else this.mode = mode;
         return;
@@ -131,7 +132,7 @@ class PartInterpreter implements PartListener {
       head.isFile = false;
     }
     if (!head.isFile && files?.declares(head.name)) {
-      const isBareText = head.type === undefined && head.filename === undefined;
+      const isBareText = mayBeText(head.type) && head.filename === undefined;
       if (isBareText) return { is: 'undecided', part: new TextOrFile(head, formCharset) };
       head.isFile = true;
     }

@@ -1,34 +1,42 @@
 import { ByteCollector } from '../bytes/byte-collector';
+import { isJsonType } from '../media-types/media-type';
 import { decodeAs } from '../text/charset';
+import type { ParserSettings } from './context';
 import type { PartHead } from './headers/part-head';
 import type { PartListener } from './part-listener';
 
 /** Longer content is always a file. */
 const MAX_TEXT_SIZE = 4096;
 
-/** What `formData.append(name, value)` sends when `value` is an object instead of a file. */
-const STRINGIFIED_OBJECT = /^\[object \w+\](?:,\[object \w+\])*$/;
+/** What `formData.append` and `JSON.stringify` make of files that were not appended one by one. */
+const STRINGIFIED_FILES = /^(?:\[object \w+\](?:,\[object \w+\])*|\{\}|\[(?:\{\}(?:,\{\})*)?\])$/;
 // eslint-disable-next-line no-control-regex -- they tell binary data and line breaks from one line
 const ONE_LINE = /^[^\0-\x08\n-\x1f\x7f]*$/;
-const JSON_OR_XML = /^(?:\xef\xbb\xbf)?[ \t]*[[{<]/;
+const JSON_OR_XML = /^\ufeff?[ \t]*[[{<]/;
+
+/** Whether a part with no filename may be a field, although a rule declares its name as a file. */
+export function mayBeText(type: string | undefined): boolean {
+  return type === undefined || type === 'text/plain' || isJsonType(type);
+}
 
 /**
- * Whether content with no filename and no type is a field, although its name is declared as a file.
- * An edit form sends the old file's URL or id there. FilePond sends a file's metadata just before it.
+ * Whether such a part is a field. An edit form sends the old file's URL or id there. Some clients
+ * send files without a filename, but mostly with a type.
  */
 export function isFieldText(
   bytes: Buffer,
-  charset: string | undefined,
-  precedesFile: boolean,
+  { name, type, charset }: Pick<PartHead, 'name' | 'type' | 'charset'>,
+  schema: ParserSettings['coercion'],
 ): boolean {
-  if (bytes.length > MAX_TEXT_SIZE) return false;
-  const text = bytes.toString('latin1');
-  if (precedesFile || STRINGIFIED_OBJECT.test(text)) return true;
-  return (
-    ONE_LINE.test(text) &&
-    !JSON_OR_XML.test(text) &&
-    decodeAs(bytes, charset ?? 'utf-8') !== undefined
-  );
+  const text = bytes.length <= MAX_TEXT_SIZE ? decodeAs(bytes, charset ?? 'utf-8') : undefined;
+  if (text === undefined) return false;
+  if (STRINGIFIED_FILES.test(text) || schema?.takesText(name, text)) return true;
+  return type === undefined && ONE_LINE.test(text) && !JSON_OR_XML.test(text);
+}
+
+/** FilePond sends a file's metadata just before it, with no type. */
+export function mayBeMetadata(type: string | undefined, size: number): boolean {
+  return type === undefined && size <= MAX_TEXT_SIZE;
 }
 
 /**
@@ -53,13 +61,19 @@ export class TextOrFile {
     return this.content.size <= MAX_TEXT_SIZE;
   }
 
-  isPlainlyField(): boolean {
-    return isFieldText((this.bytes ??= this.content.take()), this.formCharset, false);
+  isPlainlyField(schema: ParserSettings['coercion']): boolean {
+    const { name, type, charset = this.formCharset } = this.head;
+    return isFieldText((this.bytes ??= this.content.take()), { name, type, charset }, schema);
   }
 
-  /** Whether `next` is a file under the same name. */
-  precedesFile(next: PartHead): boolean {
-    return next.name === this.head.name && next.isFile && next.filename !== '';
+  isMetadataOf(next: PartHead): boolean {
+    const { name, type } = this.head;
+    return (
+      next.name === name &&
+      next.isFile &&
+      next.filename !== '' &&
+      mayBeMetadata(type, this.bytes?.length ?? 0)
+    );
   }
 
   /** Gives the listener the head, and the content so far. */

@@ -5,8 +5,9 @@ import { type FieldGrouping, FlatGrouping } from '../form/grouping';
 import { NestedGrouping, nestedKeysOf } from '../form/nesting';
 import type { UploadedFile } from '../form/uploaded-file';
 import type { Settings } from '../options/settings';
-import { notInSchema, untypedJson } from '../rules/rule-errors';
+import { notInSchema } from '../rules/rule-errors';
 import type { Coerced, Coercion } from '../schema/coercion/coercion';
+import { findUnacceptedFiles } from '../schema/coercion/files/accepted-files';
 import { findFilesAsText } from '../schema/files/files-as-text';
 import { replaceValues } from '../schema/files/replace-values';
 import { StoredViews } from '../schema/files/stored-views';
@@ -40,7 +41,12 @@ export interface Draft {
   /** Set if this mount has stored the files. It is aborted when the request fails. */
   storageSignal?: AbortSignal | undefined;
   /** What is left out here is made from the parts. */
-  earlier?: { fields?: unknown; files?: unknown; hasFileRules?: boolean };
+  earlier?: {
+    fields?: unknown;
+    files?: unknown;
+    /** Set if an earlier mount's schema or rules have accepted the files. */
+    declaredNameOf?: ((fieldName: string) => string) | undefined;
+  };
 }
 
 /** Makes the form synchronously, for `parseBuffer`. */
@@ -75,28 +81,27 @@ function rejectedByHook(): MultipartError {
 }
 
 async function assembleWithStoredFiles(
-  { content, errors }: Draft,
+  draft: Draft,
   settings: Settings,
   schema: StandardSchema<unknown>,
   coercion: Coercion,
   views: StoredViews,
 ): Promise<AnyForm> {
-  const files = content.parts.filter((part) => part.kind === 'file');
+  const files = draft.content.parts.filter((part) => part.kind === 'file');
   try {
     await views.open(files.filter(({ fieldName }) => coercion.mayTakeFile(fieldName)));
-    const input = schemaInput({ content, errors }, settings, views);
+    const input = schemaInput(draft, settings, views);
     const result = await views.guard(() => validate(schema, input.value));
-    if (result.issues || findFilesAsText(result.value, input.given).length === 0) {
+    if (result.issues || findFilesAsText(result.value, input.given?.values()).length === 0) {
       views.throwIfConverted();
     }
-    const [other, ...more] = (input.unexpected ?? []).map((file) =>
-      coercion.mayBeUntypedJson(file) ? untypedJson(file) : notInSchema(file),
-    );
-    const allErrors: Draft['errors'] = other ? [...(errors ?? []), other, ...more] : errors;
+    throwIfInvalid(draft, settings, input, result);
     const { uploads } = input;
-    const output =
-      result.issues || !uploads?.size ? result : { value: replaceValues(result.value, uploads) };
-    return toForm({ content, errors: allErrors }, settings, input, output);
+    return createForm(
+      draft,
+      settings,
+      uploads?.size ? replaceValues(result.value, uploads) : result.value,
+    );
   } catch (error) {
     views.fail();
     throw error;
@@ -115,7 +120,7 @@ function schemaInput(draft: Draft, settings: Settings, views?: StoredViews): Coe
     return arrangeFields(draft, settings, views);
   } catch (error) {
     const issues = error instanceof MultipartError ? error.issues : undefined;
-    throw draft.errors && issues ? formError(draft.errors, issues, [], settings) : error;
+    throw draft.errors && issues ? formError(draft.errors, issues, undefined, settings) : error;
   }
 }
 
@@ -136,36 +141,60 @@ function arrangeFields(
   if (!coercion) {
     return { value: hasEarlierFields ? earlier.fields : groupFields(parts, settings), issues: [] };
   }
-  const areFilesDeclared = settings.files !== undefined || earlier?.hasFileRules;
-  const form = {
-    inputs,
-    maxParts,
-    parsedBody,
-    isStored: storedFiles !== undefined,
-    views,
-    areFilesDeclared,
-  };
+  const form = { inputs, maxParts, parsedBody, isStored: storedFiles !== undefined, views };
   return hasEarlierFields ? coercion.fromObject(earlier.fields, form) : coercion.fromForm(form);
 }
 
 function toForm(
-  { content, errors, earlier }: Draft,
+  draft: Draft,
   settings: Settings,
   input: Coerced,
   result: Validation = { value: input.value },
 ): AnyForm {
-  const asText = result.issues ? [] : findFilesAsText(result.value, input.given);
-  if (errors || result.issues || input.issues.length + asText.length > 0) {
-    const { issues = [] } = result;
-    const explained = settings.coercion?.explain(issues, input.value, content.parts);
-    const own = input.issues.concat(
-      'own' in result ? result.own : [],
-      explained?.own ?? [],
-      asText,
-    );
-    throw formError(errors, own, explained?.others ?? issues, settings);
-  }
+  throwIfInvalid(draft, settings, input, result);
+  return createForm(draft, settings, result.value);
+}
+
+function throwIfInvalid(
+  draft: Draft,
+  settings: Settings,
+  input: Coerced,
+  result: Validation,
+): asserts result is { value: unknown } {
+  const asText = result.issues ? [] : findFilesAsText(result.value, input.given?.values());
+  const [first, ...others] = [
+    ...(draft.errors ?? []),
+    ...unexpectedFiles(draft, settings, input, result),
+  ];
+  if (!first && !result.issues && input.issues.length + asText.length === 0) return;
+  const { issues = [] } = result;
+  const explained = settings.coercion?.explain(issues, input.value) ?? [];
+  const own = input.issues.concat('own' in result ? result.own : [], explained, asText);
+  throw formError(first && [first, ...others], own, { issues, input: input.value }, settings);
+}
+
+function unexpectedFiles(
+  { content, errors, earlier }: Draft,
+  { schema, coercion, files: rules }: Settings,
+  input: Coerced,
+  result: Validation,
+): MultipartError[] {
+  // An issue with the names may be why a file was not given, and says more.
+  if (!schema || input.issues.length > 0) return [];
+  const reported = new Set(errors?.map(({ fieldName }) => fieldName));
+  const files = content.parts
+    .filter((part) => part.kind === 'file')
+    .filter(({ fieldName }) => !reported.has(fieldName));
+  return findUnacceptedFiles(files, {
+    given: input.given,
+    output: result.issues ? undefined : result,
+    declaredNameOf: (name) => rules?.ruleFor(name)?.name ?? earlier?.declaredNameOf?.(name),
+    hasFilePlaceNear: (name) => coercion?.hasFilePlaceNear(name) === true,
+  }).map((unaccepted) => notInSchema(unaccepted, coercion));
+}
+
+function createForm({ content, earlier }: Draft, settings: Settings, fields: unknown): AnyForm {
   content.keysOf =
     settings.coercion?.keysOf ?? content.keysOf ?? (settings.nested ? nestedKeysOf : undefined);
-  return new Form(result.value, earlier?.files ?? groupFiles(content.parts, settings), content);
+  return new Form(fields, earlier?.files ?? groupFiles(content.parts, settings), content);
 }

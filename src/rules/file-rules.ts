@@ -41,7 +41,7 @@ export interface FileRule {
    */
   minSize?: Size;
   /**
-   * The allowed types, exact or as `image/*`. Error: `TYPE_NOT_ALLOWED`.
+   * The allowed types, exact or as `image/*`, which leaves out SVG. Error: `TYPE_NOT_ALLOWED`.
    * @default any type
    */
   types?: readonly string[];
@@ -79,6 +79,7 @@ const RULE = {
 
 /** The `files` option, checked. */
 export class DeclaredFiles {
+  readonly requiresAny: boolean;
   private readonly rulesWithPattern: CheckedRule[];
 
   private constructor(
@@ -86,6 +87,7 @@ export class DeclaredFiles {
     private readonly allowsIndexes: boolean,
     private readonly spellings?: Spellings,
   ) {
+    this.requiresAny = [...rules.values()].some(({ required }) => required);
     this.rulesWithPattern = [...rules.values()].filter(({ pattern }) => pattern);
   }
 

@@ -3,7 +3,7 @@ import { drain, type NextChunk } from '../bytes/chunks';
 import type { MultipartError } from '../errors';
 import type { FileInfo } from '../form/file-info';
 import { listedName } from '../media-types/aliases';
-import { matchesType, OCTET_STREAM } from '../media-types/media-type';
+import { allowsType, OCTET_STREAM } from '../media-types/media-type';
 import type { DebugLog } from '../platform/debug-log';
 import type { CheckedRule, DeclaredFiles } from './file-rules';
 import type { Coercion } from '../schema/coercion/coercion';
@@ -220,7 +220,7 @@ function asListed(
     if (name === undefined) throw ruleErrors.typeNotAllowed(file, list);
     return name;
   });
-  const type = names.find((name) => lists.every((list) => matchesType(list, name))) ?? names[0];
+  const type = names.find((name) => lists.every((list) => allowsType(list, name))) ?? names[0];
   return type === undefined || type === file.type ? file : { ...file, type };
 }
 

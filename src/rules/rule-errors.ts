@@ -1,6 +1,8 @@
 import { describeSize, type ErrorCode, excerpt, MultipartError, quote } from '../errors';
 import type { FileInfo } from '../form/file-info';
-import { describeUntypedJson } from '../schema/issues';
+import { isActiveImage } from '../media-types/media-type';
+import type { Coercion } from '../schema/coercion/coercion';
+import type { UnacceptedFile } from '../schema/coercion/files/accepted-files';
 
 export function tooManyFields(fieldName: string, limit: number): MultipartError {
   const message = `The form has more fields than the limit of ${limit}. Send fewer.`;
@@ -40,9 +42,26 @@ export function unexpectedFile(file: FileInfo, expected: string[]): MultipartErr
   return about(file, 'UNEXPECTED_FILE', `The field ${quote(file.fieldName)} takes no file. ${fix}`);
 }
 
-export function notInSchema(file: FileInfo): MultipartError {
-  const message = `The schema takes no file in ${quote(file.fieldName)}. Check the name, or leave the file out.`;
-  return about(file, 'UNEXPECTED_FILE', message);
+/** For a file that neither the schema nor a rule has accepted. */
+export function notInSchema(
+  { file, reason }: UnacceptedFile,
+  coercion: Coercion | undefined,
+): MultipartError {
+  if (reason === 'undeclared' && coercion?.mayBeUntypedJson(file)) return untypedJson(file);
+  const name = quote(file.fieldName);
+  const declare = coercion
+    ? 'declare it with z.file() or a rule in "files"'
+    : 'give it a rule in "files"';
+  const messages = {
+    undeclared: coercion?.takesOnlyScalars(file.fieldName)
+      ? `The field ${name} came as a file. Send it as text, without a filename. To accept a file there, ${declare}.`
+      : `The form takes no file in ${name}. Check the name, or leave the file out. To accept it, ${declare}.`,
+    'missed its check': `The schema cannot check the file in ${name}. Correct its name or the fields beside it, or leave the file out.`,
+    dropped:
+      `The schema did not keep the file in ${name}. Send another file, or leave it out. ` +
+      'If a transform consumes the file and moves its result, give the file a rule in "files".',
+  };
+  return about(file, 'UNEXPECTED_FILE', messages[reason]);
 }
 
 export function noRuleForSchemaFile(file: FileInfo): MultipartError {
@@ -53,7 +72,8 @@ export function noRuleForSchemaFile(file: FileInfo): MultipartError {
 }
 
 export function untypedJson(file: FileInfo): MultipartError {
-  return about(file, 'UNEXPECTED_FILE', describeUntypedJson(file.fieldName));
+  const message = `The field ${quote(file.fieldName)} came as a file. If it is JSON, give its Blob the type application/json.`;
+  return about(file, 'UNEXPECTED_FILE', message);
 }
 
 /** Dropzone sends `file[0]`, `file[1]` and so on. */
@@ -86,7 +106,10 @@ export function fileTooSmall(file: FileInfo, limit: number): MultipartError {
 
 export function typeNotAllowed(file: FileInfo, allowed: readonly string[]): MultipartError {
   const message = `${subject(file)} has the type ${excerpt(file.type, 80)}. Allowed: ${allowed.join(', ') || 'none'}.`;
-  return about(file, 'TYPE_NOT_ALLOWED', message);
+  const isLeftOut = allowed.includes('image/*') && isActiveImage(file.type);
+  const hint =
+    ' image/* leaves this type out, because it can carry scripts. To allow it, list it by name.';
+  return about(file, 'TYPE_NOT_ALLOWED', isLeftOut ? message + hint : message);
 }
 
 export function extensionNotAllowed(file: FileInfo, allowed: readonly string[]): MultipartError {

@@ -1,5 +1,6 @@
 import { excerpt, type Issue, MultipartError, quote, truncate, withCause } from '../errors';
-import { pathOf } from '../form/nesting';
+import { memberOf, pathOf } from '../form/nesting';
+import { hideValues } from './hide-values';
 
 /** An issue as a validator gives it. Ours fit this shape too. */
 export interface RawIssue {
@@ -29,14 +30,14 @@ class IssueList {
   private jsonSize = 0;
 
   /** Skips the paths that already have an issue. A rejected file need not also be reported as missing. */
-  addAll(issues: readonly RawIssue[], causeOf: (index: number) => unknown): void {
+  addAll(issues: readonly RawIssue[], causeOf: (index: number) => unknown, input?: unknown): void {
     const taken = new Set(this.issues.map(({ path }) => path.join('\0')));
     for (const [index, raw] of issues.entries()) {
       if (this.leftOut > 0) {
         this.leftOut += issues.length - index;
         return;
       }
-      const issue = shortened(raw);
+      const issue = toIssue(raw, input);
       if (taken.size > 0 && taken.has(issue.path.join('\0'))) continue;
       this.jsonSize += Buffer.byteLength(JSON.stringify(issue)) + 1;
       if (this.jsonSize > MAX_JSON_SIZE) this.leftOut++;
@@ -52,7 +53,7 @@ class IssueList {
 export function formError(
   ruleErrors: RuleErrors | undefined,
   own: readonly Issue[],
-  fromSchema: readonly RawIssue[],
+  fromSchema: { issues: readonly RawIssue[]; input: unknown } | undefined,
   { nested, coercion }: NameReading,
 ): MultipartError {
   const list = new IssueList();
@@ -62,7 +63,8 @@ export function formError(
   }));
   list.addAll(fromRules ?? [], (index) => ruleErrors?.[index]);
   list.addAll(own, (index) => own[index]?.cause);
-  list.addAll(fromSchema, (index) => fromSchema[index]);
+  if (fromSchema)
+    list.addAll(fromSchema.issues, (index) => fromSchema.issues[index], fromSchema.input);
 
   const { issues, leftOut } = list;
   const note = leftOut > 0 ? ` The list of issues is too long, so ${leftOut} were left out.` : '';
@@ -77,10 +79,6 @@ export function ownIssue(path: Issue['path'], message: string, cause?: unknown):
   return withCause({ path, message }, () => new MultipartError('INVALID_FORM', message, details));
 }
 
-export function describeUntypedJson(fieldName: string): string {
-  return `The field ${quote(fieldName)} came as a file. If it is JSON, give its Blob the type application/json.`;
-}
-
 function summaryOf({ issues: [first, ...others], leftOut }: IssueList): string {
   const where = first?.path.length ? `${excerpt(first.path.join('.'))}: ` : '';
   const count = others.length + leftOut;
@@ -88,14 +86,27 @@ function summaryOf({ issues: [first, ...others], leftOut }: IssueList): string {
   return `The form is not valid. ${where}${excerpt(first?.message ?? '', 160)}${more}`;
 }
 
-function shortened(issue: RawIssue): Issue {
-  return { path: toIssuePath(issue), message: truncate(issue.message, MAX_MESSAGE_LENGTH) };
+/** `input` is what the validator was given, if the issue is the validator's. */
+function toIssue(issue: RawIssue, input: unknown): Issue {
+  let { message } = issue;
+  if (input !== undefined) {
+    // valibot's issue holds the value as `input`, and arktype's as `data`.
+    const held = issue as { input?: unknown; data?: unknown };
+    message = hideValues(message, [keysOf(issue).reduce(memberOf, input), held.input, held.data]);
+  }
+  return { path: toIssuePath(issue), message: truncate(message, MAX_MESSAGE_LENGTH) };
 }
 
-export function toIssuePath({ path = [] }: RawIssue): Issue['path'] {
+export function toIssuePath(issue: RawIssue): Issue['path'] {
+  return keysOf(issue).map((key) =>
+    typeof key === 'number' ? key : truncate(key, MAX_KEY_LENGTH),
+  );
+}
+
+function keysOf({ path = [] }: RawIssue): Issue['path'] {
   // Not `path.map`: some validators subclass Array.
   return Array.from(path, (segment) => {
     const key = typeof segment === 'object' ? segment.key : segment;
-    return typeof key === 'number' ? key : truncate(String(key), MAX_KEY_LENGTH);
+    return typeof key === 'number' ? key : String(key);
   });
 }

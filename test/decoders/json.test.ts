@@ -227,7 +227,7 @@ test('a body is UTF-8 or Latin-1, and a mix of the two is a 400', async () => {
 
 test.each([
   ['GET', undefined, 200],
-  ['DELETE', undefined, 200],
+  ['DELETE', undefined, 400],
   ['DELETE', '{}', 400],
   ['POST', undefined, 400],
 ])('%s with a JSON type and the body %s gets %d', async (method, content, status) => {

@@ -2,8 +2,7 @@ import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { diskStorage, parse } from 'partwise';
-import * as v from 'valibot';
-import { body, failure, field, file, read, source } from '../support/bodies';
+import { body, failure, file, read, source } from '../support/bodies';
 import { tempFolder } from '../support/clean-up';
 import { compile, errorsOf } from '../support/compiler';
 import { appOf, listen, post } from '../support/servers';
@@ -95,15 +94,4 @@ test('the quota limits a request to the free space, and rejects one when there i
     { status: 413 },
     { status: 413, message: 'Your storage is full.' },
   ]);
-});
-
-test("a message of one's own keeps a password out of valibot's error", async () => {
-  const errorWith = async (password) => {
-    const error = await failure(
-      read([field('password', 'top secret')], { schema: v.object({ password }) }),
-    );
-    return error.message + JSON.stringify(error.issues);
-  };
-  expect(await errorWith(v.pipe(v.string(), v.regex(/\d/)))).toContain('top secret');
-  expect(await errorWith(await exported('password'))).not.toContain('top secret');
 });

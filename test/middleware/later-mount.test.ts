@@ -43,7 +43,7 @@ test('a later validateForm and schema see the output of the earlier schema', asy
 test('a later schema and later rules see nested names', async () => {
   const schema = z.object({ a: z.object({ b: z.string() }) });
   const result = await through(
-    [{ nested: true }, { schema }, { files: { f: { maxCount: 2 } } }],
+    [{ nested: true }, { files: { f: { maxCount: 2 } } }, { schema }],
     field('a[b]'),
     file('f[0]'),
   );

@@ -130,6 +130,7 @@ test('keeps the async context in next and in every hook', async () => {
     filterFile: note('filterFile'),
     verifyContent: note('verifyContent'),
     schema: z.any().refine(note('schema', true)),
+    files: { f: {} },
     validateForm: note('validateForm'),
     storage: diskStorage({ directory: tempFolder(), filename: note('filename', 'name') }),
   });
@@ -185,7 +186,8 @@ describe('a second mount', () => {
     [{ allowedMimeTypes: ['image/*'] }, 'TYPE_NOT_ALLOWED'],
     [{ files: {} }, 'UNEXPECTED_FILE'],
     [{ files: { f: {}, g: { required: true } } }, 'MISSING_FILE'],
-    [{ schema: z.object({ other: z.string() }) }, 'INVALID_FORM'],
+    [{ schema: z.object({ other: z.string() }), files: { f: {} } }, 'INVALID_FORM'],
+    [{ schema: z.object({}) }, 'UNEXPECTED_FILE'],
     [{ limitsFor: () => ({ maxFiles: 0 }) }, 'TOO_MANY_FILES'],
     [{ validateForm: () => Promise.reject(new MultipartError('INVALID_FORM')) }, 'INVALID_FORM'],
   ])('enforces %j', async (options, code) => {
@@ -199,9 +201,13 @@ describe('a second mount', () => {
 
   test('converts the fields, and does not impose its defaults', async () => {
     const many = body(field('n', '42'), ...Array.from({ length: 101 }, () => file('f')));
-    const result = await twice({ schema: z.object({ n: z.coerce.number() }) }, many, {
-      maxFiles: 200,
-    });
+    const result = await twice(
+      { schema: z.object({ n: z.coerce.number(), f: z.array(z.file()) }) },
+      many,
+      {
+        maxFiles: 200,
+      },
+    );
     expect(result).toMatchObject({ status: 200, fields: { n: 42 } });
   });
 

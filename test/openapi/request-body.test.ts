@@ -72,7 +72,10 @@ test.each([
   ],
 ])('lists the decoders that can succeed when %s', (_name, options, types) => {
   const decoders = [json(), urlencoded(), rawFile({ fieldName: 'photo', types: ['image/*'] })];
-  expect(Object.keys(contentOf({ decoders, ...options }))).toEqual([FORM, ...types]);
+  expect(Object.keys(contentOf({ decoders, files: { photo: {} }, ...options }))).toEqual([
+    FORM,
+    ...types,
+  ]);
 });
 
 test('leaves out custom decoders, and the types that they take over', () => {
@@ -103,15 +106,35 @@ test.each([
   ['a zod set', z.object({ a: z.set(z.string()) }), 'type set'],
   ['an arktype date', type({ a: 'Date' }), 'type date'],
   ['a valibot date', toStandardJsonSchema(v.object({ a: v.date() })), '"date"'],
-  ['a file', z.object({ a: z.instanceof(File) }), 'expects a file'],
-  ['z.coerce.boolean()', z.object({ a: z.coerce.boolean() }), 'Set "coerce: true"'],
   ['a string', z.string(), 'an object of fields'],
-  ['a number without coerce', z.object({ a: z.number() }), '"a" expects something else'],
-  ['an object without coerce', z.object({ a: z.object({}) }), 'Set "coerce: true"'],
 ])('says why it cannot describe %s', (_name, schema, reason) => {
-  jest.spyOn(process, 'emitWarning').mockImplementation(() => undefined);
   expect(() => contentOf({ schema })).toThrow(TypeError);
   expect(() => contentOf({ schema })).toThrow(reason);
+});
+
+test.each([
+  ['z.coerce.boolean()', z.coerce.boolean()],
+  ['a number', z.number()],
+  ['an object', z.object({})],
+])('cannot describe %s under coerce: false', (_name, a) => {
+  expect(() => contentOf({ schema: z.object({ a }), coerce: false })).toThrow(
+    'Remove "coerce: false"',
+  );
+});
+
+test('describes a raw file beside a schema only if it is declared', () => {
+  const decoders = [rawFile({ fieldName: 'photo', types: ['image/*'] })];
+  const typesOf = (options) => Object.keys(contentOf({ decoders, ...options })).slice(1);
+  expect([
+    typesOf({ schema: optional }),
+    typesOf({ schema: z.object({ photo: z.file() }) }),
+    typesOf({ files: { photo: { types: ['image/*', 'image/svg+xml'] } } }),
+  ]).toEqual([[], ['image/*'], ['image/*', 'image/svg+xml']]);
+});
+
+test('says that image/* leaves out SVG', () => {
+  const { schema } = contentOf({ files: { a: { types: ['image/*'] } } })[FORM];
+  expect(schema.properties.a.description).toContain('`image/*` (except SVG)');
 });
 
 test('rejects a field that may be any text or an object', () => {

@@ -148,14 +148,19 @@ describe('text under a name that is declared as a file', () => {
       ['undefined', 'null', '[object Object]'].map((text) => field('f', text)),
       'ttt',
     ],
-    ['metadata', [field('f', '{}'), file('f'), field('f', '{}'), file('f')], 'tFtF'],
+    ['metadata', [field('f', '{"a":1}'), file('f'), field('f', '{"a":2}'), file('f')], 'tFtF'],
+    [
+      'files that went through JSON',
+      ['[]', '{}', '[{}]', '[{},{}]'].map((text) => field('f', text)),
+      'tttt',
+    ],
   ];
   test.each([
     ...stayText,
-    ['text at the end', [file('f'), field('f', '{}')], 'FF'],
-    ['text before another name', [field('f', '{}'), file('g')], 'FF'],
-    ['text before text', [field('f', '{}'), field('f', '{}'), file('f')], 'FtF'],
-    ['text before a blank input', [field('f', '{}'), file('f', '', '')], 'F'],
+    ['text at the end', [file('f'), field('f', '{"a":1}')], 'FF'],
+    ['text before another name', [field('f', '{"a":1}'), file('g')], 'FF'],
+    ['text before text', [field('f', '{"a":1}'), field('f', '{"a":1}'), file('f')], 'FtF'],
+    ['text before a blank input', [field('f', '{"a":1}'), file('f', '', '')], 'F'],
     ['long text', [field('f', 'x'.repeat(4097)), file('f')], 'FF'],
     ['typed text', [typed('text/plain', 'null', 'f'), file('f')], 'FF'],
   ])('%s', async (_what, sent, kinds) => {

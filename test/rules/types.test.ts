@@ -104,3 +104,37 @@ test.each(
     expected,
   );
 });
+
+describe.each(['image/svg+xml', 'image/svg', 'image/svg-xml', 'image/x-made-up+xml'])(
+  '%s',
+  (type) => {
+    const sent = [file('f', '<svg/>', 'a.svg', type)];
+    const LISTS = [
+      (types) => ({ allowedMimeTypes: types }),
+      (types) => ({ files: { f: { types } } }),
+    ];
+
+    test('is not allowed by image/*', async () => {
+      for (const optionsFor of LISTS) {
+        const { code, message } = await failure(read(sent, optionsFor(['image/*'])));
+        expect([code, message]).toEqual([
+          'TYPE_NOT_ALLOWED',
+          expect.stringContaining('list it by name'),
+        ]);
+      }
+    });
+
+    test('is allowed by its name, or by */*', async () => {
+      for (const types of [['image/*', type], ['*/*']]) {
+        for (const optionsFor of LISTS)
+          expect((await read(sent, optionsFor(types))).files.f.type).toBe(type);
+      }
+    });
+  },
+);
+
+test('an untyped SVG file does not pass image/* by its extension', async () => {
+  const sent = [file('f', '<svg/>', 'a.svg', 'application/octet-stream')];
+  const error = await failure(read(sent, { allowedMimeTypes: ['image/*'], verifyContent: true }));
+  expect(error.code).toBe('TYPE_NOT_ALLOWED');
+});

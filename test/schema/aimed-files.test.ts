@@ -76,13 +76,6 @@ test.each([
     type({ docs: { '[string]': 'File' } }),
     JSON.parse('{"docs":{"__proto__":"@a"}}'),
   ],
-  ['other=@a&rows[x][photo]=@b', z.object({ rows }), { rows: [] }],
-  ['photo=@long', z.object({ photo: photo.catch(undefined) }), {}],
-  [
-    'url=a&photo=@long',
-    z.union([z.object({ url: z.string(), photo }), z.object({ url: z.string() })]),
-    { url: 'a' },
-  ],
   ['by[12345678901]=@a', z.object({ by: docs }), { by: { 12345678901: '@a' } }],
 ])('%s is accepted, and its files are kept', async (query, schema, expected) => {
   const form = await read(partsOf(query), { schema, coerce: true });
@@ -101,7 +94,7 @@ test('the search for a file in a recursive schema ends', async () => {
     z.union([z.array(tree), z.array(tree).min(1), z.record(z.string(), tree), z.string()]),
   );
   const schema = z.object({ tree: tree.optional(), photo });
-  const form = await read(partsOf('tree=@a'), { schema, coerce: true });
+  const form = await read(partsOf('tree=@a'), { schema, files: { tree: {} } });
   expect(form.fields).toEqual({});
 });
 

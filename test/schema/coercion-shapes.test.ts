@@ -101,12 +101,8 @@ test.each([
   ['a record of tuples', z.record(z.string(), z.tuple([z.file()]))],
   ['a transform', z.object({ inner: z.file().transform((one) => one.name) })],
   ['preprocess', z.preprocess((value) => value, z.file())],
-])('a file in %s gives a warning at start-up', (_title, avatar) => {
-  const warn = jest.spyOn(process, 'emitWarning').mockImplementation(() => undefined);
-  multipart({ schema: z.object({ name: z.string() }) });
-  multipart({ schema: z.object({ avatar }) });
-  expect(warn.mock.calls).toEqual([[expect.stringContaining('"files"'), 'PartwiseWarning']]);
-  warn.mockRestore();
+])('a file in %s is a TypeError under coerce: false', (_title, avatar) => {
+  expect(() => multipart({ schema: z.object({ avatar }), coerce: false })).toThrow(TypeError);
 });
 
 test("creating the middleware runs none of the schema's callbacks", async () => {
@@ -117,7 +113,11 @@ test("creating the middleware runs none of the schema's callbacks", async () => 
   });
   multipart({ schema });
   const definedLater = z.string();
-  expect((await read([field('name', 'Ada')], { schema })).fields).toEqual({ name: 'Ada', id: 1 });
+  expect(lastId).toBe(0);
+  expect((await read([field('name', 'Ada')], { schema })).fields).toEqual({
+    name: 'Ada',
+    id: lastId,
+  });
 });
 
 test('a number that is too small to hold does not become 0', async () => {

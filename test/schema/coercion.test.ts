@@ -174,7 +174,7 @@ describe('a JSON Blob', () => {
   ];
 
   test('reaches the schema, unless files declares its name', () => {
-    const form = readNow(sent, options);
+    const form = readNow(sent, { ...options, files: { other: {} } });
     expect([form.fields, Object.keys(form.files)]).toEqual([{ meta: { n: 1 } }, ['other']]);
     expect(readNow(sent, { ...options, files: { meta: {}, other: {} } }).fields).toEqual({});
   });

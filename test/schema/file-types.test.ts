@@ -6,7 +6,7 @@ import { type } from 'arktype';
 import multipart, { tempStorage } from 'partwise';
 import * as v from 'valibot';
 import { z } from 'zod';
-import { body, failure, field, file, part, read, readNow } from '../support/bodies';
+import { body, failure, file, part, read, readNow } from '../support/bodies';
 import { show } from '../support/queries';
 import { seededRandom } from '../support/random';
 import { pick } from '../support/random-forms';
@@ -171,26 +171,12 @@ describe('a Blob of JSON with no type', () => {
   });
   const advice = expect.stringMatching(/came as a file.*application\/json/);
 
-  test("is reported in place of its members' issues", async () => {
-    const { issues } = await failure(read([blob], { schema, coerce: true }));
-    expect(issues).toEqual([
-      { path: ['meta'], message: advice },
-      { path: ['n'], message: expect.any(String) },
-    ]);
-  });
-
   test.each([
+    ['memory', {}],
     ['a storage', { storage: tempStorage() }],
     ['rules', { files: { f: {} } }],
-  ])('gets the same advice with %s', async (_name, options) => {
+  ])('is rejected with advice, with %s', async (_name, options) => {
     const error = await failure(read([blob], { schema, coerce: true, ...options }));
     expect(error).toMatchObject({ code: 'UNEXPECTED_FILE', message: advice });
-  });
-
-  test('does not hide the issues of text beside it', async () => {
-    const { issues } = await failure(
-      read([blob, field('meta[a]'), field('n', '1')], { schema, coerce: true }),
-    );
-    expect(issues.map(({ path }) => path)).toEqual([['meta', 'b']]);
   });
 });

@@ -23,6 +23,11 @@ describe.each([{}, { nested: true }, skipX])('with the options %p', (options) =>
       [
         [{ photo }, 'photo=@a', { photo: '@a' }],
         [{ photo }, 'photo[]=@a', { photo: '@a' }],
+        [
+          { boxes },
+          'boxes[0][photo]=@&boxes[1][cover]=on',
+          { boxes: [{ cover: false }, { cover: true }] },
+        ],
         [{ photo }, 'photo=old.png&photo=@a', { photo: '@a' }],
         [{ photo: z.file().nullish() }, 'photo=@', {}],
         [{ photo: z.file().nullish() }, 'photo=', {}],
@@ -71,7 +76,16 @@ describe.each([{}, { nested: true }, skipX])('with the options %p', (options) =>
           'u[photo]=@a',
           { u: { photo: '@a' } },
         ],
-        // The schema does not get these files.
+      ],
+      (_shape, query, expected) => `${query} gives ${JSON.stringify(expected)}`,
+    ),
+  )('%s', async (_title, shape, query, expected) => {
+    expect(show((await coerce(shape, query, options)).fields)).toEqual(expected);
+  });
+
+  test.each(
+    titled(
+      [
         [{ any: z.any().optional(), day: z.coerce.date().optional() }, 'any=@a&day=@b', {}],
         [
           { boxes },
@@ -82,11 +96,6 @@ describe.each([{}, { nested: true }, skipX])('with the options %p', (options) =>
           { boxes },
           'boxes[0][cover]=on&boxes[1][photo]=@b&boxes[2][photo]=@',
           { boxes: [{ cover: true }, { cover: false }] },
-        ],
-        [
-          { boxes },
-          'boxes[0][photo]=@&boxes[1][cover]=on',
-          { boxes: [{ cover: false }, { cover: true }] },
         ],
         [{ boxes }, 'boxes[][photo]=@a', { boxes: [] }],
         [
@@ -103,10 +112,14 @@ describe.each([{}, { nested: true }, skipX])('with the options %p', (options) =>
         [{ urls: z.array(z.string()) }, 'urls=a&urls=@b&urls=c', { urls: ['a', 'c'] }],
         [{ at: z.object({ city: z.string().min(1) }).optional() }, 'at[city]=&at[scan]=@a', {}],
       ],
-      (_shape, query, expected) => `${query} gives ${JSON.stringify(expected)}`,
+      (_shape, query, expected) =>
+        `${query} needs a rule, and then gives ${JSON.stringify(expected)}`,
     ),
   )('%s', async (_title, shape, query, expected) => {
-    expect(show((await coerce(shape, query, options)).fields)).toEqual(expected);
+    expect(await failure(coerce(shape, query, options))).toMatchObject({ code: 'UNEXPECTED_FILE' });
+    const names = ['any', 'day', 'boxes[][photo]', 'by[k][photo]', 'urls', 'at[scan]'];
+    const files = Object.fromEntries(names.map((name) => [name, { maxCount: 9 }]));
+    expect(show((await coerce(shape, query, { ...options, files })).fields)).toEqual(expected);
   });
 });
 
@@ -115,7 +128,7 @@ test.each(
     [
       [{ photo: z.file().max(2).optional() }, 'photo=@long', 'photo', 'Too big'],
       [{ photo }, 'photo=@a&photo=@b', 'photo', 'one file'],
-      [{ photo }, 'photo[0]=@a', 'photo.0', 'One file is expected'],
+      [{ photo }, 'photo[0]=@a', 'photo[0]', 'Correct its name'],
       [{ photo }, 'photo=a.png', 'photo', 'expected file'],
       [{ all: z.array(z.file()) }, 'all[]=@&all[]=@a', 'all.0', 'expected file'],
       [{ all: z.array(z.file()) }, 'all=@a&all=@x&all=@b', 'all.1', 'expected file'],
@@ -219,7 +232,6 @@ test('a rule and form.file() match every spelling', async () => {
 });
 
 describe('a file that the schema cannot get', () => {
-  beforeEach(() => jest.spyOn(process, 'emitWarning').mockImplementation(() => undefined));
   const unchecked = { status: 500, message: expect.stringContaining('Move it from the schema') };
   const edit = (req, _res, next) => ((req.fields.a = 'edited'), next());
   const send = async (query, ...before) =>
@@ -235,7 +247,7 @@ describe('a file that the schema cannot get', () => {
       [multipart({ storage, files: { photo: {} } })],
       [multipart(), edit],
       [multipart({ files: { photo: {} } }), edit],
-      [multipart({ schema: z.object({}) })],
+      [multipart({ schema: z.object({}), files: { photo: {} } })],
     ]) {
       expect(await send('photo=@a', ...before)).toMatchObject(unchecked);
       expect(await send('photo=@', ...before)).toMatchObject({ status: 200 });
@@ -253,30 +265,30 @@ describe('a file that the schema cannot get', () => {
     [
       'a nested file in zod 4.1',
       { schema: z41.object({ a: z41.object({ f: z41.file() }) }) },
-      'coerce: true',
+      'without conversion',
     ],
-    ['instanceof in zod 4.1', { schema: z41.object({ f: z41.instanceof(File) }) }, 'coerce: true'],
+    [
+      'instanceof in zod 4.1',
+      { schema: z41.object({ f: z41.instanceof(File) }) },
+      'without conversion',
+    ],
     [
       'a refined instanceof',
-      { schema: z.object({ f: z.instanceof(File).refine(Boolean).describe('a') }) },
-      'coerce: true',
+      { schema: z.object({ f: z.instanceof(File).refine(Boolean).describe('a') }), coerce: false },
+      'without conversion',
     ],
     [
       'valibot',
       { schema: v.object({ f: v.array(v.optional(v.pipe(v.any(), v.file()))) }) },
-      'coerce: true',
+      'without conversion',
     ],
     [
       'wrapped valibot',
-      { schema: toStandardJsonSchema(v.object({ f: v.file() })) },
-      'coerce: true',
+      { schema: toStandardJsonSchema(v.object({ f: v.file() })), coerce: false },
+      'without conversion',
     ],
-    ['arktype', { schema: type({ f: 'File[]' }) }, 'coerce: true'],
-    [
-      'a loose object with a pipe',
-      { schema: z.looseObject({}).pipe(hidden), coerce: true },
-      'behind a pipe',
-    ],
+    ['arktype', { schema: type({ f: 'File[]' }), coerce: false }, 'without conversion'],
+    ['a loose object with a pipe', { schema: z.looseObject({}).pipe(hidden) }, 'behind a pipe'],
     ['an inner pipe', optionsOf({ a: z.any().pipe(hidden) }), 'behind a pipe'],
     [
       'arktype with coerce',
@@ -294,17 +306,19 @@ describe('a file that the schema cannot get', () => {
     ],
     ['valibot without files', { schema: v.object({ day: v.instance(Date) }) }, undefined],
     ['arktype without files', { schema: type({ day: 'Date' }) }, undefined],
-  ])('the warning at start-up for %s', (_name, options, advice) => {
-    multipart(options);
-    const expected = advice ? [[expect.stringContaining(advice), 'PartwiseWarning']] : [];
-    expect(process.emitWarning.mock.calls).toEqual(expected);
+  ])('at start-up, for %s', (_name, options, advice) => {
+    if (advice) expect(() => multipart(options)).toThrow(advice);
+    else expect(() => multipart(options)).not.toThrow();
   });
 });
 
 test('an empty input keeps its position in every chunking, and with a storage', async () => {
   const sent = body(...partsOf('boxes[0][photo]=@&boxes[1][photo]=@b&boxes[2][photo]=@'));
   for (const size of [1, 7, 1000]) {
-    const options = optionsOf({ boxes }, { storage: tempStorage() });
+    const options = optionsOf(
+      { boxes },
+      { storage: tempStorage(), files: { 'boxes[][photo]': {} } },
+    );
     expect((await parse(source(chunked(sent, size)), options)).fields.boxes).toHaveLength(2);
   }
 });
@@ -317,7 +331,9 @@ test.each([
   const [entered, released] = [deferred(), deferred()];
   const hold = (req, _res, next) =>
     req.url === '/hold' ? (entered.resolve(), released.promise.then(() => next())) : next();
-  const upload = multipart(optionsOf(shape, { maxMemory: '1mb', idleTimeout: 1500 }));
+  const upload = multipart(
+    optionsOf(shape, { maxMemory: '1mb', idleTimeout: 1500, files: { photo: {} } }),
+  );
   const { url } = await listen(appOf(upload, hold));
   const sent = body(file('photo', Buffer.alloc(600_000)));
   const first = post(`${url}/hold`, sent);

@@ -18,8 +18,7 @@ describe('the size of issues', () => {
     const sent = [field('m', `{"${key}":${wrongItems(15_000)}}`), file('f')];
     const { issues, message } = await failure(read(sent, { schema, coerce: true, ...options }));
     expect(sizeOf(issues)).toBeLessThan(1_000_000);
-    const total = 'allErrors' in options ? 15_001 : 15_000;
-    expect(message).toContain(`${total - issues.length} were left out`);
+    expect(message).toContain(`${15_001 - issues.length} were left out`);
   });
 
   test('stays under 1 MB if one message repeats what was sent', async () => {

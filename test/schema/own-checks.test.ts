@@ -122,11 +122,10 @@ describe.each([
       }),
       'an unknown beside a pipe': type({ 'f?': 'unknown', 'g?': type('unknown').pipe(Boolean) }),
     }),
-  )('%s gets no file', async (name, schema) => {
-    for (const files of name.includes('File') ? [{ f: {} }] : [undefined, { f: {} }]) {
-      const form = await send(schema, 'f=@a', { ...options, files });
-      expect(show([form.fields, form.files])).toEqual([{}, { f: '@a' }]);
-    }
+  )('%s gets no file, so that needs a rule', async (_name, schema) => {
+    expect(await failure(send(schema, 'f=@a', options))).toMatchObject({ code: 'UNEXPECTED_FILE' });
+    const form = await send(schema, 'f=@a', { ...options, files: { f: {} } });
+    expect(show([form.fields, form.files])).toEqual([{}, { f: '@a' }]);
   });
 
   test.each(['f[x]', 'f.x'])(
@@ -137,10 +136,10 @@ describe.each([
     },
   );
 
-  test('the file wins over text, and other files are still accepted', async () => {
+  test('the file wins over text', async () => {
     const schema = zod(z.any().refine(isSmall));
-    const { fields, files } = await send(schema, 'f=text&f=@a&g=@b', options);
-    expect(show({ fields, files })).toEqual({ fields: { f: '@a' }, files: { f: '@a', g: '@b' } });
+    const { fields, files } = await send(schema, 'f=text&f=@a', options);
+    expect(show({ fields, files })).toEqual({ fields: { f: '@a' }, files: { f: '@a' } });
     expect(show((await send(schema, 'f=1&f=2', options)).fields)).toEqual({ f: ['1', '2'] });
   });
 
@@ -157,16 +156,33 @@ describe.each([
   });
 
   test.each([
-    ['f={"crop":1}&f=@long', check, 'f', '{"crop":1}'],
-    ['f=old.png&f=@long', z.array(check), 'f', ['old.png']],
-    ['f=old.png&f[0]=@long', check, 'f', 'old.png'],
-    ['f[name]=Ada&f[avatar]=@long', check, 'f[avatar]', { name: 'Ada' }],
-    ['f={"u":{"a":1}}&f[u][avatar]=@long', z.object({ u: check }), 'f[u][avatar]', { u: { a: 1 } }],
-  ])('the file in %s stays with its rule, and needs one', async (query, inner, rule, expected) => {
-    const given = { ...options, nested: true };
-    const { fields, files } = await send(zod(inner), query, { ...given, files: { [rule]: {} } });
-    expect(show([fields.f, files])).toEqual([expected, { [rule]: '@long' }]);
-    expect(await failure(send(zod(inner), query, given))).toMatchObject({ status: 400 });
+    ['f={"crop":1}&f=@long', check, 'f', 'INVALID_FORM'],
+    ['f=old.png&f=@long', z.array(check), 'f', 'INVALID_FORM'],
+    ['f=old.png&f[0]=@long', check, 'f', 'UNEXPECTED_FILE'],
+    ['f[name]=Ada&f[avatar]=@long', check, 'f[avatar]', 'UNEXPECTED_FILE'],
+    [
+      'f={"u":{"a":1}}&f[u][avatar]=@long',
+      z.object({ u: check }),
+      'f[u][avatar]',
+      'UNEXPECTED_FILE',
+    ],
+  ])(
+    'the text in %s does not let a rule stand in for the check',
+    async (query, inner, rule, code) => {
+      const sent = send(zod(inner), query, { ...options, nested: true, files: { [rule]: {} } });
+      expect(await failure(sent)).toMatchObject({ code });
+    },
+  );
+
+  test.each([
+    ['text', z.string(), '{"crop":1}'],
+    ['an object', z.object({ crop: z.int() }), { crop: 1 }],
+  ])("FilePond's metadata can be declared beside a rule, as %s", async (_what, inner, expected) => {
+    const { fields, files } = await send(zod(inner), 'f={"crop":1}&f=@long', {
+      ...options,
+      files: { f: {} },
+    });
+    expect(show([fields.f, files])).toEqual([expected, { f: '@long' }]);
   });
 });
 

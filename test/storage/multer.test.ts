@@ -132,7 +132,9 @@ describe('what an engine finds on the request', () => {
   test('brings back nothing that a schema has stripped or checked', async () => {
     const schema = z.object({ title: z.string() });
     const storage = namedBy(collecting);
-    const { url } = await listen(appOf(multipart({ storage, schema, setBody: true })));
+    const { url } = await listen(
+      appOf(multipart({ storage, schema, files: { f: { maxCount: 9 }, g: {} }, setBody: true })),
+    );
     expect((await post(url, sent)).body).toEqual({ title: 'sent', names: ['a', 'b'] });
   });
 

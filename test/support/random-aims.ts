@@ -74,7 +74,6 @@ export function randomAimedForm(random, validator) {
   const extend = (name, key) =>
     name === '' ? key : key && random(3) === 0 ? `${name}.${key}` : `${name}[${key}]`;
   const pairs = [];
-  let hasText = false;
   let name = '';
   /** Set once the rest of the form, except its file, goes into one JSON text. */
   let json;
@@ -94,7 +93,7 @@ export function randomAimedForm(random, validator) {
     name = extend(name, key);
   }
   if (json) pairs.push([json.name, JSON.stringify(json.root)]);
-  if (isOdd()) hasText = pairs.push([name + pick(random, ['', '[x]']), 'old.png']) > 0;
+  if (isOdd()) pairs.push([name + pick(random, ['', '[x]']), 'old.png']);
 
   const names = [name + (isOdd() ? pick(random, ODD_ENDINGS) : '')];
   if (isOdd()) names.push(name + pick(random, ODD_ENDINGS));
@@ -102,11 +101,10 @@ export function randomAimedForm(random, validator) {
 
   const rules = names.map((one) => [one.replace(/(\[\])+$/, ''), { maxCount: 9 }]);
   const files = random(2) ? Object.fromEntries(rules) : undefined;
-  const mayStayWithRule = files && leaf !== 'file' && (hasText || json);
   return {
     options: { schema, coerce: true, nested: random(2) === 0, files },
     query: String(new URLSearchParams(pairs)),
-    mustBeChecked: mayStayWithRule ? [] : names.map((_name, index) => `file${index}`),
+    mustBeChecked: names.map((_name, index) => `file${index}`),
     checked,
     isHonest,
   };

@@ -112,7 +112,7 @@ export class PartCollector implements PartListener {
     const isExplained = errors?.some(
       ({ code }) => code === 'FILE_TOO_LARGE' || code === 'FIELD_TOO_LARGE',
     );
-    return isDefaultLimit && isExplained ? formError(errors, [], [], this.settings) : error;
+    return isDefaultLimit && isExplained ? formError(errors, [], undefined, this.settings) : error;
   }
 
   private dropPart(head: PartHead): void {

@@ -1,7 +1,6 @@
-import { warnOfUnreachableFile } from '../files/unchecked';
 import { largestFileSize } from '../json-schema/choices';
 import { type JsonSchema, mentionsCheck, mentionsFile } from '../json-schema/json-schema';
-import { toJsonSchema } from '../json-schema/validators';
+import { HOW_TO_GET_JSON_SCHEMA, toJsonSchema } from '../json-schema/validators';
 import type { StandardSchema } from '../schema';
 import { Expectation } from './expectation';
 
@@ -24,7 +23,6 @@ export function analysisOf(schema: StandardSchema<unknown>): Analysis {
 
 function analyse(schema: StandardSchema<unknown>): Analysis {
   const jsonSchema = jsonSchemaOf(schema);
-  warnOfUnreachableFile(schema);
   return {
     root: Expectation.of(jsonSchema),
     expectsFiles: mentionsFile(jsonSchema),
@@ -38,17 +36,24 @@ function jsonSchemaOf(schema: StandardSchema<unknown>): JsonSchema {
   try {
     jsonSchema = toJsonSchema(schema, { valibot: { errorMode: 'ignore' } });
   } catch (cause) {
-    throw noJsonSchema(cause);
+    throw cannotBeDescribed(cause);
   }
   if (!jsonSchema) throw noJsonSchema();
   return jsonSchema;
 }
 
-function noJsonSchema(cause?: unknown): TypeError {
+function noJsonSchema(): TypeError {
   return new TypeError(
-    'The option "coerce" needs a schema that gives a Standard JSON Schema. Use a current zod (not ' +
-      'zod/mini) or arktype, or wrap a valibot schema in toStandardJsonSchema() from ' +
-      '@valibot/to-json-schema. With any other, leave "coerce" off and convert in the schema.',
+    `The option "coerce" needs a schema that gives a Standard JSON Schema. ${HOW_TO_GET_JSON_SCHEMA} ` +
+      'With any other, leave "coerce" out and convert in the schema.',
+  );
+}
+
+function cannotBeDescribed(cause: unknown): TypeError {
+  const reason = (cause as Partial<Error> | undefined)?.message ?? String(cause);
+  return new TypeError(
+    `The schema could not give its Standard JSON Schema, which is needed to convert a form: ${reason}\n` +
+      'Correct the schema, or set "coerce: false" to give it only text.',
     { cause },
   );
 }

@@ -1,7 +1,6 @@
 import { haveSameContents, isPlainObject } from '../../checks/guards';
 import type { Issue } from '../../errors';
 import type { FileInfo } from '../../form/file-info';
-import type { Input } from '../../form/form';
 import { bareName } from '../../form/grouping';
 import type { KeysOf } from '../../form/name-keys';
 import { memberOf } from '../../form/nesting';
@@ -12,18 +11,26 @@ import type { RawIssue } from '../issues';
 import type { StandardSchema } from '../schema';
 import { analysisOf } from './analysis';
 import { Converter, sentValuesIn } from './converter';
-import { type Destination, expectsFile, follow, mayTakeFile, toPath } from './destination';
-import type { Expectation } from './expectation';
-import { listedTypes, mayBeUntypedJson, takesOnlyFiles } from './files/file-types';
-import { findGivenFiles, type GivenFile, isWebFile } from './files/given-files';
 import {
-  checkFilesBesideJson,
-  explainFilesInJson,
-  explainUntypedJson,
-  type RowFile,
-} from './files/json-rows';
-import { sentFileOf, SentFiles, type SentForm } from './files/sent-files';
-import { SentTexts } from './files/sent-texts';
+  type Destination,
+  expectsFile,
+  follow,
+  followStrictly,
+  mayTakeFile,
+  toPath,
+} from './destination';
+import type { Expectation } from './expectation';
+import { hasFilePlaceNear } from './files/file-places';
+import {
+  listedTypes,
+  mayBeUntypedJson,
+  takesOnlyFiles,
+  takesOnlyScalars,
+  takesText,
+} from './files/file-types';
+import { findGivenFiles, type GivenFile, isWebFile, matchByPath } from './files/given-files';
+import { checkFilesBesideJson, explainFilesInJson, type RowFile } from './files/json-rows';
+import { sentFileOf, type SentForm } from './files/sent-files';
 import { JsonReader } from './json-reader';
 import { SentValue } from './sent-value';
 
@@ -32,14 +39,12 @@ export interface Coerced {
   value: unknown;
   issues: Issue[];
   /** The files in `value` that the schema checks. */
-  given?: GivenFile[];
+  given?: ReadonlyMap<UploadedFile, GivenFile>;
   /** The upload behind each web `File` that was made for `value`. */
   uploads?: ReadonlyMap<unknown, UploadedFile>;
-  /** Stored files that neither the schema nor a rule has a place for. */
-  unexpected?: UploadedFile[];
 }
 
-/** The `coerce` option: turns what a form sends into what a schema expects. */
+/** Turns what a form sends into what a schema expects. */
 export class Coercion {
   readonly expectsFiles: boolean;
   /** Also true if it only has checks that might be meant for a file. */
@@ -49,6 +54,7 @@ export class Coercion {
   private readonly root: Expectation;
   /** Each file's name is looked up several times, and the files of one input have the same name. */
   private last: { name: string; destination: Destination | undefined } | undefined = undefined;
+  private lastStrict: { name: string; destination: Destination } | undefined = undefined;
 
   constructor(
     schema: StandardSchema<unknown>,
@@ -64,7 +70,6 @@ export class Coercion {
   fromForm(form: SentForm): Coerced {
     const { inputs, parsedBody, maxParts, views } = form;
     const converter = new Converter(new JsonReader(maxParts), this.nested, { parsedBody, views });
-    const files = new SentFiles(form, this.root, this.nested, this.keysOf);
     const values: SentValue[] = [];
     const rowFiles = new Map<string, RowFile>();
     inputs.forEach((input, index) => {
@@ -72,20 +77,18 @@ export class Coercion {
       const position = parsedBody === undefined ? index : NaN;
       if (input.kind === 'field') {
         const sent = new SentValue(name, input.value, position);
-        sent.isJson = isJsonType(input.type);
+        if (isJsonType(input.type)) sent.markAsJson();
         values.push(sent);
         return;
       }
-      const destination = input.kind === 'file' ? files.destinationOf(input) : this.follow(name);
+      const destination = input.kind === 'file' ? this.followStrictly(name) : this.follow(name);
       if (!destination) return;
-      const isWanted = files.isWanted(destination);
       if (input.kind === 'file') {
         if (destination.keys.length > 2) rowFiles.set(name, { name, keys: destination.keys });
-        const issue = files.checkName(input);
-        if (issue) converter.issues.push(issue);
-        if (isWanted && form.isStored && !views) throw uncheckedFile(name, true);
+        if (form.isStored && !views && mayTakeFile(destination.places))
+          throw uncheckedFile(name, true);
       }
-      const sent = sentFileOf(input, destination, position, isWanted);
+      const sent = sentFileOf(input, destination, position);
       if (sent) values.push(sent);
     });
     if (rowFiles.size > 0) {
@@ -102,11 +105,13 @@ export class Coercion {
       if (input?.kind === 'field') input.compact();
     }
     const { issues, uploads } = converter;
-    if (!this.mayTakeFiles || files.all.length === 0) return { value, issues };
-    const given = findGivenFiles(value, this.root);
-    const checked = new Set(given.map(({ file }) => uploads.get(file)));
-    const notGiven = files.all.filter((file) => !checked.has(file));
-    return this.withFilesNotGiven({ value, issues, given, uploads }, notGiven, files, form);
+    if (uploads.size === 0) return { value, issues };
+    const given = new Map<UploadedFile, GivenFile>();
+    for (const one of findGivenFiles(value, this.root)) {
+      const upload = uploads.get(one.file);
+      if (upload) given.set(upload, one);
+    }
+    return { value, issues, given, uploads };
   }
 
   /**
@@ -114,37 +119,19 @@ export class Coercion {
    * default only if the form agrees, because it may have been sent and then removed.
    */
   fromObject(fields: unknown, form: SentForm): Coerced {
-    const files = new SentFiles(form, this.root, this.nested, this.keysOf);
-    const issues = files.all.flatMap((file) => files.checkName(file) ?? []);
+    const issues: Issue[] = [];
     const value = isPlainObject(fields) ? this.convertObject(fields, form, issues) : fields;
-    if (!this.mayTakeFiles || files.all.length === 0) return { value, issues };
-    const given = findGivenFiles(value, this.root);
-    const notGiven = files.withoutCounterpartIn(given);
+    const files = form.inputs.filter((input) => input.kind === 'file');
+    if (!this.mayTakeFiles || files.length === 0) return { value, issues };
+    const given = matchByPath(files, findGivenFiles(value, this.root), this.keysOf);
     // Many files may share a name, and so a list, which is searched only once.
-    const oneOfEachName = new Map(notGiven.map((file) => [file.fieldName, file]));
-    for (const file of oneOfEachName.values()) {
-      const destination = files.destinationOf(file);
-      const kept = [toPath(destination.keys).reduce(memberOf, fields)].flat();
-      if (files.isWanted(destination) && !kept.some(isWebFile)) {
-        throw uncheckedFile(file.fieldName, form.isStored === true);
-      }
+    for (const name of new Set(files.flatMap((file) => (given.has(file) ? [] : file.fieldName)))) {
+      const { keys, places } = this.followStrictly(name);
+      const kept = [toPath(keys).reduce(memberOf, fields)].flat();
+      if (mayTakeFile(places) && !kept.some(isWebFile))
+        throw uncheckedFile(name, form.isStored === true);
     }
-    return this.withFilesNotGiven({ value, issues, given }, notGiven, files, form);
-  }
-
-  /** Decides what becomes of the files that the schema does not get. */
-  private withFilesNotGiven(
-    coerced: Coerced,
-    notGiven: UploadedFile[],
-    files: SentFiles,
-    { views, areFilesDeclared }: SentForm,
-  ): Coerced {
-    // The form fails anyway, and an issue may be why a file is missing.
-    if (coerced.issues.length > 0) return coerced;
-    // Nothing else would check such a file, and it would be kept.
-    if (views && this.expectsFiles && !areFilesDeclared) coerced.unexpected = notGiven;
-    else coerced.issues = notGiven.flatMap((file) => files.checkNotGiven(file) ?? []);
-    return coerced;
+    return { value, issues, given };
   }
 
   /** Adds the problems that it finds to `issues`. */
@@ -186,21 +173,22 @@ export class Coercion {
     return mayBeUntypedJson(type, this.follow(fieldName)?.places ?? []);
   }
 
-  /** Better words for some of the validator's issues with `input`, and the issues that are left. */
-  explain(
-    issues: readonly RawIssue[],
-    input: unknown,
-    parts: readonly Input[],
-  ): { own: Issue[]; others: readonly RawIssue[] } {
-    const texts = new SentTexts(parts, this.keysOf);
-    const blobs = parts.flatMap((part) => {
-      const path =
-        part.kind === 'file' && this.mayBeUntypedJson(part) && this.pathOf(part.fieldName);
-      return path && !texts.hasTextAtOrInside(path) ? { name: part.fieldName, path } : [];
-    });
-    const { own, others } = explainUntypedJson(issues, blobs);
-    const inJson = this.expectsFiles ? explainFilesInJson(others, input, this.root) : [];
-    return { own: [...own, ...inJson], others };
+  hasFilePlaceNear(name: string): boolean {
+    return this.mayTakeFiles && hasFilePlaceNear(name, this.root);
+  }
+
+  takesOnlyScalars(name: string): boolean {
+    return takesOnlyScalars(this.follow(name)?.places ?? []);
+  }
+
+  /** Whether the schema has a use for this short text under this name. */
+  takesText(name: string, text: string): boolean {
+    return this.follow(name)?.places.some((place) => takesText(place, text)) === true;
+  }
+
+  /** Issues that explain some of the validator's. */
+  explain(issues: readonly RawIssue[], input: unknown): Issue[] {
+    return this.expectsFiles ? explainFilesInJson(issues, input, this.root) : [];
   }
 
   /** Whether a part with this name and type is an object or a list for the schema, and so no file. */
@@ -222,6 +210,14 @@ export class Coercion {
       this.last = { name, destination };
     }
     return this.last.destination;
+  }
+
+  /** Throws the error that text of this name would get. */
+  private followStrictly(name: string): Destination {
+    if (this.lastStrict?.name !== name) {
+      this.lastStrict = { name, destination: followStrictly(name, this.root, this.nested) };
+    }
+    return this.lastStrict.destination;
   }
 
   private readKeys(name: string): string[] {

@@ -61,6 +61,8 @@ export class Converter {
   /** Running counts, from which `fromGroups` tells whether the schema accepts a blank group. */
   private acceptedBlanks = 0;
   private missingValues = 0;
+  /** Whether the current place is inside a `z.preprocess`. */
+  private isPreprocessed = false;
 
   private readonly filter: InputFilter;
 
@@ -73,6 +75,7 @@ export class Converter {
   }
 
   convertRoot(values: SentValue[], expected: Expectation): Record<string, unknown> {
+    this.isPreprocessed = expected.isPreprocessed;
     return this.toObject(this.groupByKey(values, expected), expected);
   }
 
@@ -116,9 +119,12 @@ export class Converter {
     expected: Expectation,
     isRequired: boolean,
   ): unknown {
+    const { isPreprocessed } = this;
+    this.isPreprocessed ||= expected.isPreprocessed;
     this.path.push(key);
     const value = this.convert(values, expected, isRequired);
     this.path.pop();
+    this.isPreprocessed = isPreprocessed;
     if (value === undefined && isRequired) this.missingValues++;
     return value;
   }
@@ -136,6 +142,7 @@ export class Converter {
     expected: Expectation,
     isRequired: boolean,
   ): unknown {
+    if (this.takesJsonValue(sent, expected)) return this.noteJson([sent], sent.jsonValue);
     if (isBlankText(text, expected)) return this.fromBlank(expected, isRequired);
     const scalar = toScalar(text, expected);
     if (scalar !== undefined) return scalar;
@@ -143,6 +150,13 @@ export class Converter {
     if (object || !expected.takesList) return object ?? text;
     const list = this.readJson(sent, '[');
     return list ?? this.unlessEntered(expected, () => this.toList([[sent]], expected)) ?? text;
+  }
+
+  /** Retrofit sends each string as JSON. A list of one gets it as its item. */
+  private takesJsonValue({ jsonValue }: SentValue, expected: Expectation): boolean {
+    if (jsonValue === undefined || this.isPreprocessed) return false;
+    if (jsonValue === null) return expected.takesNull || expected.isAsSent;
+    return !expected.takesList || expected.takesAnyText || expected.strings.length > 0;
   }
 
   private fromBlank(expected: Expectation, isRequired: boolean): unknown {
@@ -213,6 +227,8 @@ export class Converter {
       const isTicked = toCheckbox(values.map(({ value }) => value));
       if (isTicked !== undefined) return isTicked;
     }
+    const joined = this.fromJsonListAndFiles(values, expected);
+    if (joined) return joined;
     for (const sent of values) sent.skipAppend();
     const items = itemsInOrder(values, expected.item(0));
     if (items) {
@@ -221,6 +237,29 @@ export class Converter {
     return this.reject(
       'It is not clear which values belong to which item. Use indexes, as in a[0][b].',
     );
+  }
+
+  /** JSON cannot hold a file, so new files come beside a JSON list, under its name. */
+  private fromJsonListAndFiles(values: SentValue[], expected: Expectation): unknown[] | undefined {
+    if (!expected.takesList || expected.isTuple || expected.isAsSent || values.length < 2)
+      return undefined;
+    const at = values.findIndex(isField);
+    const text = values[at];
+    const isPlainFile = (sent: SentValue): boolean =>
+      !isField(sent) && ['', '[]'].includes(sent.rest);
+    if (
+      !text ||
+      !['', '{}'].includes(text.rest) ||
+      !values.every((sent) => sent === text || isPlainFile(sent))
+    ) {
+      return undefined;
+    }
+    const list = this.readJson(text, '[');
+    const itemsOf = (files: SentValue[]): unknown[] =>
+      this.fromRepeated(files, expected) as unknown[];
+    return list
+      ? itemsOf(values.slice(0, at)).concat(list, itemsOf(values.slice(at + 1)))
+      : undefined;
   }
 
   /** An optional group whose inputs were all left empty is absent, unless the schema accepts them. */

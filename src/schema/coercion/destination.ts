@@ -13,8 +13,6 @@ export interface Destination {
   places: Expectation[];
   /** Where in the name the index or record key of its innermost row ends, or -1. */
   rowEnd: number;
-  /** Whether the name goes on after a place that takes a single file, as `photo[0]` does. */
-  hasKeyAfterFile: boolean;
 }
 
 /** Reads the rest of a name from `start`. Undefined if it is not a valid path. */
@@ -43,7 +41,7 @@ export function followStrictly(name: string, root: Expectation, nested: boolean)
 
 /** Reads the name as far as the schema describes it. */
 function walk(sent: SentValue, start: Expectation, nested: boolean): Destination {
-  const found: Destination = { keys: [], places: [start], rowEnd: -1, hasKeyAfterFile: false };
+  const found: Destination = { keys: [], places: [start], rowEnd: -1 };
   while (found.places[0] && (sent.step === 'key' || sent.step === 'append')) {
     if (sent.step === 'key') followKey(sent, found, found.places[0], nested);
     else {
@@ -62,12 +60,7 @@ function followKey(sent: SentValue, found: Destination, first: Expectation, nest
   const isInBrackets = sent.at >= 0 && sent.rest.startsWith('[');
   const key = sent.takeKey(first, nested);
   const places = (found.places = distinct(outer.flatMap((one) => placesUnder(one, key))));
-  const keys = places.length > 0 || isInBrackets ? [key] : splitKeys(key);
-  found.keys.push(...keys);
-  if (places.length === 0) {
-    const passed = keys.length > 1 ? outer.flatMap((one) => one.under(keys[0] ?? '')) : outer;
-    found.hasKeyAfterFile = passed.some((one) => one.takesFile);
-  }
+  found.keys.push(...(places.length > 0 || isInBrackets ? [key] : splitKeys(key)));
   const isRowKey = outer.some((one) =>
     one.takesList ? isIndex(key) : !one.objects.some((object) => object.lists(key)),
   );
@@ -104,4 +97,9 @@ export function toPath(keys: readonly string[]): (string | number)[] {
   return (keys.at(-1) === '' && keys.length > 1 ? keys.slice(0, -1) : keys).map((key, at) =>
     at > 0 && isIndex(key) ? Number(key) : key,
   );
+}
+
+/** A path as a key for a Map or a Set. */
+export function idOf(path: readonly (string | number)[]): string {
+  return JSON.stringify(path.map(String));
 }

@@ -17,6 +17,7 @@ type Lookup = (schema: Subschema, isAsSent: boolean) => Expectation;
 export class Expectation {
   /** The value is passed on as it was sent, for `z.preprocess`, `z.any` and unknown keys. */
   readonly isAsSent: boolean;
+  readonly isPreprocessed: boolean;
   readonly isOptional: boolean;
   readonly takesNull: boolean;
   readonly takesBoolean: boolean;
@@ -65,6 +66,7 @@ export class Expectation {
     this.isAsSent = isInsideAsSent || choices.some((choice) => choice['x-as-sent']);
     this.fileTypes =
       this.isAsSent || takesUnknown || this.checksAnyValue ? undefined : typesIn(ofType('file'));
+    this.isPreprocessed = choices.some((choice) => choice['x-preprocessed']);
     this.isOptional = choices.some((choice) => choice['x-optional']);
     this.takesNull = !isInsideAsSent && ofType('null').some((choice) => !choice['x-as-sent']);
     this.takesBoolean = ofType('boolean').length > 0;

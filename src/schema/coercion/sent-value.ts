@@ -32,6 +32,8 @@ export class SentValue {
   file: SentFile | undefined = undefined;
   /** Whether its part has a JSON type. */
   isJson = false;
+  /** If so, the string or the null that its text stands for. */
+  jsonValue: string | null | undefined = undefined;
   /** The index of the next separator. The first key has none, so this starts at -1. */
   at = -1;
   private depth = 0;
@@ -40,7 +42,7 @@ export class SentValue {
     readonly name: string,
     /** Text, or any value from the schema of an earlier mount. */
     readonly value: unknown,
-    /** Its place among the form's inputs. NaN if that is not known. */
+    /** Its index among the form's inputs. NaN if that is not known. */
     readonly position = NaN,
   ) {}
 
@@ -49,6 +51,17 @@ export class SentValue {
     const sent = new SentValue('', value);
     sent.at = 0;
     return sent;
+  }
+
+  markAsJson(): void {
+    const { value } = this;
+    this.isJson = true;
+    if (typeof value !== 'string' || !/^\s*["n]/.test(value)) return;
+    try {
+      this.jsonValue = JSON.parse(value) as string | null;
+    } catch {
+      // Text that is no JSON stays as it was sent.
+    }
   }
 
   /** A copy, with which to read ahead. */

@@ -64,7 +64,7 @@ function fitOf(group: SentValue[], expected: Expectation, isRequired: boolean): 
   }
   if (sent.file) return MATCH;
   if (sent.step !== 'end') return expected.isContainer || expected.isAsSent ? MATCH : MISMATCH;
-  const { value: text } = sent;
+  const text = sent.jsonValue ?? sent.value;
   if (typeof text === 'string' && isBlankText(text, expected)) {
     return expected.blank !== undefined ? MATCH : isRequired ? MISMATCH : 0;
   }

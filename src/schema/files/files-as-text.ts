@@ -7,7 +7,7 @@ export const FILE_AS_TEXT = '[object File]';
 /** Finds the files that a schema has converted to text, as `z.coerce.string()` does with anything. */
 export function findFilesAsText(
   output: unknown,
-  given: readonly Pick<Issue, 'path'>[] = [],
+  given: Iterable<Pick<Issue, 'path'>> = [],
 ): Issue[] {
   const message = 'Text is expected, but a file was sent. Send it as text, without a filename.';
   const found = new Map<string, Issue['path']>();

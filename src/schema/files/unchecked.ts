@@ -1,22 +1,32 @@
-// The warnings and the error for a schema that expects a file and cannot be given it.
+// The errors for a schema that expects a file and cannot be given it.
 import { MultipartError, quote } from '../../errors';
 import { mentionsFile } from '../json-schema/json-schema';
 import { containsValibotFile } from '../json-schema/valibot';
-import { toJsonSchema } from '../json-schema/validators';
+import { hasJsonSchema, HOW_TO_GET_JSON_SCHEMA, toJsonSchema } from '../json-schema/validators';
 import { containsFile, hidesFileBehindPipe, isZodSchema } from '../json-schema/zod-internals';
 import { type StandardSchema, vendorOf } from '../schema';
 
-const checked = new WeakSet<object>();
+/** `parse` checks its options on each call. */
+const passed = { coerced: new WeakSet<object>(), asText: new WeakSet<object>() };
 
-/** For a schema without `coerce`. Warns once if it expects a file. */
-export function warnOfUncheckedFile(schema: StandardSchema<unknown>): void {
-  if (checked.has(schema)) return;
-  checked.add(schema);
-  if (!expectsFile(schema)) return;
-  process.emitWarning(
-    'The schema expects a file, but it gets none without "coerce: true". Set that, or move the file to the option "files".',
-    'PartwiseWarning',
-  );
+/** Throws if the schema expects a file that it can never be given. */
+export function checkFilesAreReachable(schema: StandardSchema<unknown>, isCoerced: boolean): void {
+  const known = isCoerced ? passed.coerced : passed.asText;
+  if (known.has(schema)) return;
+  if (!isCoerced && expectsFile(schema)) {
+    const fix = hasJsonSchema(schema)
+      ? 'Remove "coerce: false".'
+      : `That needs a Standard JSON Schema. ${HOW_TO_GET_JSON_SCHEMA}`;
+    throw new TypeError(
+      `The schema expects a file, but it gets none without conversion. ${fix} Or move the file to the option "files".`,
+    );
+  }
+  if (isCoerced && isZodSchema(schema) && hidesFileBehindPipe(schema)) {
+    throw new TypeError(
+      'The schema expects a file behind a pipe, where it gets none. Declare the file before the pipe, or move it to the option "files".',
+    );
+  }
+  known.add(schema);
 }
 
 function expectsFile(schema: StandardSchema<unknown>): boolean {
@@ -27,18 +37,9 @@ function expectsFile(schema: StandardSchema<unknown>): boolean {
   try {
     return mentionsFile(toJsonSchema(schema, { valibot: { errorMode: 'ignore' } }) ?? {});
   } catch {
-    // Without `coerce`, a schema need not have a JSON Schema.
+    // A schema that gets only text need not have a JSON Schema.
     return false;
   }
-}
-
-/** For a schema with `coerce`. */
-export function warnOfUnreachableFile(schema: object): void {
-  if (!isZodSchema(schema) || !hidesFileBehindPipe(schema)) return;
-  process.emitWarning(
-    'The schema expects a file behind a pipe, where it gets none. Declare the file before the pipe, or move it to the option "files".',
-    'PartwiseWarning',
-  );
 }
 
 export function uncheckedFile(fieldName: string, isStored: boolean): MultipartError {

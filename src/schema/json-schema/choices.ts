@@ -1,11 +1,4 @@
-import {
-  type JsonSchema,
-  mentionsCheck,
-  mentionsFile,
-  resolveReference,
-  schemasIn,
-  type Subschema,
-} from './json-schema';
+import { type JsonSchema, resolveReference, schemasIn, type Subschema } from './json-schema';
 
 /**
  * One branch of a schema, with a single type. `any` also stands for what JSON Schema cannot
@@ -85,22 +78,40 @@ function typesOf(schema: JsonSchema): string[] {
 function intersect(one: Choice, other: Choice): Choice[] {
   const type = one.type === 'any' ? other.type : one.type;
   if (other.type !== 'any' && other.type !== type) return [];
-  const properties = mergeProperties(one.properties ?? {}, other.properties ?? {});
-  const required = [...(one.required ?? []), ...(other.required ?? [])];
-  const patterns = [...one.patterns, ...other.patterns];
-  return [{ ...one, ...other, type, properties, required, patterns }];
+  const both: Choice = {
+    ...one,
+    ...other,
+    type,
+    properties: mergeProperties(one, other),
+    required: [...(one.required ?? []), ...(other.required ?? [])],
+    patterns: [...one.patterns, ...other.patterns],
+  };
+  for (const keyword of ['items', 'additionalProperties'] as const) {
+    if (keyword in both) both[keyword] = bothOf(one[keyword], other[keyword]);
+  }
+  if (one.patternProperties)
+    both.patternProperties = { ...one.patternProperties, ...other.patternProperties };
+  // Beside `z.any()`, the other side says what the value is.
+  if (type !== 'any' && !both['x-preprocessed']) delete both['x-as-sent'];
+  return [both];
 }
 
-/** Of two descriptions of one property the later wins, unless that would hide a file or its check. */
-function mergeProperties(
-  earlier: Record<string, Subschema>,
-  later: Record<string, Subschema>,
-): Record<string, Subschema> {
-  const inBoth = Object.entries(earlier)
-    .filter(
-      ([key, schema]) =>
-        Object.hasOwn(later, key) && (mentionsFile(schema) || mentionsCheck(schema)),
-    )
-    .map(([key, schema]): [string, Subschema] => [key, { allOf: [schema, later[key] ?? true] }]);
-  return { ...earlier, ...later, ...Object.fromEntries(inBoth) };
+/** Each side describes a key by its property, or else as one of its record's. */
+function mergeProperties(one: Choice, other: Choice): Record<string, Subschema> {
+  const describe = (
+    { properties = {}, additionalProperties }: Choice,
+    key: string,
+  ): Subschema | undefined =>
+    Object.hasOwn(properties, key) ? properties[key] : additionalProperties;
+  const keys = Object.keys({ ...one.properties, ...other.properties });
+  return Object.fromEntries(
+    keys.map((key) => [key, bothOf(describe(one, key), describe(other, key)) ?? true]),
+  );
+}
+
+function bothOf(one: Subschema | undefined, other: Subschema | undefined): Subschema | undefined {
+  const schemas = [...new Set([one, other])].filter(
+    (schema): schema is JsonSchema => typeof schema === 'object' && Object.keys(schema).length > 0,
+  );
+  return schemas.length > 1 ? { allOf: schemas } : (schemas[0] ?? other ?? one);
 }

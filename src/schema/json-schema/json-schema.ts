@@ -24,6 +24,8 @@ export interface JsonSchema {
   contentMediaType?: string;
   /** Our own mark: the schema takes any value, or converts the text itself. */
   'x-as-sent'?: true;
+  /** Our own mark: of those two, it converts the text itself, as `z.preprocess` does. */
+  'x-preprocessed'?: true;
   /** Our own mark: the schema takes undefined, which JSON Schema cannot say of a list item. */
   'x-optional'?: true;
   /** Our own mark: the validator converts text to this type, as `z.coerce.number()` does. */

@@ -27,6 +27,10 @@ export interface ConverterOptions {
   valibot?: object;
 }
 
+export const HOW_TO_GET_JSON_SCHEMA =
+  'Use zod 4.2 or later (not zod/mini) or arktype, or wrap a valibot schema in ' +
+  'toStandardJsonSchema() from @valibot/to-json-schema.';
+
 /** The schema's Standard JSON Schema, with our marks. Undefined if it has none. May throw. */
 export function toJsonSchema(
   schema: StandardSchema<unknown>,
@@ -80,10 +84,20 @@ function fromOther(schema: StandardSchema<unknown>, options: ConverterOptions): 
   return { root, isMarked: wasHookCalled || isArktype(schema) };
 }
 
+interface Converter {
+  input?(options: object): JsonSchema;
+}
+
+function converterOf(schema: object): Converter | undefined {
+  return (schema as { '~standard': { jsonSchema?: Converter } })['~standard'].jsonSchema;
+}
+
+export function hasJsonSchema(schema: StandardSchema<unknown>): boolean {
+  return typeof converterOf(schema)?.input === 'function';
+}
+
 function convert(schema: object, libraryOptions: object): JsonSchema | undefined {
-  type Converter = { input?(options: object): JsonSchema };
-  const { jsonSchema } = (schema as { '~standard': { jsonSchema?: Converter } })['~standard'];
-  return jsonSchema?.input?.({ target: 'draft-2020-12', libraryOptions });
+  return converterOf(schema)?.input?.({ target: 'draft-2020-12', libraryOptions });
 }
 
 /** zod describes `z.preprocess(f, inner)` as `inner`, and `z.any()` like a date, so those get marks. */
@@ -92,6 +106,7 @@ function markZod({ zodSchema, jsonSchema }: ZodNode): void {
   if (isPreprocess(zodSchema) || def.type === 'any' || def.type === 'unknown') {
     jsonSchema['x-as-sent'] = true;
   }
+  if (isPreprocess(zodSchema)) jsonSchema['x-preprocessed'] = true;
   if (def.type === 'optional') jsonSchema['x-optional'] = true;
   if (def.coerce) jsonSchema['x-reads-text'] = true;
   if (checksAnyValue(zodSchema)) jsonSchema['x-checked'] = true;

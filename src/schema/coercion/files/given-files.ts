@@ -3,6 +3,10 @@
 import { Blob } from 'node:buffer';
 import { isPlainObject } from '../../../checks/guards';
 import type { Issue } from '../../../errors';
+import { groupBy } from '../../../form/grouping';
+import { isIndex } from '../../../form/nesting';
+import type { UploadedFile } from '../../../form/uploaded-file';
+import { idOf } from '../destination';
 import type { Expectation } from '../expectation';
 import { placesOfMembers } from '../union';
 
@@ -49,6 +53,26 @@ export function findGivenFiles(input: unknown, root: Expectation): GivenFile[] {
 
   visit(input, [root]);
   return found;
+}
+
+/**
+ * For a later mount: finds the upload behind each given file. An earlier schema may have replaced a
+ * `File` or reordered a list, so they are matched by their paths without the indexes.
+ */
+export function matchByPath(
+  uploads: readonly UploadedFile[],
+  given: readonly GivenFile[],
+  keysOf: (name: string) => string[],
+): Map<UploadedFile, GivenFile> {
+  const idWithoutIndexes = (path: Issue['path']): string =>
+    idOf(path.filter((key) => key !== '' && !isIndex(String(key))));
+  const unmatched = groupBy(given.toReversed(), ({ path }) => idWithoutIndexes(path));
+  const matches = new Map<UploadedFile, GivenFile>();
+  for (const upload of uploads) {
+    const match = unmatched.get(idWithoutIndexes(keysOf(upload.fieldName)))?.pop();
+    if (match) matches.set(upload, match);
+  }
+  return matches;
 }
 
 export function isWebFile(value: unknown): boolean {

@@ -4,12 +4,11 @@ import { isPlainObject } from '../../../checks/guards';
 import { type Issue, quote } from '../../../errors';
 import type { Input } from '../../../form/form';
 import { groupBy } from '../../../form/grouping';
-import { invalidField, isIndex, memberOf } from '../../../form/nesting';
-import { describeUntypedJson, ownIssue, type RawIssue, toIssuePath } from '../../issues';
-import { type Destination, placesUnder, toPath } from '../destination';
+import { invalidField, isIndex, MAX_NESTING, memberOf } from '../../../form/nesting';
+import { ownIssue, type RawIssue, toIssuePath } from '../../issues';
+import { type Destination, idOf, placesUnder, toPath } from '../destination';
 import type { Expectation } from '../expectation';
 import type { JsonReader } from '../json-reader';
-import { idOf, idsUpTo, looksLikeJson } from './sent-texts';
 
 /** A file whose name has a key between its first and its last. */
 export interface RowFile {
@@ -25,7 +24,7 @@ export function checkFilesBesideJson(
   reader: JsonReader,
 ): void {
   const texts = inputs.flatMap((one) =>
-    one.kind === 'field' && looksLikeJson(one.value) ? one : [],
+    one.kind === 'field' && /^\s*[[{]/.test(one.value) ? one : [],
   );
   if (texts.length === 0) return;
   const filesBelow = groupBy(
@@ -44,6 +43,11 @@ export function checkFilesBesideJson(
     const json = values.length === 1 && isWhole && path.length === keys.length ? values[0] : values;
     for (const { file } of below) checkRow(file, path.length, json, name);
   }
+}
+
+/** The ids of the groups that a path is in, outermost first, and then its own. */
+function idsUpTo(path: readonly string[]): string[] {
+  return path.slice(0, MAX_NESTING + 2).map((_key, at) => idOf(path.slice(0, at + 1)));
 }
 
 function checkRow({ name, keys }: RowFile, start: number, json: unknown, jsonName: string): void {
@@ -81,22 +85,6 @@ export function explainFilesInJson(
     const advice = `Leave it out, and send it as a part named ${quote(nameOf(path))}.`;
     return ownIssue(path, `JSON cannot hold a file. ${advice}`);
   });
-}
-
-/** Replaces the validator's issues with an object or a list that came as one of these files. */
-export function explainUntypedJson(
-  issues: readonly RawIssue[],
-  blobs: readonly { name: string; path: Issue['path'] }[],
-): { own: Issue[]; others: readonly RawIssue[] } {
-  if (blobs.length === 0) return { own: [], others: issues };
-  const blobsById = new Map(blobs.map((blob) => [idOf(blob.path), blob]));
-  const byBlob = groupBy(issues, (issue) =>
-    blobsById.get(idsUpTo(toIssuePath(issue)).find((id) => blobsById.has(id)) ?? ''),
-  );
-  const own = [...byBlob.keys()].flatMap((blob) =>
-    blob ? ownIssue(blob.path, describeUntypedJson(blob.name)) : [],
-  );
-  return { own, others: byBlob.get(undefined) ?? [] };
 }
 
 function nameOf(path: Issue['path']): string {
