@@ -7,7 +7,7 @@ import type { UploadedFile } from '../form/uploaded-file';
 import type { Settings } from '../options/settings';
 import { notInSchema } from '../rules/rule-errors';
 import type { Coerced, Coercion } from '../schema/coercion/coercion';
-import { findUnacceptedFiles } from '../schema/coercion/files/accepted-files';
+import { findUnacceptedFiles } from '../schema/files/accepted-files';
 import { findFilesAsText } from '../schema/files/files-as-text';
 import { replaceValues } from '../schema/files/replace-values';
 import { StoredViews } from '../schema/files/stored-views';

@@ -2,7 +2,7 @@ import { describeSize, type ErrorCode, excerpt, MultipartError, quote } from '..
 import type { FileInfo } from '../form/file-info';
 import { isActiveImage } from '../media-types/media-type';
 import type { Coercion } from '../schema/coercion/coercion';
-import type { UnacceptedFile } from '../schema/coercion/files/accepted-files';
+import type { UnacceptedFile } from '../schema/files/accepted-files';
 
 export function tooManyFields(fieldName: string, limit: number): MultipartError {
   const message = `The form has more fields than the limit of ${limit}. Send fewer.`;

@@ -20,17 +20,17 @@ import {
   toPath,
 } from './destination';
 import type { Expectation } from './expectation';
-import { hasFilePlaceNear } from './files/file-places';
+import { hasFilePlaceNear } from '../files/file-places';
 import {
   listedTypes,
   mayBeUntypedJson,
   takesOnlyFiles,
   takesOnlyScalars,
   takesText,
-} from './files/file-types';
-import { findGivenFiles, type GivenFile, isWebFile, matchByPath } from './files/given-files';
-import { checkFilesBesideJson, explainFilesInJson, type RowFile } from './files/json-rows';
-import { sentFileOf, type SentForm } from './files/sent-files';
+} from '../files/file-types';
+import { findGivenFiles, type GivenFile, isWebFile, matchByPath } from '../files/given-files';
+import { checkFilesBesideJson, explainFilesInJson, type RowFile } from '../files/json-rows';
+import { sentFileOf, type SentForm } from '../files/sent-files';
 import { JsonReader } from './json-reader';
 import { SentValue } from './sent-value';
 

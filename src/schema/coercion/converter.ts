@@ -15,7 +15,7 @@ import type { StoredViews } from '../files/stored-views';
 import { ownIssue } from '../issues';
 import { type Expectation, isUndescribed, type ObjectExpectation, UNKNOWN } from './expectation';
 import { InputFilter, isField } from './input-filter';
-import { addFiles } from './files/json-with-files';
+import { addFiles } from '../files/json-with-files';
 import type { JsonReader } from './json-reader';
 import {
   describeBadIndexes,

@@ -1,9 +1,9 @@
 // What a schema says of the files and the text at a destination.
-import { OCTET_STREAM } from '../../../media-types/media-type';
-import { acceptsText } from '../../json-schema/choices';
-import { mayTakeFile } from '../destination';
-import type { Expectation } from '../expectation';
-import { toScalar } from '../text-values';
+import { OCTET_STREAM } from '../../media-types/media-type';
+import { acceptsText } from '../json-schema/choices';
+import { mayTakeFile } from '../coercion/destination';
+import type { Expectation } from '../coercion/expectation';
+import { toScalar } from '../coercion/text-values';
 
 /**
  * The types that the schema lists for a file, in all branches together. Undefined if a file of another

@@ -1,10 +1,10 @@
-import { groupBy } from '../../../form/grouping';
-import { isIndex, memberOf } from '../../../form/nesting';
-import { placesUnder } from '../destination';
-import type { Expectation } from '../expectation';
-import type { InputFilter } from '../input-filter';
-import type { SentValue } from '../sent-value';
-import { placesOfMembers } from '../union';
+import { groupBy } from '../../form/grouping';
+import { isIndex, memberOf } from '../../form/nesting';
+import { placesUnder } from '../coercion/destination';
+import type { Expectation } from '../coercion/expectation';
+import type { InputFilter } from '../coercion/input-filter';
+import type { SentValue } from '../coercion/sent-value';
+import { placesOfMembers } from '../coercion/union';
 
 interface Context {
   nested: boolean;

@@ -4,9 +4,9 @@
 //
 // This looks at the finished input and output, and not at the converter's choices. So a schema that
 // we fail to understand causes a 400, and never an unchecked file.
-import { valuesWithoutGetters } from '../../../checks/guards';
-import { memberOf } from '../../../form/nesting';
-import type { UploadedFile } from '../../../form/uploaded-file';
+import { valuesWithoutGetters } from '../../checks/guards';
+import { memberOf } from '../../form/nesting';
+import type { UploadedFile } from '../../form/uploaded-file';
 import type { GivenFile } from './given-files';
 
 export interface UnacceptedFile {

@@ -1,8 +1,8 @@
-import type { Input, NoFile } from '../../../form/form';
-import type { StoredViews } from '../../files/stored-views';
-import type { UploadedFile } from '../../../form/uploaded-file';
-import { type Destination, expectsFile, mayTakeFile } from '../destination';
-import { SentValue } from '../sent-value';
+import type { Input, NoFile } from '../../form/form';
+import type { StoredViews } from './stored-views';
+import type { UploadedFile } from '../../form/uploaded-file';
+import { type Destination, expectsFile, mayTakeFile } from '../coercion/destination';
+import { SentValue } from '../coercion/sent-value';
 
 /** A form as it was sent, and what is known of its files. */
 export interface SentForm {

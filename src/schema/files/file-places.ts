@@ -1,7 +1,7 @@
 // The converter reads a name strictly, to place a value. This reads it loosely, as a rule or a handler
 // might, so that no spelling of a name lets a rule's file pass a check in the schema.
-import { isIndex, MAX_NESTING } from '../../../form/nesting';
-import type { Expectation } from '../expectation';
+import { isIndex, MAX_NESTING } from '../../form/nesting';
+import type { Expectation } from '../coercion/expectation';
 
 /** Whether the schema has a place for a file on the way to this name, or inside it. */
 export function hasFilePlaceNear(name: string, root: Expectation): boolean {

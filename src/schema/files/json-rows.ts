@@ -1,14 +1,14 @@
 // JSON cannot hold a file, so files come beside it, as `rows[0][photo]`. Clients get the mix of JSON
 // and files wrong in several ways, and these checks tell them what to send.
-import { isPlainObject } from '../../../checks/guards';
-import { type Issue, quote } from '../../../errors';
-import type { Input } from '../../../form/form';
-import { groupBy } from '../../../form/grouping';
-import { invalidField, isIndex, MAX_NESTING, memberOf } from '../../../form/nesting';
-import { ownIssue, type RawIssue, toIssuePath } from '../../issues';
-import { type Destination, idOf, placesUnder, toPath } from '../destination';
-import type { Expectation } from '../expectation';
-import type { JsonReader } from '../json-reader';
+import { isPlainObject } from '../../checks/guards';
+import { type Issue, quote } from '../../errors';
+import type { Input } from '../../form/form';
+import { groupBy } from '../../form/grouping';
+import { invalidField, isIndex, MAX_NESTING, memberOf } from '../../form/nesting';
+import { ownIssue, type RawIssue, toIssuePath } from '../issues';
+import { type Destination, idOf, placesUnder, toPath } from '../coercion/destination';
+import type { Expectation } from '../coercion/expectation';
+import type { JsonReader } from '../coercion/json-reader';
 
 /** A file whose name has a key between its first and its last. */
 export interface RowFile {

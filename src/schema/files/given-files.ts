@@ -1,14 +1,14 @@
 // Finds the files that a validator will really check. It looks at the finished input, as the
 // validator does, so it does not depend on how a file got there.
 import { Blob } from 'node:buffer';
-import { isPlainObject } from '../../../checks/guards';
-import type { Issue } from '../../../errors';
-import { groupBy } from '../../../form/grouping';
-import { isIndex } from '../../../form/nesting';
-import type { UploadedFile } from '../../../form/uploaded-file';
-import { idOf } from '../destination';
-import type { Expectation } from '../expectation';
-import { placesOfMembers } from '../union';
+import { isPlainObject } from '../../checks/guards';
+import type { Issue } from '../../errors';
+import { groupBy } from '../../form/grouping';
+import { isIndex } from '../../form/nesting';
+import type { UploadedFile } from '../../form/uploaded-file';
+import { idOf } from '../coercion/destination';
+import type { Expectation } from '../coercion/expectation';
+import { placesOfMembers } from '../coercion/union';
 
 /** A web `File` in a schema's input, at a place that checks it. */
 export interface GivenFile {
