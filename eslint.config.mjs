@@ -14,7 +14,7 @@ const LAYERS = [
   ['form'],
   ['request'],
   ['parser'],
-  ['checks'],
+  ['checks', 'json'],
   ['media-types'],
   ['text'],
   ['bytes', 'platform'],

@@ -2,7 +2,7 @@ import { isRecord } from '../checks/guards';
 import { malformed } from '../errors';
 import { createRecord } from '../form/grouping';
 import { isJsonType } from '../media-types/media-type';
-import { JsonReader } from '../schema/coercion/json-reader';
+import { JsonReader } from '../json/json-reader';
 import { BUILT_IN, type Decoder } from './decoder';
 
 /**

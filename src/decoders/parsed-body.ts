@@ -8,7 +8,7 @@ import { bareName } from '../form/grouping';
 import { MAX_NESTING, nestedTooDeep } from '../form/nesting';
 import { leadingValue } from '../media-types/media-type';
 import { isConsumed, type Source } from '../request/sources/source';
-import { jsonTooDeep } from '../schema/coercion/json-reader';
+import { jsonTooDeep } from '../json/json-reader';
 import { BUILT_IN, type Decoder } from './decoder';
 
 /** A replacement source for a request whose own bytes are gone. */

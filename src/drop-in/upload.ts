@@ -4,7 +4,7 @@ import { asFailure, codeOf, MultipartError } from '../errors';
 import type { DebugLog } from '../platform/debug-log';
 import { settlesWithin, STALL_TIMEOUT } from '../platform/waiting';
 import { RequestLifetime, type RequestResource } from '../request/lifetime';
-import { describeClash, Places } from '../storage/multer/places';
+import { describeClash, Places } from '../storage/multer/locations';
 import { BodyFeed, type FeedOwner } from './body/body-feed';
 import { startBody } from './body/start-body';
 import { PartReader, type DecodingOptions } from './body/part-reader';

@@ -6,7 +6,7 @@ import type { PartHead, PartHeaders } from '../parser/headers/part-head';
 import { decodeAs, LONG_TEXT } from '../text/charset';
 import { encodeAs, isReversible } from '../text/code-page';
 import type { DecodedText } from '../text/fallback';
-import { parseJson } from './json';
+import { parseJson } from '../json/parse-json';
 
 /** A text's original bytes, or the charset in which encoding it gives those bytes back. */
 type TextOrigin = Buffer | string;

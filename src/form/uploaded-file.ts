@@ -7,7 +7,7 @@ import { replaceFile, writeNewFile } from '../platform/file-system';
 import type { Fallback } from '../text/fallback';
 import { FileText } from '../text/file-text';
 import type { FileInfo } from './file-info';
-import { parseJson } from './json';
+import { parseJson } from '../json/parse-json';
 import { guardErrors } from './stream-errors';
 import { knownCharset, type TextOptions } from './text-options';
 import { openTextStream } from './text-stream';

@@ -5,7 +5,7 @@ import { joinToOwnBuffer, type PlainBuffer } from '../bytes/own-bytes';
 import { MultipartError, quote } from '../errors';
 import { takeField } from '../form/field';
 import type { FileInfo } from '../form/file-info';
-import { parseJson } from '../form/json';
+import { parseJson } from '../json/parse-json';
 import { knownCharset, type TextOptions } from '../form/text-options';
 import type { ParseContext } from '../parser/context';
 import type { PartHead, PartHeaders } from '../parser/headers/part-head';

@@ -31,7 +31,7 @@ import {
 import { findGivenFiles, type GivenFile, isWebFile, matchByPath } from '../files/given-files';
 import { checkFilesBesideJson, explainFilesInJson, type RowFile } from '../files/json-rows';
 import { sentFileOf, type SentForm } from '../files/sent-files';
-import { JsonReader } from './json-reader';
+import { JsonReader } from '../../json/json-reader';
 import { SentValue } from './sent-value';
 
 /** The input for a schema, and the problems that were found on the way. */

@@ -16,7 +16,7 @@ import { ownIssue } from '../issues';
 import { type Expectation, isUndescribed, type ObjectExpectation, UNKNOWN } from './expectation';
 import { InputFilter, isField } from './input-filter';
 import { addFiles } from '../files/json-with-files';
-import type { JsonReader } from './json-reader';
+import type { JsonReader } from '../../json/json-reader';
 import {
   describeBadIndexes,
   itemsByIndex,

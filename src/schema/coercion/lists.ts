@@ -5,7 +5,7 @@ import { quote } from '../../errors';
 import { isIndex } from '../../form/nesting';
 import { type Expectation, UNKNOWN } from './expectation';
 import type { InputFilter } from './input-filter';
-import type { JsonReader } from './json-reader';
+import type { JsonReader } from '../../json/json-reader';
 import type { Groups, SentValue } from './sent-value';
 import { isBlankText } from './text-values';
 

@@ -8,7 +8,7 @@ import { invalidField, isIndex, MAX_NESTING, memberOf } from '../../form/nesting
 import { ownIssue, type RawIssue, toIssuePath } from '../issues';
 import { type Destination, idOf, placesUnder, toPath } from '../coercion/destination';
 import type { Expectation } from '../coercion/expectation';
-import type { JsonReader } from '../coercion/json-reader';
+import type { JsonReader } from '../../json/json-reader';
 
 /** A file whose name has a key between its first and its last. */
 export interface RowFile {

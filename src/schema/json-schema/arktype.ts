@@ -2,7 +2,7 @@
 import { allowedValues, choicesOf } from './choices';
 import { fileOfClass, fileOfTypes } from './file-marks';
 import { type JsonSchema, schemasIn } from './json-schema';
-import { mayDescribeFile, placesIn } from './places';
+import { mayDescribeFile, placesIn } from './members';
 
 /** What arktype passes to its `fallback` option. */
 export interface ArktypeNode {

@@ -2,7 +2,7 @@
 import { isPlainObject } from '../../checks/guards';
 import { globalFile } from './file-marks';
 import type { JsonSchema } from './json-schema';
-import { mayDescribeFile, placesIn } from './places';
+import { mayDescribeFile, placesIn } from './members';
 
 /** Returns a copy in which every place that could be a file counts as the application's own check. */
 export function markPossibleFiles(original: JsonSchema, vendor: unknown): JsonSchema {

@@ -17,7 +17,7 @@ import { callEngine } from './call-engine';
 import { ContentDigest, notReadable } from './content-digest';
 import type { EngineRequest } from './engine-request';
 import { NameClock } from './name-clock';
-import { describeClash, placeOf, Places } from './places';
+import { describeClash, placeOf, Places } from './locations';
 
 /** A storage engine written for multer. */
 export interface MulterEngine<Info> {

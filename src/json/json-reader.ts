@@ -1,5 +1,5 @@
-import { malformed, MultipartError } from '../../errors';
-import { parseJson } from '../../form/json';
+import { malformed, MultipartError } from '../errors';
+import { parseJson } from './parse-json';
 
 const MAX_JSON_DEPTH = 64;
 const VALUES_PER_PART = 20;
