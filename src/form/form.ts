@@ -1,6 +1,7 @@
 import type { Warning } from '../parser/warnings';
 import type { Field } from './field';
-import { bareName, groupBy } from './grouping';
+import { bareName } from './grouping';
+import { groupBy } from '../platform/group-by';
 import { type KeysOf, matchesKeys } from './name-keys';
 import type { Fields, Files } from './shapes';
 import type { UploadedFile } from './uploaded-file';

@@ -22,21 +22,6 @@ export function createRecord<Value>(): Record<string, Value> {
   return Object.create(null) as Record<string, Value>;
 }
 
-/** Like `Map.groupBy`, which Node 20 lacks. */
-export function groupBy<Item, Key>(
-  items: readonly Item[],
-  keyOf: (item: Item) => Key,
-): Map<Key, Item[]> {
-  const groups = new Map<Key, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    const group = groups.get(key);
-    if (group) group.push(item);
-    else groups.set(key, [item]);
-  }
-  return groups;
-}
-
 /** One value under each name, or an array if the name repeats or ends in `[]`. */
 export class FlatGrouping<Value> implements FieldGrouping<Value> {
   private readonly values = createRecord<Value | Value[]>();

@@ -1,4 +1,4 @@
-import { groupBy } from '../../form/grouping';
+import { groupBy } from '../../platform/group-by';
 import { hintsOf } from '../../storage/internals';
 import type { StoredFile } from './stored-file';
 

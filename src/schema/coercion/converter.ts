@@ -8,7 +8,8 @@
 import { File } from 'node:buffer';
 import { isPlainObject } from '../../checks/guards';
 import { type Issue, quote } from '../../errors';
-import { createRecord, groupBy } from '../../form/grouping';
+import { createRecord } from '../../form/grouping';
+import { groupBy } from '../../platform/group-by';
 import { memberOf, nameConflict } from '../../form/nesting';
 import type { UploadedFile } from '../../form/uploaded-file';
 import type { StoredViews } from '../files/stored-views';

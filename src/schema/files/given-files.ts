@@ -3,7 +3,7 @@
 import { Blob } from 'node:buffer';
 import { isPlainObject } from '../../checks/guards';
 import type { Issue } from '../../errors';
-import { groupBy } from '../../form/grouping';
+import { groupBy } from '../../platform/group-by';
 import { isIndex } from '../../form/nesting';
 import type { UploadedFile } from '../../form/uploaded-file';
 import { idOf } from '../coercion/destination';

@@ -3,7 +3,7 @@
 import { isPlainObject } from '../../checks/guards';
 import { type Issue, quote } from '../../errors';
 import type { Input } from '../../form/form';
-import { groupBy } from '../../form/grouping';
+import { groupBy } from '../../platform/group-by';
 import { invalidField, isIndex, MAX_NESTING, memberOf } from '../../form/nesting';
 import { ownIssue, type RawIssue, toIssuePath } from '../issues';
 import { type Destination, idOf, placesUnder, toPath } from '../coercion/destination';

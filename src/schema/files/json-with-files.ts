@@ -1,4 +1,4 @@
-import { groupBy } from '../../form/grouping';
+import { groupBy } from '../../platform/group-by';
 import { isIndex, memberOf } from '../../form/nesting';
 import { placesUnder } from '../coercion/destination';
 import type { Expectation } from '../coercion/expectation';
