@@ -4,7 +4,7 @@ import { asFailure, codeOf, MultipartError } from '../errors';
 import type { DebugLog } from '../platform/debug-log';
 import { settlesWithin, STALL_TIMEOUT } from '../platform/waiting';
 import { RequestLifetime, type RequestResource } from '../request/lifetime';
-import { describeClash, Places } from '../storage/multer/locations';
+import { describeClash, Locations } from '../storage/multer/locations';
 import { BodyFeed, type FeedOwner } from './body/body-feed';
 import { startBody } from './body/start-body';
 import { PartReader, type DecodingOptions } from './body/part-reader';
@@ -164,7 +164,7 @@ export class Upload implements FileRequest, FeedOwner, RequestResource {
   }
 
   private async checkPlaces(): Promise<void> {
-    const places = new Places();
+    const places = new Locations();
     const name = this.needsDigests
       ? [...this.files].find(
           ({ stored, hash }) => stored && hash && !places.add(stored, hash.digest()),

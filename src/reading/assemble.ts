@@ -64,7 +64,7 @@ export async function assembleValidForm(
 ): Promise<AnyForm> {
   const { schema, coercion, validateForm } = settings;
   let form: AnyForm;
-  if (schema && coercion?.mayTakeFiles && draft.storageSignal) {
+  if (schema && coercion?.hasFilePlace && draft.storageSignal) {
     const views = new StoredViews(draft.storageSignal);
     form = await assembleWithStoredFiles(draft, settings, schema, coercion, views);
   } else {

@@ -19,7 +19,7 @@ export function memoryUseOf(
   const most = size * (1 + rawCopies);
   const parsed = (): number =>
     stored ? context.counters.headerCost + limits.textSoFar + stored.sizeInMemory : body.size;
-  const mostCopied = !stored && settings.coercion?.mayTakeFiles ? size : 0;
+  const mostCopied = !stored && settings.coercion?.hasFilePlace ? size : 0;
   return {
     most: () => most + mostCopied + body.windowSize,
     held: () =>

@@ -48,7 +48,7 @@ export interface Coerced {
 export class Coercion {
   readonly expectsFiles: boolean;
   /** Also true if it only has checks that might be meant for a file. */
-  readonly mayTakeFiles: boolean;
+  readonly hasFilePlace: boolean;
   readonly largestFileSize: number | undefined;
   readonly keysOf: KeysOf = this.readKeys.bind(this);
   private readonly root: Expectation;
@@ -63,7 +63,7 @@ export class Coercion {
     const analysis = analysisOf(schema);
     this.root = analysis.root;
     this.expectsFiles = analysis.expectsFiles;
-    this.mayTakeFiles = analysis.expectsFiles || analysis.hasOwnChecks;
+    this.hasFilePlace = analysis.expectsFiles || analysis.hasOwnChecks;
     this.largestFileSize = analysis.largestFileSize;
   }
 
@@ -122,7 +122,7 @@ export class Coercion {
     const issues: Issue[] = [];
     const value = isPlainObject(fields) ? this.convertObject(fields, form, issues) : fields;
     const files = form.inputs.filter((input) => input.kind === 'file');
-    if (!this.mayTakeFiles || files.length === 0) return { value, issues };
+    if (!this.hasFilePlace || files.length === 0) return { value, issues };
     const given = matchByPath(files, findGivenFiles(value, this.root), this.keysOf);
     // Many files may share a name, and so a list, which is searched only once.
     for (const name of new Set(files.flatMap((file) => (given.has(file) ? [] : file.fieldName)))) {
@@ -153,7 +153,7 @@ export class Coercion {
 
   /** Whether the schema declares a file under this name, or has a check that would get one. */
   mayTakeFile(name: string): boolean {
-    return this.mayTakeFiles && mayTakeFile(this.follow(name)?.places);
+    return this.hasFilePlace && mayTakeFile(this.follow(name)?.places);
   }
 
   /** The types that the schema lists for the file of this name, if it allows no others. */
@@ -174,7 +174,7 @@ export class Coercion {
   }
 
   hasFilePlaceNear(name: string): boolean {
-    return this.mayTakeFiles && hasFilePlaceNear(name, this.root);
+    return this.hasFilePlace && hasFilePlaceNear(name, this.root);
   }
 
   takesOnlyScalars(name: string): boolean {

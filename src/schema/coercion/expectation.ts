@@ -115,9 +115,9 @@ export class Expectation {
 
   item(index: number): Expectation {
     if (!this.takesList) return UNKNOWN;
-    const place = Math.min(index, this.longestTuple);
-    return (this.items[place] ??= this.lookup(
-      unionOf(this.lists.map((list) => itemOf(list, place))),
+    const position = Math.min(index, this.longestTuple);
+    return (this.items[position] ??= this.lookup(
+      unionOf(this.lists.map((list) => itemOf(list, position))),
       this.isAsSent,
     ));
   }

@@ -2,7 +2,7 @@
 import { allowedValues, choicesOf } from './choices';
 import { fileOfClass, fileOfTypes } from './file-marks';
 import { type JsonSchema, schemasIn } from './json-schema';
-import { mayDescribeFile, placesIn } from './members';
+import { mayDescribeFile, membersIn } from './members';
 
 /** What arktype passes to its `fallback` option. */
 export interface ArktypeNode {
@@ -55,15 +55,15 @@ export function markArktypeChecks(schema: Arktype, root: JsonSchema): void {
   try {
     withPipes = schema.toJsonSchema({ fallback });
   } catch {
-    // Then only its output cannot be described, and any place may have a pipe.
-    for (const place of placesIn(root)) Object.assign(place.schema, markOfCheck(place.schema));
+    // Then only its output cannot be described, and any member may have a pipe.
+    for (const member of membersIn(root)) Object.assign(member.schema, markOfCheck(member.schema));
   }
   const piped = new Set(
-    placesIn(withPipes).flatMap(({ schema: one, path }) =>
+    membersIn(withPipes).flatMap(({ schema: one, path }) =>
       (one['x-checked'] ?? one['x-checked-items']) ? path : [],
     ),
   );
-  for (const { schema: one, path } of placesIn(root)) {
+  for (const { schema: one, path } of membersIn(root)) {
     const hasLength = (one.minItems ?? one.maxItems) !== undefined;
     if (hasLength || piped.has(path)) Object.assign(one, markOfCheck(one));
   }

@@ -1,6 +1,6 @@
 import { type JsonSchema, resolveReference, type Subschema } from './json-schema';
 
-export interface Place {
+export interface Member {
   schema: JsonSchema;
   /** Equal for the same property, item or record value in two descriptions of one schema. */
   path: string;
@@ -9,18 +9,18 @@ export interface Place {
 }
 
 /** Every property, item and record value below the root, and each branch of those. */
-export function placesIn(root: JsonSchema): Place[] {
-  const places = new Map<JsonSchema, Place>();
+export function membersIn(root: JsonSchema): Member[] {
+  const members = new Map<JsonSchema, Member>();
   const add = (schema: Subschema | undefined, path: string, isBranch = false): void => {
-    if (typeof schema === 'object' && !places.has(schema)) {
-      places.set(schema, { schema, path, isBranch });
+    if (typeof schema === 'object' && !members.has(schema)) {
+      members.set(schema, { schema, path, isBranch });
     }
   };
-  const addPlacesBelow = ({ schema, path, isBranch }: Place): void => {
+  const addMembersBelow = ({ schema, path, isBranch }: Member): void => {
     const { $ref, anyOf, oneOf, allOf = [], properties, patternProperties, prefixItems } = schema;
-    // A member of `allOf`, such as `{ minLength: 1 }`, is no place itself, but it may contain some.
-    for (const member of allOf) {
-      if (typeof member === 'object') addPlacesBelow({ schema: member, path, isBranch });
+    // An entry of `allOf`, such as `{ minLength: 1 }`, is no member itself, but it may contain some.
+    for (const entry of allOf) {
+      if (typeof entry === 'object') addMembersBelow({ schema: entry, path, isBranch });
     }
     if ($ref !== undefined) add(resolveReference(root, $ref), path, isBranch);
     for (const branch of anyOf ?? oneOf ?? []) add(branch, path, true);
@@ -32,8 +32,8 @@ export function placesIn(root: JsonSchema): Place[] {
     add(schema.additionalProperties, `${path}/*`);
   };
   add(root, '');
-  for (const place of places.values()) addPlacesBelow(place);
-  return [...places.values()].filter(({ path }) => path !== '');
+  for (const member of members.values()) addMembersBelow(member);
+  return [...members.values()].filter(({ path }) => path !== '');
 }
 
 /** Whether it is `{}` or an object with no properties. JSON Schema can say no more of a `File`. */

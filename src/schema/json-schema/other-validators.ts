@@ -2,12 +2,12 @@
 import { isPlainObject } from '../../checks/guards';
 import { globalFile } from './file-marks';
 import type { JsonSchema } from './json-schema';
-import { mayDescribeFile, placesIn } from './members';
+import { mayDescribeFile, membersIn } from './members';
 
-/** Returns a copy in which every place that could be a file counts as the application's own check. */
+/** Returns a copy in which every member that could be a file counts as the application's own check. */
 export function markPossibleFiles(original: JsonSchema, vendor: unknown): JsonSchema {
   const root = copyOf(original, new Map()) as JsonSchema;
-  for (const { schema, isBranch } of placesIn(root)) {
+  for (const { schema, isBranch } of membersIn(root)) {
     // VineJS describes a nullable file as just null.
     const isOnlyNull = schema.type === 'null' && !isBranch;
     if (vendor === 'effect' && isEffectFile(schema)) {

@@ -75,11 +75,11 @@ function overrideAction({ valibotAction, jsonSchema }: ActionNode): JsonSchema {
 
 /** The hook is never given a whole pipe, so each is found through the schema that contains it. */
 function markChecks({ valibotSchema: outer, jsonSchema: described }: SchemaNode): void {
-  const mark = (inner: ValibotSchema | undefined, place: Subschema | undefined): void => {
-    if (!isRecord(inner) || typeof place !== 'object') return;
+  const mark = (inner: ValibotSchema | undefined, target: Subschema | undefined): void => {
+    if (!isRecord(inner) || typeof target !== 'object') return;
     const checked = basesOf(inner).flatMap(({ base, isChecked }) => (isChecked ? base : []));
-    if (checked.some(isAnything)) place['x-checked'] = true;
-    if (checked.some(isListOfAnything)) place['x-checked-items'] = true;
+    if (checked.some(isAnything)) target['x-checked'] = true;
+    if (checked.some(isListOfAnything)) target['x-checked-items'] = true;
   };
   for (const [key, inner] of Object.entries(outer.entries ?? {})) {
     mark(inner, described.properties?.[key]);

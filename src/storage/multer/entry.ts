@@ -17,7 +17,7 @@ import { callEngine } from './call-engine';
 import { ContentDigest, notReadable } from './content-digest';
 import type { EngineRequest } from './engine-request';
 import { NameClock } from './name-clock';
-import { describeClash, placeOf, Places } from './locations';
+import { describeClash, locationOf, Locations } from './locations';
 
 /** A storage engine written for multer. */
 export interface MulterEngine<Info> {
@@ -36,7 +36,7 @@ export type MulterFile<Info> = Omit<Info, keyof FileInfo | 'size' | 'stream'> & 
   info: Info;
 };
 
-/** Which request last stored a file in one place. Engines overwrite without asking. */
+/** Which request last stored a file in one location. Engines overwrite without asking. */
 export interface Ownership {
   latest: symbol | undefined;
 }
@@ -45,7 +45,7 @@ export interface Ownership {
 const URL_START = /^[a-z][a-z\d+.-]+:\/\//i;
 
 /** All engines of a request share these, because two may write to the same folder or bucket. */
-const namingOf = perRequest(() => ({ clock: new NameClock(), places: new Places() }));
+const namingOf = perRequest(() => ({ clock: new NameClock(), locations: new Locations() }));
 
 /** An engine's methods may be async, whatever their declared type. */
 type LooseEngine<Info> = {
@@ -81,11 +81,11 @@ export function multerEntry<Info extends object>(
     throw notReadable();
   };
 
-  async function rememberPlace(): Promise<void> {
+  async function rememberLocation(): Promise<void> {
     const { path } = engineFile;
-    const place = placeOf(engineFile);
-    if (place === undefined) return;
-    ownership = owners.get(place);
+    const location = locationOf(engineFile);
+    if (location === undefined) return;
+    ownership = owners.get(location);
     ownership.latest = request.id;
     if (typeof path !== 'string') return;
     const stats = await statsAt(path).catch(() => undefined);
@@ -102,7 +102,7 @@ export function multerEntry<Info extends object>(
     write: (content) => waiting.write(digest.observe(content)) as Promise<MulterFile<Info>>,
 
     async publish() {
-      const { clock, places } = namingOf(context);
+      const { clock, locations } = namingOf(context);
       const endTurn = await clock.takeTurn();
       clock.noteCall();
       endTurn();
@@ -121,8 +121,8 @@ export function multerEntry<Info extends object>(
         });
         isStored = true;
         Object.assign(engineFile, info);
-        await rememberPlace();
-        if (!places.add(engineFile, digest.fingerprint)) {
+        await rememberLocation();
+        if (!locations.add(engineFile, digest.fingerprint)) {
           const { fieldName, filename } = file;
           throw new MultipartError('STORAGE_FAILED', describeClash(filename), {
             fieldName,

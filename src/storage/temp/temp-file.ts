@@ -1,4 +1,4 @@
-// Keeps a temporary file readable while its place changes. It starts in memory or on disk. `saveTo`
+// Keeps a temporary file readable while its location changes. It starts in memory or on disk. `saveTo`
 // may move it, it is unlinked long after a disconnect, and the end of the response removes it. These
 // can overlap, so they run in a queue, and an open descriptor keeps the content readable without a name.
 import type { BigIntStats } from 'node:fs';
@@ -13,7 +13,7 @@ import { TaskQueue } from '../../platform/task-queue';
 import type { ScopedFile } from '../internals';
 import { type FileIdentity, identify, OpenFile, readOwnFile } from '../own-file';
 
-type Place = { is: 'nowhere' } | { is: 'listed'; path: string } | { is: 'open'; file: OpenFile };
+type Location = { is: 'nowhere' } | { is: 'listed'; path: string } | { is: 'open'; file: OpenFile };
 
 /**
  * The content of one file in `tempStorage`. It may be in memory, in a temporary file, or where
@@ -24,7 +24,7 @@ export class TempFile implements TemporaryContent, ScopedFile {
   sizeInMemory = 0;
   /** Set when it has been written. */
   size = 0;
-  private place: Place = { is: 'nowhere' };
+  private location: Location = { is: 'nowhere' };
   private isSpilling = false;
   /** Where `saveTo` put it, to read it from once the temporary file is gone. */
   private saved: FileIdentity | undefined = undefined;
@@ -58,7 +58,7 @@ export class TempFile implements TemporaryContent, ScopedFile {
   private async spill(beginning: Buffer, rest: Readable): Promise<void> {
     this.sizeInMemory = 0;
     const path = join(this.directory, `partwise-${randomName()}`);
-    this.place = { is: 'listed', path };
+    this.location = { is: 'listed', path };
     this.isSpilling = true;
     try {
       this.size = await writeNewFile(path, rest, { mode: 0o600, beginning });
@@ -68,12 +68,12 @@ export class TempFile implements TemporaryContent, ScopedFile {
   }
 
   read(): Readable {
-    const { place, saved } = this;
+    const { location, saved } = this;
     if (this.inMemory) return this.inMemory.stream();
-    if (place.is === 'open') return place.file.stream();
-    if (place.is === 'listed') {
+    if (location.is === 'open') return location.file.stream();
+    if (location.is === 'listed') {
       // Opened at once, so that the stream keeps working after the file is unlinked.
-      const file = new OpenFile(place.path);
+      const file = new OpenFile(location.path);
       const stream = file.stream();
       void file.release();
       return stream;
@@ -85,17 +85,17 @@ export class TempFile implements TemporaryContent, ScopedFile {
   }
 
   locate(): string | Buffer[] | undefined {
-    const { place, inMemory } = this;
-    return inMemory?.pieces ?? (place.is === 'listed' ? place.path : undefined);
+    const { location, inMemory } = this;
+    return inMemory?.pieces ?? (location.is === 'listed' ? location.path : undefined);
   }
 
   /** The file is kept open, because something else may later replace it at its new path. */
   moveTo(path: string): Promise<void> {
     return this.changes.run(async () => {
-      const { place } = this;
+      const { location } = this;
       let stats: BigIntStats | undefined;
       await replaceFile(path, async (partialPath) => {
-        const isLinked = place.is === 'listed' && (await tryLink(place.path, partialPath));
+        const isLinked = location.is === 'listed' && (await tryLink(location.path, partialPath));
         if (!isLinked) await writeNewFile(partialPath, this.read());
         stats = await stat(partialPath, { bigint: true });
       });
@@ -110,21 +110,21 @@ export class TempFile implements TemporaryContent, ScopedFile {
 
   remove(): Promise<void> {
     return this.changes.run(async () => {
-      const { place, isSpilling } = this;
-      if (place.is === 'listed') await removeFile(place.path);
+      const { location, isSpilling } = this;
+      if (location.is === 'listed') await removeFile(location.path);
       // The file may not have been created yet, so a later call must try again.
-      if (!isSpilling) this.place = { is: 'nowhere' };
-      if (place.is === 'open') await place.file.release();
+      if (!isSpilling) this.location = { is: 'nowhere' };
+      if (location.is === 'open') await location.file.release();
     });
   }
 
   private async dropName(): Promise<void> {
-    const { place } = this;
-    if (place.is !== 'listed') return;
+    const { location } = this;
+    if (location.is !== 'listed') return;
     try {
-      this.place = { is: 'open', file: new OpenFile(place.path) };
+      this.location = { is: 'open', file: new OpenFile(location.path) };
     } finally {
-      await removeFile(place.path);
+      await removeFile(location.path);
     }
   }
 }
