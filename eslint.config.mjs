@@ -5,7 +5,7 @@ import tseslint from 'typescript-eslint';
 /** The folders of src/, from the top. Each imports only from the rows below its own. */
 const LAYERS = [
   ['drop-in', 'openapi'],
-  ['middleware', 'streaming', 'writer'],
+  ['middleware', 'store', 'streaming', 'writer'],
   ['reading'],
   ['options'],
   ['decoders'],

@@ -14,7 +14,7 @@ import { benchFlood, benchMemory } from './http/memory';
 import { benchParsing } from './parsing';
 import { benchHooks } from './parsing/hooks';
 import { benchStorage } from './storage';
-import { benchStaged } from './storage/staged';
+import { benchSecondCopy } from './storage/second-copy';
 import { IS_LONG } from './support/report';
 
 const charted: { parsing?: Results; http?: Results } = {};
@@ -25,7 +25,7 @@ const SUITES: Record<string, () => unknown> = {
   declared: benchDeclared,
   hooks: benchHooks,
   storage: benchStorage,
-  staged: benchStaged,
+  'second-copy': benchSecondCopy,
   'cold-start': benchColdStart,
   memory: benchMemory,
   flood: benchFlood,

@@ -37,4 +37,5 @@ export { multerStorage } from './storage/multer/multer';
 export { stagedStorage } from './storage/staged';
 export type { FileContext, Storage, StorageEntry } from './storage/storage';
 export { tempStorage, type TempOptions } from './storage/temp/temp';
+export { store } from './store/store';
 export { type Part, type Parts, parts } from './streaming/parts';

@@ -15,6 +15,7 @@ export {
   parts,
   rawFile,
   stagedStorage,
+  store,
   tempStorage,
   UploadedFile,
   urlencoded,

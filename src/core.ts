@@ -1,7 +1,7 @@
 // prettier-ignore
 import {
   diskStorage, Form, json, multerStorage, MultipartError, parse, parseBuffer, parts, rawFile,
-  stagedStorage, tempStorage, UploadedFile, urlencoded,
+  stagedStorage, store, tempStorage, UploadedFile, urlencoded,
 } from './api';
 // prettier-ignore
 import type {
@@ -21,7 +21,7 @@ declare module './middleware/middleware' {
     // prettier-ignore
     export {
       multipart as default, multipart, diskStorage, Form, json, multerStorage, MultipartError, parse,
-      parseBuffer, parts, rawFile, stagedStorage, tempStorage, UploadedFile, urlencoded,
+      parseBuffer, parts, rawFile, stagedStorage, store, tempStorage, UploadedFile, urlencoded,
       BufferOptions, DecodedField, DecodedFile, DecodedPart, Decoder, DecoderInput, Detector,
       DiskFile, DiskOptions, ErrorCode, ErrorDetails, Field, Fields, FileContext, FileInfo,
       FileRule, FileRules, Files, Issue, Limits, Middleware, MulterEngine, MulterFile, NestedValues,
@@ -38,5 +38,5 @@ export default multipart;
 // prettier-ignore
 module.exports = Object.assign(multipart, {
   default: multipart, multipart, diskStorage, Form, json, multerStorage, MultipartError, parse,
-  parseBuffer, parts, rawFile, stagedStorage, tempStorage, UploadedFile, urlencoded,
+  parseBuffer, parts, rawFile, stagedStorage, store, tempStorage, UploadedFile, urlencoded,
 });

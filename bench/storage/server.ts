@@ -4,7 +4,14 @@ import { S3Client } from '@aws-sdk/client-s3';
 import express, { type RequestHandler } from 'express';
 import multer from 'multer';
 import multerS3 from 'multer-s3';
-import { diskStorage, multipart, stagedStorage } from 'partwise/core';
+import {
+  diskStorage,
+  multipart,
+  stagedStorage,
+  type Storage,
+  store,
+  tempStorage,
+} from 'partwise/core';
 import dropIn from 'partwise/multer';
 import { s3Storage } from 'partwise/s3';
 import { serveForParent } from '../support/processes';
@@ -32,7 +39,22 @@ function namedBy(library: typeof multer | typeof dropIn, name: () => string): Re
   return library({ storage }).any();
 }
 
-const SUBJECTS: Record<string, () => RequestHandler> = {
+function storedByHandler(storage: Storage, first?: Storage): RequestHandler[] {
+  const upload = multipart({ limit, storage: first });
+  const storeAll: RequestHandler = async (req, _res, next) => {
+    await store(upload.read(req).files, storage, { req });
+    next();
+  };
+  return [upload, storeAll];
+}
+
+const SUBJECTS: Record<string, () => RequestHandler | RequestHandler[]> = {
+  'store() disk': () => storedByHandler(diskStorage({ directory })),
+  'store() S3': () => storedByHandler(s3Storage({ client: localClient(), bucket: 'b' })),
+  'store() disk, from a temporary file': () =>
+    storedByHandler(diskStorage({ directory }), tempStorage()),
+  'store() S3, from a temporary file': () =>
+    storedByHandler(s3Storage({ client: localClient(), bucket: 'b' }), tempStorage()),
   'partwise disk': () => multipart({ limit, storage: diskStorage({ directory }) }),
   'partwise/multer disk': () => dropIn({ dest: directory }).any(),
   'multer disk': () => multer({ dest: directory }).any(),

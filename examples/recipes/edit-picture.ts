@@ -33,6 +33,7 @@ export const profile = Router().post('/profile', upload, async (req, res) => {
   if (form.fields.removePicture) changes.picture = null;
 
   const before = await updateProfile(changes);
+  form.keep();
   // Delete the old picture last, when nothing refers to it any more.
   if ('picture' in changes && before.picture) await rm(before.picture).catch(console.error);
   res.json({ saved: true });

@@ -1,9 +1,10 @@
-// Resizes an image with sharp. Every size is made in memory first, so a bad image leaves nothing behind.
-import { randomUUID } from 'node:crypto';
-import { mkdir, rm, writeFile } from 'node:fs/promises';
+// Resizes an image with sharp, and stores the original and the small copy: both, or neither.
+import { basename } from 'node:path';
 import { Router } from 'express';
-import multipart, { MultipartError, type UploadedFile } from 'partwise';
+import multipart, { diskStorage, MultipartError, store, type UploadedFile } from 'partwise';
 import sharp from 'sharp';
+
+const storage = diskStorage({ directory: 'avatars' });
 
 const upload = multipart({
   files: { avatar: { required: true, maxSize: '5mb', types: ['image/png', 'image/jpeg'] } },
@@ -11,11 +12,12 @@ const upload = multipart({
   verifyContent: true,
 });
 
-async function resize(file: UploadedFile, size: number): Promise<Buffer> {
+async function resize(file: UploadedFile, size: number): Promise<File> {
   try {
     // A small file can hold a huge image, so limit the pixels too.
     const image = sharp(file.data, { limitInputPixels: 25_000_000 });
-    return await image.autoOrient().resize(size, size).webp().toBuffer();
+    const bytes = await image.autoOrient().resize(size, size).webp().toBuffer();
+    return new File([new Uint8Array(bytes)], 'small.webp', { type: 'image/webp' });
   } catch (cause) {
     const message = 'The image is broken, or has more than 25 million pixels.';
     throw new MultipartError('INVALID_FORM', message, { fieldName: file.fieldName, cause });
@@ -23,19 +25,8 @@ async function resize(file: UploadedFile, size: number): Promise<Buffer> {
 }
 
 export const avatars = Router().post('/avatars', upload, async (req, res) => {
-  const { avatar } = upload.read(req).files;
-  const small = await resize(avatar, 64);
-  const large = await resize(avatar, 512);
-
-  const id = randomUUID();
-  const folder = `avatars/${id}`;
-  try {
-    await mkdir(folder, { recursive: true });
-    await writeFile(`${folder}/64.webp`, small);
-    await writeFile(`${folder}/512.webp`, large);
-  } catch (error) {
-    await rm(folder, { recursive: true, force: true });
-    throw error;
-  }
-  res.json({ id });
+  const original = upload.read(req).files.avatar;
+  const small = await resize(original, 64);
+  const { files } = await store({ original, small }, storage, { req });
+  res.json({ original: basename(files.original.path), small: basename(files.small.path) });
 });

@@ -6,6 +6,7 @@ import multipart, { diskStorage } from 'partwise';
 const directory = 'documents';
 const upload = multipart({
   storage: diskStorage({ directory }),
+  discardOnError: true,
   files: { document: { required: true } },
 });
 
@@ -17,6 +18,7 @@ export const documents = Router()
     const { document } = upload.read(req).files;
     const id = basename(document.path);
     filenames.set(id, document.filename || 'download');
+    req.form.keep();
     res.json({ id });
   })
   .get('/documents/:id', (req, res) => {

@@ -19,7 +19,10 @@ export interface FileInfo {
   readonly detectedType?: string;
 }
 
-export function describeFile(head: PartHead, defaultType = OCTET_STREAM): FileInfo {
+export function describeFile(
+  head: Pick<PartHead, 'name' | 'filename' | 'type' | 'headers'>,
+  defaultType = OCTET_STREAM,
+): FileInfo {
   const originalFilename = head.filename ?? '';
   const filename = safeFilename(originalFilename);
   const dot = filename.lastIndexOf('.');
@@ -48,4 +51,11 @@ function safeFilename(path: string): string {
     name = path.slice(start).replace(CONTROLS, '');
   }
   return name === '.' || name === '..' ? '' : name;
+}
+
+/** Leaves out what an uploaded file or its storage has added. */
+export function infoOf(file: FileInfo): FileInfo {
+  const { fieldName, filename, originalFilename, extension, type, headers, detectedType } = file;
+  const info = { fieldName, filename, originalFilename, extension, type, headers };
+  return detectedType === undefined ? info : { ...info, detectedType };
 }

@@ -28,7 +28,7 @@ export class Form<
   /** With `keepRawBody`: the body as received. */
   declare readonly rawBody?: Buffer;
 
-  readonly #storedFiles: FileRemover | undefined;
+  readonly #stored: FormContent['stored'];
   readonly #keysOf: KeysOf | undefined;
   #keysOfFiles: string[][] | undefined;
   #partsByName: Map<string, (Field | FormFile)[]> | undefined;
@@ -41,7 +41,7 @@ export class Form<
     this.warnings = content.warnings;
     if (content.digest) this.digest = content.digest;
     if (content.rawBody) this.rawBody = content.rawBody;
-    this.#storedFiles = content.storedFiles;
+    this.#stored = content.stored;
     this.#keysOf = content.keysOf;
   }
 
@@ -66,7 +66,7 @@ export class Form<
   }
 
   /**
-   * Returns the first file of that name. With `coerce`, `a[0][b]` also finds `a.0.b`.
+   * Returns the first file of that name. With a schema, `a[0][b]` also finds `a.0.b`.
    *
    * @example
    * const size = req.form.file('avatar')?.size;
@@ -76,7 +76,7 @@ export class Form<
   }
 
   /**
-   * Returns every file of that name, or of the whole form. With `nested` or `coerce`, `photos` also
+   * Returns every file of that name, or of the whole form. With `nested` or a schema, `photos` also
    * finds `photos[0]`.
    *
    * @example
@@ -116,7 +116,7 @@ export class Form<
    * await form.dispose();
    */
   async dispose(): Promise<void> {
-    await this.#storedFiles?.dispose();
+    await this.#stored?.files?.dispose();
   }
 
   /**
@@ -128,7 +128,19 @@ export class Form<
    * if (!isSaved) await req.form.discard();
    */
   async discard(): Promise<void> {
-    await this.#storedFiles?.discard();
+    await this.#stored?.files?.discard();
+  }
+
+  /**
+   * Says that you have recorded the stored files. From then on, only `discard()` removes them. It
+   * does not keep temporary files. Throws `STORAGE_FAILED` if the files have been removed already.
+   *
+   * @example
+   * // After the database has committed the row:
+   * req.form.keep();
+   */
+  keep(): void {
+    this.#stored?.files?.keep();
   }
 
   #named(name: string): (Field | FormFile)[] {
@@ -147,7 +159,8 @@ export interface NoFile {
 
 export type Input = Field | UploadedFile | NoFile;
 
-interface FileRemover {
+interface FileOwner {
+  keep(): void;
   dispose(): Promise<void>;
   discard(): Promise<void>;
 }
@@ -166,5 +179,6 @@ export interface FormContent<FormFile = UploadedFile> {
   keysOf?: KeysOf | undefined;
   digest?: Buffer | undefined;
   rawBody?: Buffer | undefined;
-  storedFiles?: FileRemover | undefined;
+  /** All forms of a request share this, since a later mount may be the one that stores the files. */
+  stored?: { files: FileOwner | undefined };
 }

@@ -2,8 +2,9 @@ import { File } from 'node:buffer';
 import { Readable } from 'node:stream';
 import { MemoryContent } from '../bytes/memory-content';
 import { joinToOwnBuffer, type PlainBuffer } from '../bytes/own-bytes';
+import { aBoolean, checkOptions } from '../checks/option-checks';
 import type { PartHeaders } from '../parser/headers/part-head';
-import { replaceFile, writeNewFile } from '../platform/file-system';
+import { saveFile, writeNewFile } from '../platform/file-system';
 import type { Fallback } from '../text/fallback';
 import { FileText } from '../text/file-text';
 import type { FileInfo } from './file-info';
@@ -95,7 +96,9 @@ export class UploadedFile implements FileInfo {
    * const bytes = await req.form.file('photo')?.bytes();
    */
   async bytes(): Promise<PlainBuffer> {
-    return this.#inMemory()?.whole() ?? joinToOwnBuffer((await this.#read().toArray()) as Buffer[]);
+    return (
+      this.#inMemory()?.whole() ?? joinToOwnBuffer((await this.openContent().toArray()) as Buffer[])
+    );
   }
 
   /**
@@ -124,7 +127,7 @@ export class UploadedFile implements FileInfo {
     if (!(content instanceof MemoryContent) && !content.read) throw notReadable();
     const known = knownCharset(options);
     if (this.#isGone()) return stalledStream();
-    const { stream, passes } = openTextStream(this.#read.bind(this), (open) =>
+    const { stream, passes } = openTextStream(this.openContent.bind(this), (open) =>
       this.#asText().decodeInChunks(open, known),
     );
     guardErrors(stream);
@@ -165,19 +168,30 @@ export class UploadedFile implements FileInfo {
   }
 
   /**
-   * Writes the file to `path`. It creates missing folders, and replaces an existing file. A
-   * temporary file is moved.
+   * Writes the file to `path`, and creates missing folders. A temporary file is moved. Rejects with
+   * `STORAGE_FAILED` if the name is taken, unless you set `overwrite`.
    *
    * @example
-   * await req.form.file('photo')?.saveTo('photos/1.jpg');
+   * await req.form.file('photo')?.saveTo('photos/1.jpg', { overwrite: true });
    */
-  async saveTo(path: string): Promise<void> {
+  async saveTo(path: string, options: { overwrite?: boolean } = {}): Promise<void> {
+    const { overwrite = false } = checkOptions(options, { overwrite: aBoolean }, 'saveTo()');
     const content = this.#content;
-    if ('temporary' in content && content.temporary) await content.temporary.moveTo(path);
-    else await replaceFile(path, (partialPath) => writeNewFile(partialPath, this.#read()));
+    if ('temporary' in content && content.temporary)
+      await content.temporary.moveTo(path, overwrite);
+    else
+      await saveFile(path, overwrite, (partialPath) =>
+        writeNewFile(partialPath, this.openContent()),
+      );
   }
 
-  #read(): Readable {
+  /** How its text is decoded. @internal */
+  get textOrigin(): Pick<ReceivedContent, 'charset' | 'fallback'> {
+    return { charset: this.#charset, fallback: this.#fallback };
+  }
+
+  /** Like `stream`, for a reader that handles errors and closes the stream itself. @internal */
+  openContent(): Readable {
     const content = this.#content;
     if (content instanceof MemoryContent) return content.stream();
     if (!content.read) throw notReadable();
@@ -236,7 +250,7 @@ export interface FileOnDisk {
 export interface TemporaryContent {
   /** The content, if it stayed in memory. */
   readonly inMemory: MemoryContent | undefined;
-  moveTo(path: string): Promise<void>;
+  moveTo(path: string, overwrite: boolean): Promise<void>;
 }
 
 /** @internal */

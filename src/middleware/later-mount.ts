@@ -6,7 +6,7 @@ import { haveSameContents, isRecord } from '../checks/guards';
 import { MultipartError } from '../errors';
 import type { FormContent } from '../form/form';
 import { NestedGrouping } from '../form/nesting';
-import { type GivenOptions, type Settings, settingsFor, withDefaults } from '../options/settings';
+import type { GivenOptions, Settings } from '../options/settings';
 import { tooManyParts } from '../parser/body-counters';
 import { headerTooLarge } from '../parser/headers/head-reader';
 import { strictModeError } from '../parser/warnings';
@@ -17,12 +17,19 @@ import {
   type Draft,
   type FormPart,
   groupFields,
+  groupFiles,
 } from '../reading/assemble';
 import { rejectLostForm } from '../reading/lost-form';
 import type { Reading } from '../reading/read-form';
+import { rememberFields } from '../reading/sent-fields';
+import { acceptAndPublish } from '../reading/storing/accept';
+import type { StoredFiles } from '../reading/storing/stored-files';
 import { bodyTooLarge } from '../request/body';
 import type { RuleErrors } from '../schema/issues';
 import { LimitChecker } from '../rules/limit-checker';
+import type { DeclaredFiles } from '../rules/file-rules';
+import { collectAgain } from './collect-again';
+import { checkLateOptions, laterSettings } from './later-options';
 import { reclassifyParts } from './reclassify';
 import {
   acceptedForm,
@@ -33,125 +40,124 @@ import {
   setBody,
 } from './request-state';
 
-/** These act while the bytes arrive, so they cannot be applied afterwards. */
-const STREAMING_OPTIONS = [
-  'storage',
-  'filterFile',
-  'verifyContent',
-  'hash',
-  'bodyDigest',
-  'keepRawBody',
-  'onProgress',
-  'fallbackCharset',
-  'decodeFilenames',
-  'maxMemory',
-  'idleTimeout',
-] as const;
-
-/**
- * A later mount enforces only the limits that it sets. Its defaults must not undo higher limits of
- * the first mount.
- */
-const NO_LIMITS = {
-  limit: Infinity,
-  maxFiles: Infinity,
-  maxTotalFieldSize: Infinity,
-  maxHeaderSize: Infinity,
-};
+/** Where the application has put other contents than the previous mount's fields. */
+interface Replaced {
+  fields: boolean;
+  body: boolean;
+}
 
 /** Applies a later mount to the form. Returns undefined if this same middleware has already run. */
 export function mountAgain(
   req: FormRequest,
   state: RequestState,
-  { given, getSettings }: Declaration,
+  mount: Declaration,
 ): Promise<void> | undefined {
-  if (acceptedForm(req, given)) return undefined;
+  return acceptedForm(req, mount.given) ? undefined : applyMount(req, state, mount);
+}
+
+async function applyMount(
+  req: FormRequest,
+  state: RequestState,
+  { given, getSettings }: Declaration,
+): Promise<void> {
+  const { lifetime, reading } = state;
+  // The files of a rejected request are gone, so no other mount can accept it.
+  if (reading.stored) lifetime.throwIfFailed();
   const previous = latestForm(state);
   const replaced = {
     fields: !haveSameContents(req.fields, previous.fields),
     body: anySets(state, 'setBody') && !haveSameContents(req.body, previous.fields),
   };
-  const { lifetime } = state;
-  const work = recheck(req, state, given, replaced);
+  if (reading.content.stored) reading.content.stored.files = reading.stored;
+  lifetime.reopen();
   lifetime.beginStallWatch();
-  // After an error, an app may go on and try another mount.
-  return (lifetime.hasFailed ? work : lifetime.unlessFailed(work))
-    .finally(() => lifetime.endStallWatch())
-    .then(
-      (form) => {
-        state.mounts.push({ given, settings: getSettings(), form });
-        if (given.discardOnError) state.reading.stored?.discardOnError();
-        const hasNewFields = given.schema !== undefined || form.fields !== previous.fields;
-        if (hasNewFields && !replaced.fields) req.fields = form.fields;
-        if (form.files !== previous.files) req.files = form.files;
-        if (hasNewFields || form.files !== previous.files) req.form = form;
-        const followsFields = hasNewFields && !replaced.fields && anySets(state, 'setBody');
-        if (!replaced.body && (given.setBody === true || followsFields)) setBody(req);
-      },
-      async (error: unknown) => {
-        await lifetime.reject(error);
-        attachFields(error, state.reading.content.parts);
-        throw error;
-      },
-    );
+  let result: Rechecked;
+  try {
+    result = await lifetime.unlessFailed(recheck(req, state, given, replaced));
+    if (result.stored) await acceptAndPublish(lifetime, result.stored);
+    else lifetime.accept();
+    lifetime.endStallWatch();
+  } catch (error) {
+    await lifetime.reject(error);
+    attachFields(error, reading.content.parts);
+    throw error;
+  }
+  const { form, content, stored } = result;
+  state.mounts.push({ given, settings: getSettings(), form });
+  reading.content = content;
+  reading.stored ??= stored;
+  if (anySets(state, 'discardOnError')) reading.stored?.discardOnError();
+  if (stored) lifetime.holdUntilResponseIsOver();
+
+  const hasNewFields = given.schema !== undefined || form.fields !== previous.fields;
+  if (hasNewFields && !replaced.fields) req.fields = form.fields;
+  if (form.files !== previous.files) req.files = form.files;
+  if (hasNewFields || form.files !== previous.files) req.form = form;
+  // A multer engine may have added to the body.
+  const followsFields = (hasNewFields || stored) && !replaced.fields && anySets(state, 'setBody');
+  if (!replaced.body && (given.setBody === true || followsFields)) setBody(req);
 }
 
-/** `replaced` says where the application has put other contents than the previous mount's fields. */
+interface Rechecked {
+  form: AnyForm;
+  content: FormContent;
+  /** Set if this mount has stored the files. */
+  stored: StoredFiles | undefined;
+}
+
 async function recheck(
-  req: unknown,
+  req: FormRequest,
   state: RequestState,
   given: GivenOptions,
-  replaced: { fields: boolean; body: boolean },
-): Promise<AnyForm> {
+  replaced: Replaced,
+): Promise<Rechecked> {
   if ((given.schema !== undefined || given.nested === true) && (replaced.fields || replaced.body)) {
     throw wouldUndoChange(replaced.fields ? 'req.fields' : 'req.body');
   }
-  const { reading, mounts } = state;
-  for (const name of STREAMING_OPTIONS) {
-    const isWanted = name === 'fallbackCharset' ? name in given : Boolean(given[name]);
-    const isSame = given[name] === mounts[0].settings[name] || given[name] === Infinity;
-    if (isWanted && !isSame) throw tooLate(`the option "${name}"`);
-  }
-  const nested = given.nested === true || anySets(state, 'nested');
-  // `maxParts` also bounds the values in JSON, so it must stay finite.
-  const { maxParts } = reading.context.settings;
-  const settings = await settingsFor(
-    req,
-    withDefaults({ ...NO_LIMITS, maxParts, ...given, nested }),
-  );
+  const { reading } = state;
+  const collectsAgain = checkLateOptions(state, given);
+  const settings = await laterSettings(req, state, given);
   checkBody(reading, settings);
-  const sentParts = reading.content.parts;
   const isEdited = areFieldsEdited(state);
-  const content = (reading.content = await reclassifyParts(state, settings, isEdited));
-  const { parts } = content;
-  const errors = checkParts(content, settings);
-  const earlier: Draft['earlier'] = { declaredNameOf: earlierDeclarationsOf(state) };
+  const sorted = await reclassifyParts(state, settings, isEdited);
+  const draft = collectsAgain
+    ? await collectAgain(req, state, sorted, settings)
+    : { content: sorted, errors: checkParts(sorted, settings), stored: undefined };
+  const { content, stored } = draft;
+  rememberFields(req, content.parts, settings);
+
+  const rules = state.mounts.findLast((mount) => mount.settings.files)?.settings.files;
+  const earlier: Draft['earlier'] = {};
+  if (rules ?? anySets(state, 'schema')) {
+    earlier.declaredNameOf = nameOfRuleFor.bind(undefined, rules);
+  }
   const { fields, files } = latestForm(state);
-  const startsNesting = nested && !anySets(state, 'nested');
-  const hasFewerFiles = countFiles(parts) < countFiles(sentParts);
-  if (isEdited) {
-    earlier.fields = startsNesting && !content.json ? nestKeys(fields) : fields;
-  } else if (parts === sentParts && !startsNesting && !settings.coercion) earlier.fields = fields;
-  const keepsFiles = anySets(state, 'files') || !(startsNesting || hasFewerFiles);
-  if (!settings.files && keepsFiles) earlier.files = files;
-  if (!isEdited && !reading.stored) countCopies(state, settings);
-  return assembleValidForm({ content, errors, earlier }, settings, req);
+  const startsNesting = settings.nested && !anySets(state, 'nested');
+  const hasSameParts = sorted.parts === reading.content.parts;
+  if (isEdited) earlier.fields = startsNesting && !content.json ? nestKeys(fields) : fields;
+  else if (hasSameParts && !startsNesting && !settings.coercion) earlier.fields = fields;
+  if (!settings.files) {
+    const hasFewerFiles = countFiles(sorted.parts) < countFiles(reading.content.parts);
+    const keepsFiles = !collectsAgain && (rules ?? !(startsNesting || hasFewerFiles));
+    earlier.files = keepsFiles
+      ? files
+      : rules && groupFiles(content.parts, { ...settings, files: rules });
+  }
+  if (!isEdited && !reading.stored && !collectsAgain) countCopies(state, settings);
+  state.lifetime.recountMemory();
+  return { form: await assembleValidForm({ ...draft, earlier }, settings, req), content, stored };
 }
 
 /** The files that this mount's schema gets are copies, which count toward the first one's `maxMemory`. */
-function countCopies({ reading, lifetime }: RequestState, { coercion }: Settings): void {
+function countCopies({ reading }: RequestState, { coercion }: Settings): void {
   for (const part of reading.content.parts) {
     const isCopied = part.kind === 'file' && coercion?.mayTakeFile(part.fieldName);
     if (isCopied) reading.context.counters.copiedSize += part.size;
   }
-  lifetime.recountMemory();
 }
 
-/** Gives the name under which an earlier mount's rule or schema has accepted a file. */
-function earlierDeclarationsOf(state: RequestState): ((fieldName: string) => string) | undefined {
-  if (!anySets(state, 'files') && !anySets(state, 'schema')) return undefined;
-  const rules = state.mounts.findLast(({ settings }) => settings.files)?.settings.files;
-  return (fieldName) => rules?.ruleFor(fieldName)?.name ?? fieldName;
+function nameOfRuleFor(rules: DeclaredFiles | undefined, fieldName: string): string {
+  return rules?.ruleFor(fieldName)?.name ?? fieldName;
 }
 
 function countFiles(parts: readonly FormPart[]): number {
@@ -194,12 +200,8 @@ function checkParts(content: FormContent, settings: Settings): RuleErrors | unde
     if (part.kind === 'file') {
       Object.assign(part, { type: limits.beginFile(part).type });
       limits.count(part.size);
-    } else {
-      const source = 'content-disposition' in part.headers ? 'multipart' : 'another body';
-      limits.beginField(part.fieldName, Buffer.byteLength(part.fieldName), part.type, source);
-      limits.count(Buffer.byteLength(part.value));
-    }
-    limits.endPart();
+      limits.endPart();
+    } else limits.checkField(part);
   }
   limits.endForm();
   return limits.errors;
@@ -210,13 +212,5 @@ function wouldUndoChange(member: string): MultipartError {
     'BODY_ALREADY_READ',
     `Other middleware has replaced ${member}, and the "schema" or "nested" of this later multipart() ` +
       `would undo that. Change the members of ${member} in place, or replace it after this mount.`,
-  );
-}
-
-function tooLate(what: string): MultipartError {
-  return new MultipartError(
-    'BODY_ALREADY_READ',
-    `An earlier multipart() has already read this request, so ${what} cannot be applied. ` +
-      'Mount this route before app.use(multipart()), or mount multipart() on each route instead.',
   );
 }

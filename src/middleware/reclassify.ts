@@ -37,7 +37,11 @@ export async function reclassifyParts(
     }
     const isFileByType = part.kind === 'field' && coercion?.isFileByType(part.fieldName, part.type);
     if (isFileByType && part.value !== '') throw needsFilename(part);
-    const mayBeJson = part.kind === 'file' && !isDeclared && !anySets(state, 'files');
+    const mayBeJson =
+      part.kind === 'file' &&
+      part.originalFilename !== '' &&
+      !isDeclared &&
+      !anySets(state, 'files');
     if (mayBeJson && coercion?.takesJson(part.fieldName, part.type)) {
       // A new field means grouping all fields again, which would undo the edits.
       if (areFieldsEdited || anySets(state, 'storage')) throw needsTextField(part);

@@ -29,6 +29,15 @@ export type FormOf<Rules, Output, Nested, Members> = typeof IN_MEMORY extends ke
         UploadedFile & Members
       >;
 
+declare const UNPUBLISHED: unique symbol;
+
+/** Before a file is published, members such as `path` and `key` are not true yet. */
+export type BeforePublishing<Members> = typeof IN_MEMORY extends keyof Members
+  ? Members
+  : keyof TempMembers extends keyof Members
+    ? TempMembers
+    : { readonly [UNPUBLISHED]?: true };
+
 /** A file in `tempStorage`. */
 interface TempFile extends UploadedFile {
   /** @deprecated This throws for a file over the threshold. Use `await file.bytes()` or `file.stream()`. */

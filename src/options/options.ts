@@ -6,7 +6,7 @@ import type { Detector } from '../rules/content-check';
 import type { FileRule, FileRules } from '../rules/file-rules';
 import type { StandardSchema } from '../schema/schema';
 import type { FileContext, Storage } from '../storage/storage';
-import type { FormOf, InMemory, NoInfer } from './inference';
+import type { BeforePublishing, FormOf, InMemory, NoInfer } from './inference';
 
 /**
  * The limits on a request. A value that equals a limit is allowed, and `Infinity` removes a limit.
@@ -208,7 +208,10 @@ export interface ParseOptions<
    * error, or return `false` for `INVALID_FORM`.
    * @default undefined
    */
-  validateForm?(form: NoInfer<FormOf<Rules, Output, Nested, Members>>, req: Req): unknown;
+  validateForm?(
+    form: NoInfer<FormOf<Rules, Output, Nested, BeforePublishing<Members>>>,
+    req: Req,
+  ): unknown;
   /**
    * Returns a Hash or an Hmac, which gets the body as received. The result is `form.digest`. Throw
    * to reject the request.
@@ -240,7 +243,8 @@ export interface Options<
    */
   setBody?: boolean;
   /**
-   * Remove the request's stored files if its response ends with a status of 400 or more.
+   * Remove the request's stored files if its response ends with a status of 400 or more, unless you have
+   * called `form.keep()`.
    * @default false
    */
   discardOnError?: boolean;

@@ -1,9 +1,9 @@
 import { randomFillSync } from 'node:crypto';
-import { mkdir, open as openHandle, rename, unlink } from 'node:fs/promises';
+import { link, mkdir, open as openHandle, rename, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
-import { codeOf } from '../errors';
-import { openDescriptor } from './descriptors';
+import { codeOf, MultipartError } from '../errors';
+import { closeDescriptor, openDescriptor } from './descriptors';
 import { forgetOnExit, removeOnExit } from './exit-cleanup';
 import { retryWhileLocked } from './locked-files';
 import { adoptPermissions } from './permissions';
@@ -45,11 +45,12 @@ async function createMakingFolder(path: string, mode: number | undefined): Promi
 }
 
 /**
- * Calls `fill` to write a file beside `path`, then renames it. So `path` never holds a partial
- * file.
+ * Calls `fill` to write a file beside `path`, then gives it that name. So `path` never holds a partial
+ * file. Without `overwrite`, a name that is taken is `STORAGE_FAILED`.
  */
-export async function replaceFile(
+export async function saveFile(
   path: string,
+  overwrite: boolean,
   fill: (partialPath: string) => Promise<unknown>,
 ): Promise<void> {
   await mkdir(dirname(path), { recursive: true });
@@ -57,12 +58,48 @@ export async function replaceFile(
   removeOnExit(partialPath);
   try {
     await fill(partialPath);
-    await adoptPermissions(partialPath, path);
-    await moveFile(partialPath, path);
-  } catch (error) {
+    if (overwrite) {
+      await adoptPermissions(partialPath, path);
+      await moveFile(partialPath, path);
+    } else {
+      await addName(partialPath, path).catch((cause: unknown) => {
+        throw codeOf(cause) === 'EEXIST' ? nameTaken(cause) : cause;
+      });
+    }
+  } finally {
     await removeFile(partialPath);
+  }
+}
+
+function nameTaken(cause: unknown): MultipartError {
+  const message =
+    'A file could not be saved, because its name is taken. Choose another, or call saveTo(path, { overwrite: true }).';
+  return new MultipartError('STORAGE_FAILED', message, { cause });
+}
+
+/** Like `rename`, but fails with EEXIST if the name is taken, and may leave the old name too. */
+export async function addName(from: string, to: string): Promise<void> {
+  try {
+    await link(from, to);
+  } catch (error) {
+    if (codeOf(error) === 'EEXIST') throw error;
+    // File systems without hard links give many different codes.
+    await claimAndMove(from, to);
+  }
+}
+
+/** Only one caller can create the empty file, which the rename then replaces. */
+async function claimAndMove(from: string, to: string): Promise<void> {
+  const descriptor = await openDescriptor(to, 'wx');
+  removeOnExit(to);
+  try {
+    await closeDescriptor(descriptor);
+    await moveFile(from, to);
+  } catch (error) {
+    await removeFile(to);
     throw error;
   }
+  forgetOnExit(to);
 }
 
 export async function moveFile(from: string, to: string): Promise<void> {

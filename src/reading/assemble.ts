@@ -23,7 +23,10 @@ export function groupFields(parts: readonly FormPart[], { nested }: { nested: bo
   return fields.result();
 }
 
-function groupFiles(parts: readonly FormPart[], settings: Settings): object {
+export function groupFiles(
+  parts: readonly FormPart[],
+  settings: Pick<Settings, 'files' | 'nested'>,
+): object {
   const files = settings.files?.createGrouping() ?? createGrouping(settings.nested);
   for (const part of parts) if (part.kind === 'file') files.add(part.fieldName, part);
   return files.result();
@@ -129,7 +132,7 @@ function arrangeFields(
   settings: Settings,
   views?: StoredViews,
 ): Coerced {
-  const { parts, inputs = parts, json, parsedBody, storedFiles } = content;
+  const { parts, inputs = parts, json, parsedBody, stored } = content;
   const { coercion, maxParts } = settings;
   const hasEarlierFields = earlier && 'fields' in earlier;
   if (json) {
@@ -141,7 +144,7 @@ function arrangeFields(
   if (!coercion) {
     return { value: hasEarlierFields ? earlier.fields : groupFields(parts, settings), issues: [] };
   }
-  const form = { inputs, maxParts, parsedBody, isStored: storedFiles !== undefined, views };
+  const form = { inputs, maxParts, parsedBody, isStored: stored?.files !== undefined, views };
   return hasEarlierFields ? coercion.fromObject(earlier.fields, form) : coercion.fromForm(form);
 }
 

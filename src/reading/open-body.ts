@@ -20,7 +20,7 @@ export function openBody(
   lifetime: RequestLifetime,
   headers: IncomingHttpHeaders,
   settings: Settings,
-  { warnings, source = lifetime.req }: { warnings?: Warning[]; source?: Source } = {},
+  { warnings, source = lifetime.req as Source }: { warnings?: Warning[]; source?: Source } = {},
 ): OpenBody | Promise<OpenBody> {
   const body = lifetime.open(openSource(source, headers), settings);
   lifetime.throwIfFailed();

@@ -5,8 +5,7 @@
 // 3. The parser turns the chunks into parts. The `PartCollector` checks each against the limits, and
 //    keeps it. With a hook, a storage or a decoder, an `AsyncCollector` pulls the files one at a time.
 // 4. `assembleValidForm` groups or coerces the parts, and runs the schema and `validateForm`.
-// 5. `StoredFiles` copies any staged files, the lifetime accepts the request, and the files are
-//    published.
+// 5. `acceptAndPublish` copies any staged files, accepts the request, and publishes the files.
 //
 // An error at any step goes to `lifetime.reject`, which stops the body and removes the files.
 import type { IncomingHttpHeaders } from 'node:http';
@@ -17,12 +16,15 @@ import type { Settings } from '../options/settings';
 import type { ParseContext } from '../parser/context';
 import { createParser } from '../parser/parser';
 import type { RequestLifetime } from '../request/lifetime';
+import type { Source } from '../request/sources/source';
 import { type AnyForm, assembleValidForm, attachFields, type FormPart } from './assemble';
 import { collectAsync } from './collecting/async-collector';
 import type { Decoding } from './collecting/decoded-parts';
 import { PartCollector } from './collecting/part-collector';
 import { isSmall, memoryUseOf } from './memory-use';
 import { openBody, type OpenBody } from './open-body';
+import { rememberFields } from './sent-fields';
+import { acceptAndPublish } from './storing/accept';
 import { StoredFiles } from './storing/stored-files';
 
 /** A form, and what a later mount of the middleware needs to check it against other rules. */
@@ -30,6 +32,8 @@ export interface Reading {
   form: AnyForm;
   content: FormContent;
   context: ParseContext;
+  /** The first mount's, after `limitsFor`. */
+  settings: Settings;
   bodySize: number;
   stored: StoredFiles | undefined;
 }
@@ -48,7 +52,9 @@ export async function readForm(
     // A digest or a raw body must come from the bytes that the client sent.
     const needsBytes = baseSettings.bodyDigest !== undefined || baseSettings.keepRawBody === true;
     const parsed =
-      decoder && !needsBytes ? findParsedBody(lifetime.req, sentHeaders, decoder) : undefined;
+      decoder && !needsBytes
+        ? findParsedBody(lifetime.req as Source, sentHeaders, decoder)
+        : undefined;
     const headers = parsed?.headers ?? sentHeaders;
     const opening = openBody(lifetime, headers, baseSettings, { source: parsed });
     const opened = opening instanceof Promise ? await opening : opening;
@@ -72,6 +78,7 @@ export async function readForm(
         )
       : collectSync(opened, headers, collector));
     body.flow?.settle();
+    rememberFields(lifetime.req, parts, settings);
 
     const json = decoding?.json.fields;
     const content = {
@@ -80,7 +87,7 @@ export async function readForm(
       inputs: collector.inputs,
       parsedBody: parsed?.value,
       warnings: context.log.list,
-      storedFiles,
+      stored: { files: storedFiles },
       ...watch?.finish(),
     };
     const draft = {
@@ -89,13 +96,11 @@ export async function readForm(
       storageSignal: storedFiles && lifetime.signal,
     };
     const form = await lifetime.unlessFailed(assembleValidForm(draft, settings, lifetime.req));
-    if (storedFiles) await lifetime.unlessFailed(storedFiles.copyStagedFiles());
-    lifetime.accept();
-    if (storedFiles) await lifetime.unlessFailed(storedFiles.publish());
+    if (storedFiles) await acceptAndPublish(lifetime, storedFiles);
+    else lifetime.accept();
     lifetime.endStallWatch();
     body.flow?.releaseIfShared();
-    if (storedFiles) await storedFiles.commit();
-    return { form, content, context, bodySize: body.size, stored: storedFiles };
+    return { form, content, context, settings, bodySize: body.size, stored: storedFiles };
   } catch (thrown) {
     const error = collector ? collector.errorToReport(thrown) : thrown;
     await lifetime.reject(error);

@@ -82,6 +82,7 @@ export class FlowControl implements Claimant {
   releaseLater(): void {
     if (!this.share) return;
     const delay = this.idleTimeout === Infinity ? DEFAULT_GRACE_PERIOD : this.idleTimeout / 2;
+    this.deadline?.stop();
     this.deadline = new Deadline(delay, this.release.bind(this));
     this.deadline.restart();
   }

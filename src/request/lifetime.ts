@@ -12,7 +12,7 @@ import {
   watchResponse,
 } from './response-watch';
 import { socketOf, type SocketWatcher, unwatchSocket, watchSocket } from './sources/connection';
-import type { OpenedSource, Source } from './sources/source';
+import type { OpenedSource } from './sources/source';
 import { StallWatch } from './stall-watch';
 
 /** Something that a request holds, such as stored files. It is told how the request ends. */
@@ -37,8 +37,10 @@ export interface FlowSettings {
  * all cleanup starts in one place.
  *
  *     undecided -> accepted -> (client gone) -> response over
- *          |          | a later mount rejects
+ *          |          | publishing fails or stalls
  *          +-> failed <+
+ *
+ * Each later mount starts again at "undecided".
  */
 export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, ResponseListener {
   readonly debug: DebugLog | undefined;
@@ -53,7 +55,7 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
   private interruptWait: ((error: unknown) => void) | undefined = undefined;
 
   constructor(
-    readonly req: Source,
+    readonly req: object,
     private readonly res?: NodeResponse,
   ) {
     this.socket = socketOf(req);
@@ -123,6 +125,12 @@ export class RequestLifetime implements BodyOwner, FlowOwner, SocketWatcher, Res
     this.state = 'accepted';
     this.debug?.accepted();
     if (this.socket) unwatchSocket(this.socket, this);
+  }
+
+  /** A later mount decides anew. After an error, an app may go on and try another mount. */
+  reopen(): void {
+    if (this.hasFailed) this.controller = undefined;
+    this.state = 'undecided';
   }
 
   /**

@@ -1,6 +1,7 @@
 import type { Hash } from 'node:crypto';
 import { drain, type NextChunk } from '../bytes/chunks';
 import type { MultipartError } from '../errors';
+import type { Field } from '../form/field';
 import type { FileInfo } from '../form/file-info';
 import { listedName } from '../media-types/aliases';
 import { allowsType, OCTET_STREAM } from '../media-types/media-type';
@@ -71,6 +72,14 @@ export class LimitChecker {
     if (++this.fieldCount > maxFields) {
       this.rejectPart(ruleErrors.tooManyFields(fieldName, maxFields));
     } else if (this.maxSize < 0) this.rejectPart(this.tooLarge());
+  }
+
+  /** Checks a field that has been decoded already. */
+  checkField({ fieldName, value, type, headers }: Field): void {
+    const source = 'content-disposition' in headers ? 'multipart' : 'another body';
+    this.beginField(fieldName, Buffer.byteLength(fieldName), type, source);
+    this.count(Buffer.byteLength(value));
+    this.endPart();
   }
 
   /**

@@ -13,6 +13,8 @@ import type { FileContext, Storage, StorageEntry } from './storage';
 interface Hints {
   /** On `open`: how many files of one request the storage can work on at once. Default 1. */
   concurrency?: number;
+  /** On `open`: its files last only until the response has ended. */
+  isTemporary?: boolean;
   /** On an entry: files with the same key are published in order, and removed in reverse. */
   queueKey?: string;
   /** On `read`: direct access to the content that this function returns. */
@@ -49,6 +51,8 @@ export function concurrentStorage<Members extends object>(
 export interface ScopedFile {
   /** How many of its bytes are in memory, also while it is being written. */
   readonly sizeInMemory: number;
+  /** Whether `remove` has been called. */
+  readonly isReleased: boolean;
   /** Deletes its name from the disk, but keeps it readable until `remove`. */
   unlinkKeepingOpen(): Promise<void>;
   /** Safe at any time, and more than once. */

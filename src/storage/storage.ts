@@ -5,7 +5,7 @@ import type { Fields } from '../form/shapes';
 
 /** What a hook or a storage gets to know about a file's request. */
 export interface FileContext<Req = IncomingMessage> {
-  /** The request, or the source that was given to `parse`. */
+  /** The request, or the source that was given to `parse`. Undefined if `store` was given none. */
   readonly req: Req;
   /** The fields that have arrived so far. No schema has checked them yet. */
   readonly fields: Fields;

@@ -12,6 +12,14 @@ export interface Fallback {
   noteWrongCharset(fieldName: string, charset: string): void;
 }
 
+/** For text that came in no request. */
+export const NO_FALLBACK: Fallback = {
+  chosenCharset: undefined,
+  requestCharset: undefined,
+  noteFallback: () => undefined,
+  noteWrongCharset: () => undefined,
+};
+
 export interface DecodedText {
   text: string;
   charset: string;

@@ -15,11 +15,11 @@ import { buildFolder, ROOT, serving, snippetWith, writeProgram } from './snippet
 const OUTPUT = buildFolder('recipes');
 const PNG = readFileSync(join(ROOT, 'test/files/sample.png'));
 
-function startWith(name, extra = '', env = {}) {
+function startWith(name, extra = '', env = {}, before = '') {
   const code = `${snippetWith(`export const ${name} `)}${extra}
     import express from 'express';
     const app = express()
-      .use(${name}, (req, res) => res.json({}))
+      .use(${before}${name}, (req, res) => res.json({}))
       .use((error, req, res, next) => 
         res.status(error.status ?? 500).json({ code: error.code, message: error.message }));
     ${serving('app')}`;
@@ -84,7 +84,7 @@ test("uploads at once each keep the client's name, with a number", async () => {
   expect(names.toSorted()).toEqual(['a-1.png', 'a-2.png', 'a.png']);
   expect(names.map((name) => readFileSync(join(cwd, 'shared', name), 'utf8'))).toEqual(contents);
   expect(await send('x', '../.htaccess')).toMatchObject({ name: 'htaccess' });
-  await eventually(() => expect(readdirSync(join(cwd, 'shared/.incoming'))).toEqual([]));
+  expect(readdirSync(join(cwd, 'shared'))).toHaveLength(4);
 });
 
 test('uploads of one content share a name, which a failed one leaves alone', async () => {
@@ -203,13 +203,12 @@ describe('resizing an image', () => {
   const send = (url, content) =>
     post(`${url}/avatars`, body(file('avatar', content, 'a.png', 'image/png')));
 
-  test('stores two sizes', async () => {
+  test('stores the original and a small copy', async () => {
     const { url, cwd } = await startWith('avatars');
-    const { id } = await send(url, PNG);
-    for (const size of [64, 512]) {
-      const { width, format } = await sharp(join(cwd, `avatars/${id}/${size}.webp`)).metadata();
-      expect([width, format]).toEqual([size, 'webp']);
-    }
+    const { original, small } = await send(url, PNG);
+    const { width, format } = await sharp(join(cwd, 'avatars', small)).metadata();
+    expect([width, format]).toEqual([64, 'webp']);
+    expect(readFileSync(join(cwd, 'avatars', original))).toEqual(PNG);
   });
 
   test('gives a 400 for a huge, broken or disguised image, and stores nothing', async () => {
@@ -223,18 +222,64 @@ describe('resizing an image', () => {
     expect(readdirSync(cwd)).toEqual([]);
   });
 
-  test('removes the first size if the second cannot be written', async () => {
+  test('removes the original if the copy cannot be written', async () => {
     const fullDisk = `
-      import promises from 'node:fs/promises';
-      import { syncBuiltinESMExports } from 'node:module';
-      const write = promises.writeFile;
-      promises.writeFile = (path, data) =>
-        path.endsWith('512.webp') ? Promise.reject(new Error('full')) : write(path, data);
-      syncBuiltinESMExports();`;
+      const { open } = storage;
+      storage.open = (file, context) => file.fieldName === 'small' ? Promise.reject(new Error('full')) : open(file, context);`;
     const { url, cwd } = await startWith('avatars', fullDisk);
-    expect(await send(url, PNG)).toMatchObject({ status: 500, message: 'full' });
+    expect(await send(url, PNG)).toMatchObject({ code: 'STORAGE_FAILED' });
     expect(readdirSync(cwd, { recursive: true })).toEqual(['avatars']);
   });
+});
+
+test('a file stays exactly if its row is committed', async () => {
+  const application = `
+    const rows = new Map();
+    function requireLogin(req, res, next) { req.headers.authorization ? next() : res.status(401).json({}); }
+    async function insertExpense(row) {
+      const draft = new Map(rows).set(rows.size, row);
+      if (row.title === 'no database') throw new Error('Rolled back');
+      for (const [id, one] of draft) rows.set(id, one);
+      return rows.size - 1;
+    }
+    async function mailAccountant(id) {
+      if (rows.get(id).title === 'no mail') throw new Error('Not sent');
+    }
+    expenses.get('/rows', (req, res) => res.json([...rows.values()].map(({ path }) => path.split('/').at(-1))));`;
+  const { url, cwd } = await startWith('expenses', application);
+  const send = async (title, authorization = 'yes') =>
+    (await post(`${url}/expenses`, body(field('title', title), file('receipt')), { authorization }))
+      .status;
+  expect([
+    await send('a', ''),
+    await send('no database'),
+    await send('no mail'),
+    await send('a'),
+  ]).toEqual([401, 500, 500, 200]);
+  const names = await (await fetch(`${url}/rows`)).json();
+  expect(names).toHaveLength(2);
+  await eventually(() => expect(readdirSync(join(cwd, 'receipts')).sort()).toEqual(names.sort()));
+});
+
+test('nothing is stored for a bad CSRF token', async () => {
+  const withSession = `
+    import session from 'express-session';
+    const before = [session({ secret: 'test', resave: false, saveUninitialized: false })];`;
+  const { url, cwd } = await startWith('protectedPhotos', withSession, {}, '...before, ');
+  const page = await fetch(`${url}/photos/token`);
+  const [{ token }, [cookie]] = [await page.json(), page.headers.get('set-cookie').split(';')];
+  const send = async (headers, ...more) =>
+    (await post(`${url}/photos`, body(field('title'), file('photo'), ...more), headers)).status;
+  expect([
+    await send({ cookie }),
+    await send({ cookie }, field('_csrf', 'wrong')),
+    await send({}, field('_csrf', token)),
+    await send({}),
+    await send({ cookie, 'content-type': 'text/plain' }),
+  ]).toEqual([403, 403, 403, 403, 400]);
+  expect(readdirSync(join(cwd, 'photos'))).toEqual([]);
+  expect(await send({ cookie }, field('_csrf', token))).toBe(200);
+  expect(readdirSync(join(cwd, 'photos'))).toHaveLength(1);
 });
 
 test('a large CSV is imported, and a bad field or row is a 400', async () => {

@@ -211,13 +211,13 @@ describe('a second mount', () => {
     expect(result).toMatchObject({ status: 200, fields: { n: 42 } });
   });
 
-  test.each([{ verifyContent: true }, { hash: 'md5' }, { fallbackCharset: false }])(
+  test.each([{ keepRawBody: true }, { maxMemory: '1mb' }, { fallbackCharset: false }])(
     'says how to mount it when it is too late for %j',
     async (options) => {
       expect(await twice(options)).toMatchObject({
         status: 500,
         code: 'BODY_ALREADY_READ',
-        message: expect.stringContaining('Mount this route before'),
+        message: expect.stringContaining('mount this route before'),
       });
     },
   );

@@ -153,7 +153,7 @@ describe('a file is staged where it will stay', () => {
   withGroup.each([100_000, 2_000_000])("saveTo gives %d bytes the folder's group", async (size) => {
     const path = join(sharedFolder(tempFolder()), 'a');
     const form = await read([file('f', Buffer.alloc(size))], { storage: tempStorage() });
-    await form.file('f').saveTo(path);
+    await form.file('f').saveTo(path, { overwrite: true });
     await form.dispose();
     expect(statSync(path).gid).toBe(group);
   });
@@ -206,7 +206,7 @@ test.each([
   chmodSync(path, 0o4640);
   const { uid, gid } = statSync(path);
   const form = await read([file('f', 'newer')], { storage: storageIn(directory) });
-  if (name !== 'overwrite') await form.file('f').saveTo(path);
+  if (name !== 'overwrite') await form.file('f').saveTo(path, { overwrite: true });
   await form.dispose();
   expect(statSync(path)).toMatchObject({ uid, gid, mode: 0o100640, size: 5 });
 });

@@ -111,11 +111,11 @@ test("a second saveTo never gives another request's bytes", async () => {
   const ours = await read([file('f', CONTENT)], { storage });
   const theirs = await read([file('f', `${CONTENT}, by another`)], { storage });
   await ours.file('f').saveTo(latest);
-  await theirs.file('f').saveTo(latest);
+  await theirs.file('f').saveTo(latest, { overwrite: true });
   await ours.file('f').saveTo(archive);
   expect([readFileSync(archive, 'utf8'), await ours.file('f').text()]).toEqual([CONTENT, CONTENT]);
 
-  await theirs.file('f').saveTo(archive);
+  await theirs.file('f').saveTo(archive, { overwrite: true });
   await Promise.all([ours.dispose(), theirs.dispose()]);
   expect(openFilesIn(folder)).toEqual([]);
   expect(await theirs.file('f').text()).toBe(`${CONTENT}, by another`);

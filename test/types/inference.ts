@@ -146,3 +146,34 @@ multipart({ files: { a: { maxsize: 1 } } });
 multipart({ files: { a: { required: true, maxsize: 1 } } });
 // @ts-expect-error: needs waiting
 parseBuffer(Buffer.alloc(0), '', { storage });
+
+async function copied() {
+  const disk = diskStorage({ directory: 'uploads' });
+  type OnDisk = UploadedFile & { path: string };
+  const sources = {
+    one: files.avatar,
+    maybe: files.cover,
+    rows: [{ web: new File([], 'a'), none: null }],
+  };
+  const result = await multipart.store(sources, disk, { req });
+  typeOf(result.files).is<{
+    one: OnDisk;
+    maybe: OnDisk | undefined;
+    rows: { web: OnDisk; none: null }[];
+  }>(true);
+  typeOf((await multipart.store(multipart().read(req).files, disk)).files).is<
+    Record<string, OnDisk | OnDisk[]>
+  >(true);
+  await multipart.store(multipart({ nested: true }).read(req).files, disk);
+}
+void copied;
+
+multipart({
+  storage: diskStorage({ directory: 'uploads' }),
+  schema: z.object({ photo: z.file() }),
+  validateForm(form) {
+    typeOf(form.fields.photo.filename).is<string>(true);
+    // @ts-expect-error -- the file has no final path yet
+    return form.fields.photo.path;
+  },
+});

@@ -1,5 +1,5 @@
-// Exports are permanent. In the snapshot, a line may be added or widened, but never removed.
-// After such a change, run `npm test -- public-api --updateSnapshot`.
+// A change to this snapshot that breaks a documented use needs an upgrade step in the changelog.
+// After a change, run `npm test -- public-api --updateSnapshot`.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ts from 'typescript';

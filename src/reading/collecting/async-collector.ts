@@ -42,7 +42,7 @@ export function collectAsync(
  * at a time, so the body is read no faster than those can work. Fields, and files that stay in
  * memory, go to the `PartCollector` of the default path.
  */
-class AsyncCollector {
+export class AsyncCollector {
   private readonly fileContext: RequestFileContext;
 
   constructor(
@@ -60,7 +60,7 @@ class AsyncCollector {
     for (let head = await supplier.nextHead(); head; head = await supplier.nextHead()) {
       this.lifetime.throwIfFailed();
       if (head.isFile) {
-        await this.readFile(head, supplier.nextChunk);
+        await this.readFile(head, supplier.describe?.() ?? describeFile(head), supplier.nextChunk);
       } else {
         this.inMemory.onHead(head);
         await this.keep(supplier.nextChunk);
@@ -70,9 +70,9 @@ class AsyncCollector {
     return this.inMemory.finish();
   }
 
-  private async readFile(head: PartHead, source: NextChunk): Promise<void> {
+  private async readFile(head: PartHead, sent: FileInfo, source: NextChunk): Promise<void> {
     const { verifyContent, filterFile } = this.settings;
-    let info = describeFile(head);
+    let info = sent;
     const { type: declaredType } = info;
     const [sample, nextChunk] = verifyContent
       ? await peek(source, SAMPLE_SIZE)

@@ -100,7 +100,7 @@ export class DecodedParts implements PartSupplier, RequestResource {
         ? fieldOf(head, last.bytes, last, this.context)
         : new Field(head, part.value);
       this.lastText = undefined;
-      this.collector.addField(field, head.nameSize);
+      this.collector.addField(field);
       return undefined;
     }
     const { content } = part;

@@ -74,11 +74,9 @@ export class PartCollector implements PartListener {
     else this.add(takeField(this.text, head, this.context));
   }
 
-  /** Adds a field that a decoder has already decoded. */
-  addField(field: Field, nameSize: number): void {
-    this.limits.beginField(field.fieldName, nameSize, field.type, 'another body');
-    this.limits.count(Buffer.byteLength(field.value));
-    this.limits.endPart();
+  /** Adds a field that a decoder or an earlier mount has already decoded. */
+  addField(field: Field): void {
+    this.limits.checkField(field);
     if (!this.limits.partError) this.add(field);
   }
 

@@ -1,4 +1,5 @@
 import type { NextChunk } from '../../bytes/chunks';
+import type { FileInfo } from '../../form/file-info';
 import type { ParseContext } from '../../parser/context';
 import type { Framer } from '../../parser/framer';
 import type { PartHead } from '../../parser/headers/part-head';
@@ -14,6 +15,8 @@ export interface PartSupplier {
   nextHead(): Promise<PartHead | undefined>;
   /** The next bytes of the current part. Returns undefined once, at its end. */
   nextChunk: NextChunk;
+  /** What is known of the current file, if that is more than its head says. */
+  describe?(): FileInfo | undefined;
 }
 
 type Event = PartHead | Buffer | 'end of part' | { emptyInput: PartHead };

@@ -21,6 +21,10 @@ export class FileBatch {
     this.concurrency = hintsOf(storage, 'open').concurrency ?? 1;
   }
 
+  get isEmpty(): boolean {
+    return this.files.length === 0;
+  }
+
   /**
    * Resolves when the content has been read, and the storage can take another file. `toFile` makes
    * the object that gets the storage's members.

@@ -8,6 +8,7 @@ import { TrackedStream } from './tracked-stream';
  * descriptor open when its reader stops, so they are closed here.
  */
 export class OpenStreams {
+  /** Set when the files have gone with their failed request. */
   hasFailed = false;
   private readonly ofFiles = new Set<TrackedStream>();
   /** Behind the web streams that a schema has opened, of which we cannot see the readers. */
@@ -22,8 +23,7 @@ export class OpenStreams {
     return this.track(stream, [], this.ofSchema);
   }
 
-  onFailure(): void {
-    this.hasFailed = true;
+  closeWhenIdle(): void {
     for (const tracked of [...this.ofFiles, ...this.ofSchema]) tracked.closeWhenIdle();
   }
 

@@ -30,6 +30,8 @@ export class StoredFiles implements RequestResource {
   private readonly batches: [own: FileBatch, ...inner: FileBatch[]];
   private readonly streams = new OpenStreams();
   private unlinking: Deadline | undefined = undefined;
+  private isCommitted = false;
+  private isKeepCalled = false;
   private discardsOnError = false;
   private hasErrorResponse = false;
 
@@ -111,13 +113,29 @@ export class StoredFiles implements RequestResource {
 
   async commit(): Promise<void> {
     if (this.scope.isDiscarded) return;
+    this.isCommitted = true;
     for (const batch of this.batches) await batch.commit();
+  }
+
+  keep(): void {
+    const areGone = this.scope.isDiscarded || this.streams.hasFailed;
+    if (areGone && !this.batches[0].isEmpty) {
+      const message =
+        'The files cannot be kept, because discard(), an error response or a rejection has removed them. Call keep() before you respond.';
+      throw new MultipartError('STORAGE_FAILED', message);
+    }
+    this.isKeepCalled = true;
+  }
+
+  /** Until all files are published, a failure removes them whatever the application has said. */
+  private get isKept(): boolean {
+    return this.isKeepCalled && this.isCommitted;
   }
 
   async discard(): Promise<void> {
     this.scope.isDiscarded = true;
 
-    const cleanupErrors = await this.cleanUp();
+    const cleanupErrors = await this.removeAll();
     if (cleanupErrors.length === 0) return;
     const message = 'Not every file could be removed. See the cleanupErrors of this error.';
     const error = new MultipartError('STORAGE_FAILED', message, { cause: cleanupErrors[0] });
@@ -132,14 +150,20 @@ export class StoredFiles implements RequestResource {
   }
 
   onFailure(error: unknown): void {
+    this.streams.closeWhenIdle();
+    if (this.isKept) return;
+    this.streams.hasFailed = true;
     this.unlinking?.stop();
-    this.streams.onFailure();
     for (const batch of this.batches) batch.cutOff(error);
     // These go even if a storage's call hangs. Their entries try again, and report any error.
     for (const file of this.scope.temporaryFiles) file.remove().catch(() => undefined);
   }
 
   async cleanUp(): Promise<unknown[]> {
+    return this.isKept ? [] : this.removeAll();
+  }
+
+  private async removeAll(): Promise<unknown[]> {
     const errors: unknown[][] = [];
     for (const batch of this.batches) errors.push(await batch.remove());
     return errors.flat();
@@ -148,7 +172,7 @@ export class StoredFiles implements RequestResource {
   /** The handler may never end its response. */
   onClientGone(): void {
     if (this.scope.temporaryFiles.length === 0) return;
-    this.unlinking = new Deadline(PATIENCE_WITHOUT_CLIENT, this.unlinkTemporaryFiles.bind(this));
+    this.unlinking ??= new Deadline(PATIENCE_WITHOUT_CLIENT, this.unlinkTemporaryFiles.bind(this));
     this.unlinking.restart();
   }
 
@@ -166,7 +190,7 @@ export class StoredFiles implements RequestResource {
   /** Discards the files when the response ends in an error, or now if it has. */
   discardOnError(): void {
     this.discardsOnError = true;
-    if (this.hasErrorResponse) void reportOnly(() => this.discard());
+    if (this.hasErrorResponse && !this.isKept) void reportOnly(() => this.discard());
   }
 }
 

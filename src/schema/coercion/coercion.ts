@@ -123,13 +123,18 @@ export class Coercion {
     const value = isPlainObject(fields) ? this.convertObject(fields, form, issues) : fields;
     const files = form.inputs.filter((input) => input.kind === 'file');
     if (!this.hasFilePlace || files.length === 0) return { value, issues };
-    const given = matchByPath(files, findGivenFiles(value, this.root), this.keysOf);
+    // If this mount stores the files, a `File` from an earlier schema could not become the stored one.
+    const given = matchByPath(
+      files,
+      form.views ? [] : findGivenFiles(value, this.root),
+      this.keysOf,
+    );
     // Many files may share a name, and so a list, which is searched only once.
     for (const name of new Set(files.flatMap((file) => (given.has(file) ? [] : file.fieldName)))) {
       const { keys, places } = this.followStrictly(name);
       const kept = [toPath(keys).reduce(memberOf, fields)].flat();
-      if (mayTakeFile(places) && !kept.some(isWebFile))
-        throw uncheckedFile(name, form.isStored === true);
+      if (mayTakeFile(places) && (form.views ?? !kept.some(isWebFile)))
+        throw uncheckedFile(name, form.isStored === true && !form.views);
     }
     return { value, issues, given };
   }

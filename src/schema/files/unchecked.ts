@@ -49,7 +49,7 @@ export function uncheckedFile(fieldName: string, isStored: boolean): MultipartEr
   return new MultipartError(
     'BODY_ALREADY_READ',
     `The schema cannot check the file in ${quote(fieldName)}, because ${reason}. ` +
-      'Move it from the schema to the option "files", or give the schema to the first mount.',
+      `Move it from the schema to the option "files", or ${isStored ? 'give the schema and the storage to one mount' : 'put this mount first'}.`,
     { fieldName },
   );
 }

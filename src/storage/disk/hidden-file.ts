@@ -3,7 +3,7 @@ import { syncToDisk, writeNewFile } from '../../platform/file-system';
 
 /** What `diskStorage` adds to a file. */
 export interface DiskFile {
-  /** The absolute path. In `validateForm`, it is still the hidden path. */
+  /** The absolute path. */
   path: string;
 }
 

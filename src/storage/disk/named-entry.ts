@@ -6,7 +6,13 @@ import { copyFile, link, lstat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Readable } from 'node:stream';
 import { codeOf, quote } from '../../errors';
-import { hiddenPathIn, moveFile, removeFile, syncFolder } from '../../platform/file-system';
+import {
+  addName,
+  hiddenPathIn,
+  moveFile,
+  removeFile,
+  syncFolder,
+} from '../../platform/file-system';
 import { adoptPermissions } from '../../platform/permissions';
 import { TaskQueue } from '../../platform/task-queue';
 import { type RequestScope, withHints } from '../internals';
@@ -148,24 +154,6 @@ async function dropBackup(version: Version): Promise<void> {
   if (typeof replaced !== 'object') return;
   await removeFile(replaced.backupPath);
   version.replaced = 'lost';
-}
-
-/**
- * Like `rename`, but fails with EEXIST if the name is taken. `link` checks that atomically. File
- * systems without hard links fail it with many different codes, and get a separate check.
- */
-async function addName(from: string, to: string): Promise<void> {
-  try {
-    await link(from, to);
-  } catch (cause) {
-    if (codeOf(cause) === 'EEXIST') throw cause;
-    if (await statsAt(to)) {
-      throw Object.assign(new Error(`The name ${quote(to)} is taken.`, { cause }), {
-        code: 'EEXIST',
-      });
-    }
-    await moveFile(from, to);
-  }
 }
 
 /** False if there is no file at `path`. */

@@ -37,7 +37,7 @@ export interface S3File {
   bucket: string;
   /** The object's key. */
   key: string;
-  /** The object's ETag, with its quotes. Inside `validateForm` it is still empty. */
+  /** The object's ETag, with its quotes. */
   etag: string;
 }
 

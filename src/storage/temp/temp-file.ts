@@ -8,12 +8,14 @@ import type { Readable } from 'node:stream';
 import { ByteCollector } from '../../bytes/byte-collector';
 import { MemoryContent } from '../../bytes/memory-content';
 import type { TemporaryContent } from '../../form/uploaded-file';
-import { randomName, removeFile, replaceFile, writeNewFile } from '../../platform/file-system';
+import { randomName, removeFile, saveFile, writeNewFile } from '../../platform/file-system';
 import { TaskQueue } from '../../platform/task-queue';
 import type { ScopedFile } from '../internals';
 import { type FileIdentity, identify, OpenFile, readOwnFile } from '../own-file';
 
 type Location = { is: 'nowhere' } | { is: 'listed'; path: string } | { is: 'open'; file: OpenFile };
+
+const PRIVATE = 0o600;
 
 /**
  * The content of one file in `tempStorage`. It may be in memory, in a temporary file, or where
@@ -22,6 +24,7 @@ type Location = { is: 'nowhere' } | { is: 'listed'; path: string } | { is: 'open
 export class TempFile implements TemporaryContent, ScopedFile {
   inMemory: MemoryContent | undefined = undefined;
   sizeInMemory = 0;
+  isReleased = false;
   /** Set when it has been written. */
   size = 0;
   private location: Location = { is: 'nowhere' };
@@ -61,7 +64,7 @@ export class TempFile implements TemporaryContent, ScopedFile {
     this.location = { is: 'listed', path };
     this.isSpilling = true;
     try {
-      this.size = await writeNewFile(path, rest, { mode: 0o600, beginning });
+      this.size = await writeNewFile(path, rest, { mode: PRIVATE, beginning });
     } finally {
       this.isSpilling = false;
     }
@@ -90,15 +93,22 @@ export class TempFile implements TemporaryContent, ScopedFile {
   }
 
   /** The file is kept open, because something else may later replace it at its new path. */
-  moveTo(path: string): Promise<void> {
+  moveTo(path: string, overwrite: boolean): Promise<void> {
     return this.changes.run(async () => {
       const { location } = this;
       let stats: BigIntStats | undefined;
-      await replaceFile(path, async (partialPath) => {
+      const fill = async (partialPath: string): Promise<void> => {
         const isLinked = location.is === 'listed' && (await tryLink(location.path, partialPath));
         if (!isLinked) await writeNewFile(partialPath, this.read());
         stats = await stat(partialPath, { bigint: true });
-      });
+      };
+      try {
+        await saveFile(path, overwrite, fill);
+      } catch (error) {
+        // A link shares its mode with the temporary file.
+        if (location.is === 'listed') await chmod(location.path, PRIVATE).catch(() => undefined);
+        throw error;
+      }
       this.saved = stats && (await identify(resolve(path), stats));
       await this.dropName();
     });
@@ -109,6 +119,7 @@ export class TempFile implements TemporaryContent, ScopedFile {
   }
 
   remove(): Promise<void> {
+    this.isReleased = true;
     return this.changes.run(async () => {
       const { location, isSpilling } = this;
       if (location.is === 'listed') await removeFile(location.path);

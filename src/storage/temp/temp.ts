@@ -1,7 +1,7 @@
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import { aSize, aString, checkOptions } from '../../checks/option-checks';
-import { concurrentStorage, perRequest, scopeOf, withHints } from '../internals';
+import { perRequest, scopeOf, withHints } from '../internals';
 import type { FileContext, Storage, StorageEntry } from '../storage';
 import { TempFile } from './temp-file';
 
@@ -36,7 +36,7 @@ export const TEMP_CONCURRENCY = 16;
  */
 export function tempStorage(options: TempOptions = {}): Storage<TempMembers> {
   const createTempFile = tempFilesFor(options, 'tempStorage()');
-  return concurrentStorage(TEMP_CONCURRENCY, (_file, context): StorageEntry => {
+  const open: Storage['open'] = (_file, context): StorageEntry => {
     const file = createTempFile(context);
     return {
       write: (content) => file.write(content).then(() => ({})),
@@ -46,7 +46,8 @@ export function tempStorage(options: TempOptions = {}): Storage<TempMembers> {
         locate: () => file.locate(),
       }),
     };
-  });
+  };
+  return { open: withHints(open, { concurrency: TEMP_CONCURRENCY, isTemporary: true }) };
 }
 
 /** Checks the options, and returns a function that gives a request a new temporary file. @internal */
