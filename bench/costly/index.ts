@@ -39,16 +39,28 @@ const BODIES: Record<string, Recipe> = {
   'a field in Big5': { place: 'Big5 field', unit: 'a\x88\x62' },
   'line ends, with a one-letter boundary': { place: 'file', unit: '\r', boundary: 'a' },
   '100 files, to disk': { place: 'files', unit: 'a', setups: ['disk'] },
-  'a field that is not UTF-8': { place: 'field', unit: '\x80' },
-  'a field that is not its Shift_JIS': { place: 'Shift_JIS field', unit: 'a\x80\xff' },
+  'a field that is not UTF-8': { place: 'field', unit: '\x80', setups: ['fallback'] },
+  'a field that is not its Shift_JIS': {
+    place: 'Shift_JIS field',
+    unit: 'a\x80\xff',
+    setups: ['fallback'],
+  },
   'a preamble that resembles headers': {
     place: 'preamble',
     unit: 'Content-Disposition:                x',
   },
   'fields of mixed UTF-8': { place: 'fields', unit: 'a\xc3\xa9\xf0\x9f\x98\x80' },
   'quoted-printable, nested twice': { place: 'nested', unit: '= =' },
-  'a quoted-printable field that is not UTF-8': { place: 'quoted-printable', unit: '\x80=' },
-  'a urlencoded field that is not UTF-8': { place: 'urlencoded', unit: '\x80+%' },
+  'a quoted-printable field that is not UTF-8': {
+    place: 'quoted-printable',
+    unit: '\x80=',
+    setups: ['fallback'],
+  },
+  'a urlencoded field that is not UTF-8': {
+    place: 'urlencoded',
+    unit: '\x80+%',
+    setups: ['fallback'],
+  },
   'JSON that its schema rejects, with coerce': {
     place: 'JSON fields',
     unit: '"", ',
@@ -63,6 +75,11 @@ const BODIES: Record<string, Recipe> = {
     place: 'long text files',
     unit: '\xc3\xa9\xc3\xa9\x80',
     setups: ['text()'],
+  },
+  'text() on 10 MB of mixed UTF-8, with fallbackCharset': {
+    place: 'long text files',
+    unit: '\xc3\xa9\xc3\xa9\x80',
+    setups: ['text()', 'fallback'],
   },
   "a field that fails at its end, in the request's charset too": {
     place: 'Shift_JIS field with a bad end',

@@ -127,6 +127,7 @@ export const SETUPS = {
   verifyContent: (): Options => ({ verifyContent: true }),
   allErrors: (): Options => ({ allErrors: true }),
   nested: (): Options => ({ nested: true, decodeFilenames: true }),
+  fallback: (): Options => ({ fallbackCharset: 'windows-1252' }),
   strict: (): Options => ({ strict: true }),
   hash: (): Options => ({ hash: 'sha256', keepRawBody: true }),
   rules: (): Options => ({ files: { f: { maxCount: 1000, maxSize: 100, types: ['text/csv'] } } }),

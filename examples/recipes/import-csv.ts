@@ -1,5 +1,6 @@
 // Imports a large CSV file. It waits in `tempStorage` until all fields are valid, and then its rows
-// are streamed. It reads Unicode and Windows-1252. For another charset, set `fallbackCharset`.
+// are streamed. It reads Unicode, and Excel's plain "CSV" format as Western users save it.
+import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { CsvError, type Info, parse } from 'csv-parse';
 import { Router } from 'express';
@@ -23,7 +24,9 @@ function invalidCsv(message: string): MultipartError {
 
 export const imports = Router().post('/imports', upload, async (req, res) => {
   const { fields, files } = upload.read(req);
-  const [beginning = ''] = (await files.csv.textStream().take(1).toArray()) as string[];
+  // Excel's plain CSV names no charset. Choose it by the user's locale, such as windows-1250 for Czech.
+  const open = (): Readable => files.csv.textStream({ fallbackCharset: 'windows-1252' });
+  const [beginning = ''] = (await open().take(1).toArray()) as string[];
   // Excel may name the separator in a line of its own.
   const named = /^"?sep=(.)"?[\r\n]/i.exec(beginning)?.[1];
   const parser = parse({
@@ -38,7 +41,7 @@ export const imports = Router().post('/imports', upload, async (req, res) => {
     max_record_size: 100_000,
   });
   try {
-    await pipeline(files.csv.textStream(), parser, async () => {
+    await pipeline(open(), parser, async () => {
       // Without this option, pipeline can report an AbortError instead of your error.
       const records = parser.iterator({ destroyOnReturn: false });
       for await (const { record, info } of records as AsyncIterable<{

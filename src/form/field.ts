@@ -1,11 +1,11 @@
 import type { ByteCollector } from '../bytes/byte-collector';
 import { joinToOwnBuffer, type PlainBuffer } from '../bytes/own-bytes';
 import { describeSize, MultipartError } from '../errors';
+import type { DecodedText } from '../parser/charset-policy';
 import type { ParseContext } from '../parser/context';
 import type { PartHead, PartHeaders } from '../parser/headers/part-head';
 import { decodeAs, LONG_TEXT } from '../text/charset';
 import { encodeAs, isReversible } from '../text/code-page';
-import type { DecodedText } from '../text/fallback';
 import { parseJson } from '../json/parse-json';
 
 /** A text's original bytes, or the charset in which encoding it gives those bytes back. */

@@ -10,7 +10,7 @@ import { FileText } from '../text/file-text';
 import type { FileInfo } from './file-info';
 import { parseJson } from '../json/parse-json';
 import { guardErrors } from './stream-errors';
-import { knownCharset, type TextOptions } from './text-options';
+import { charsetsIn, type TextOptions } from './text-options';
 import { openTextStream } from './text-stream';
 import { withSafeSlice } from './web-file';
 
@@ -102,15 +102,15 @@ export class UploadedFile implements FileInfo {
   }
 
   /**
-   * Reads the content as text. It uses the byte-order mark, then the charset, then UTF-8, then
-   * `fallbackCharset`. Rejects with `MALFORMED_BODY` if the text is clearly in some other charset.
+   * Reads the content as text. It uses the byte-order mark, the part's charset, UTF-8, the charset that
+   * an XML or HTML file names, or `fallbackCharset`. If none fits, it rejects with `MALFORMED_BODY`.
    *
    * @example
-   * const csv = await req.form.file('csv')?.text({ charset: 'shift_jis' });
+   * const csv = await req.form.file('csv')?.text({ fallbackCharset: 'windows-1250' });
    */
   async text(options?: TextOptions): Promise<string> {
-    const known = knownCharset(options);
-    return this.#asText().decode(await this.bytes(), known);
+    const charsets = charsetsIn(options);
+    return this.#asText().decode(await this.bytes(), charsets);
   }
 
   /**
@@ -125,10 +125,10 @@ export class UploadedFile implements FileInfo {
   textStream(options?: TextOptions): Readable {
     const content = this.#content;
     if (!(content instanceof MemoryContent) && !content.read) throw notReadable();
-    const known = knownCharset(options);
+    const charsets = charsetsIn(options);
     if (this.#isGone()) return stalledStream();
     const { stream, passes } = openTextStream(this.openContent.bind(this), (open) =>
-      this.#asText().decodeInChunks(open, known),
+      this.#asText().decodeInChunks(open, charsets),
     );
     guardErrors(stream);
     return content instanceof MemoryContent ? stream : content.track(stream, passes);
@@ -204,7 +204,7 @@ export class UploadedFile implements FileInfo {
   }
 
   #asText(): FileText {
-    return (this.#text ??= new FileText(this.fieldName, this.#charset, this.#fallback));
+    return (this.#text ??= new FileText(this, this.#charset, this.#fallback));
   }
 
   #inMemory(): MemoryContent | undefined {

@@ -45,7 +45,7 @@ export async function reclassifyParts(
     if (mayBeJson && coercion?.takesJson(part.fieldName, part.type)) {
       // A new field means grouping all fields again, which would undo the edits.
       if (areFieldsEdited || anySets(state, 'storage')) throw needsTextField(part);
-      result.push(await toField(part));
+      result.push(await toField(part, state));
     } else result.push(part);
   }
   if (inputs.every((part, index) => part === result[index])) return content;
@@ -71,9 +71,12 @@ async function staysField(
   return isFieldText(bytes, { name: fieldName, type, charset }, coercion);
 }
 
-async function toField(file: UploadedFile): Promise<Field> {
-  const { fieldName: name, type, headers } = file;
-  return new Field({ name, type, headers }, await file.text(), await file.bytes());
+async function toField(file: UploadedFile, { reading }: RequestState): Promise<Field> {
+  const { fieldName: name, type, headers, textOrigin } = file;
+  const { charsets } = reading.context;
+  const bytes = await file.bytes();
+  const { text } = charsets.decodeText(bytes, textOrigin.charset ?? charsets.formCharset, name);
+  return new Field({ name, type, headers }, text, bytes);
 }
 
 function needsTextField({ fieldName }: UploadedFile): MultipartError {

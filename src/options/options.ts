@@ -82,9 +82,9 @@ export interface CommonOptions<Rules = FileRules> extends Limits {
    */
   strict?: boolean;
   /**
-   * The charset for text that is not UTF-8 and names no other. With `false`, such text is
-   * `MALFORMED_BODY`.
-   * @default the request's `charset`, then 'windows-1252'
+   * The charset for text that is not UTF-8 and names no other. `false` rejects such fields and names.
+   * Error: `MALFORMED_BODY`.
+   * @default none for a file, the request's `charset` for a field, and then 'windows-1252' for a name
    */
   fallbackCharset?: string | false;
   /**

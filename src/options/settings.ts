@@ -14,6 +14,7 @@ import {
 import { BUILT_IN, type Decoder } from '../decoders/decoder';
 import type { FileInfo } from '../form/file-info';
 import type { Form } from '../form/form';
+import { aFallbackCharset } from '../form/text-options';
 import { detectType } from '../media-types/signatures';
 import { loadTypeTables } from '../media-types/type-tables';
 import { MemoryBudget } from '../request/memory-budget';
@@ -25,18 +26,13 @@ import { hasJsonSchema } from '../schema/json-schema/validators';
 import { DeclaredFiles } from '../rules/file-rules';
 import { isStandardSchema, type StandardSchema } from '../schema/schema';
 import type { FileContext, Storage } from '../storage/storage';
-import { findCharset } from '../text/charset';
 import { DEFAULT_LIMITS, type GivenLimits, LIMITS, outerLimits } from './limits';
 import type { Digester, Progress } from './options';
 
 const COMMON = {
   ...LIMITS,
   strict: aBoolean,
-  fallbackCharset(value: unknown, name: string): string | false {
-    const charset = typeof value === 'string' ? findCharset(value) : undefined;
-    if (value === false || charset) return charset ?? false;
-    throw wrongOption(name, "false or a charset such as 'windows-1252'", value);
-  },
+  fallbackCharset: aFallbackCharset,
   decodeFilenames: aBoolean,
   files: (value: unknown) => DeclaredFiles.from(value),
 };

@@ -1,8 +1,13 @@
-import { quote } from '../errors';
+import { malformed, quote } from '../errors';
 import { decodeAs, findCharset, findSentCharset } from '../text/charset';
-import { type DecodedText, decodeFallback, describeText, type Fallback } from '../text/fallback';
+import { type Fallback, HEADER_CHARSET } from '../text/fallback';
 import { parametersOf } from './headers/content-type';
 import type { Warn, WarningLog } from './warnings';
+
+export interface DecodedText {
+  text: string;
+  charset: string;
+}
 
 /** Decides which charset each piece of text in one body is decoded with. */
 export class CharsetPolicy implements Fallback {
@@ -47,27 +52,60 @@ export class CharsetPolicy implements Fallback {
     if (charset !== undefined) this.formCharset = charset.startsWith('utf-16') ? 'utf-8' : charset;
   }
 
-  /** Tries `charset`, then UTF-8, then the fallback. No byte is ever replaced. */
-  decodeText(
+  /** Decodes a field's value or a whole body. No byte is ever replaced. */
+  decodeText(bytes: Buffer, charset?: string, fieldName?: string): DecodedText {
+    const decoded = this.tryDecoding(bytes, charset, fieldName, this.log.warn);
+    if (decoded) return decoded;
+    throw malformed(
+      `${describeText(fieldName)} is not valid UTF-8. Serve the page with the form as UTF-8, or send UTF-8. ` +
+        'To read another charset, set fallbackCharset on the server.',
+      { fieldName },
+    );
+  }
+
+  /** Java clients still send names in Latin-1. */
+  decodeHeader(bytes: Buffer, warn: Warn): string {
+    const lastResort = this.chosenCharset === undefined ? HEADER_CHARSET : undefined;
+    const decoded = this.tryDecoding(bytes, this.formCharset, undefined, warn, lastResort);
+    if (decoded) return decoded.text;
+    throw malformed('A name or a header is not valid UTF-8. Send it as UTF-8.');
+  }
+
+  /** Tries `declared`, then UTF-8, then `fallbackCharset` or else the request's charset. */
+  tryDecoding(
     bytes: Buffer,
-    charset?: string,
-    fieldName?: string,
-    warn = this.log.warn,
-  ): DecodedText {
-    if (charset !== undefined) {
-      const text = decodeAs(bytes, charset);
-      if (text !== undefined) return { text, charset };
-      warn('WRONG_CHARSET', `${describeText(fieldName)} is not valid ${charset}.`, fieldName);
-    }
-    const text = decodeAs(bytes, 'utf-8');
-    if (text !== undefined) return { text, charset: 'utf-8' };
-    const decoded = decodeFallback(bytes, this, fieldName, charset);
-    if (charset === undefined) {
-      const message = `${describeText(fieldName)} is not UTF-8 and names no charset.`;
-      warn('FALLBACK_CHARSET', message, fieldName);
+    declared: string | undefined,
+    fieldName: string | undefined,
+    warn: Warn,
+    lastResort?: string,
+  ): DecodedText | undefined {
+    const decode = (charset: string | false | undefined): DecodedText | undefined => {
+      const text = charset ? decodeAs(bytes, charset) : undefined;
+      return charset && text !== undefined ? { text, charset } : undefined;
+    };
+    const asDeclared = decode(declared);
+    if (asDeclared) return asDeclared;
+    if (declared)
+      warn('WRONG_CHARSET', `${describeText(fieldName)} is not valid ${declared}.`, fieldName);
+    const asUtf8 = decode('utf-8');
+    if (asUtf8) return asUtf8;
+    const fallback = this.chosenCharset ?? this.requestCharset;
+    const decoded = (fallback === declared ? undefined : decode(fallback)) ?? decode(lastResort);
+    if (decoded && !declared) {
+      warn(
+        'FALLBACK_CHARSET',
+        `${describeText(fieldName)} is not UTF-8 and names no charset.`,
+        fieldName,
+      );
     }
     return decoded;
   }
+}
+
+function describeText(fieldName: string | undefined): string {
+  return fieldName === undefined
+    ? 'A name, a header or the body'
+    : `The text in ${quote(fieldName)}`;
 }
 
 export function resolveCharset(

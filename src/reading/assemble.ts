@@ -8,6 +8,7 @@ import type { Settings } from '../options/settings';
 import { notInSchema } from '../rules/rule-errors';
 import type { Coerced, Coercion } from '../schema/coercion/coercion';
 import { findUnacceptedFiles } from '../schema/files/accepted-files';
+import { giveExactText, withWebText } from '../schema/files/exact-text';
 import { findFilesAsText } from '../schema/files/files-as-text';
 import { replaceValues } from '../schema/files/replace-values';
 import { StoredViews } from '../schema/files/stored-views';
@@ -72,10 +73,20 @@ export async function assembleValidForm(
     form = await assembleWithStoredFiles(draft, settings, schema, coercion, views);
   } else {
     const input = schemaInput(draft, settings);
-    form = toForm(draft, settings, input, schema && (await validate(schema, input.value)));
+    form = toForm(draft, settings, input, schema && (await runSchema(schema, input)));
   }
   if (validateForm && (await validateForm(form, req)) === false) throw rejectedByHook();
   return form;
+}
+
+/** Files that have no `uploads` come from an earlier schema. */
+function runSchema(
+  schema: StandardSchema<unknown>,
+  { value, given, uploads }: Coerced,
+): Promise<Validation> {
+  return given && !uploads
+    ? withWebText(given.values(), () => validate(schema, value))
+    : validate(schema, value);
 }
 
 function rejectedByHook(): MultipartError {
@@ -155,6 +166,7 @@ function toForm(
   result: Validation = { value: input.value },
 ): AnyForm {
   throwIfInvalid(draft, settings, input, result);
+  giveExactText(input.uploads);
   return createForm(draft, settings, result.value);
 }
 

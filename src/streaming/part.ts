@@ -6,7 +6,7 @@ import { MultipartError, quote } from '../errors';
 import { takeField } from '../form/field';
 import type { FileInfo } from '../form/file-info';
 import { parseJson } from '../json/parse-json';
-import { knownCharset, type TextOptions } from '../form/text-options';
+import { charsetsIn, type TextOptions } from '../form/text-options';
 import type { ParseContext } from '../parser/context';
 import type { PartHead, PartHeaders } from '../parser/headers/part-head';
 import { FileText } from '../text/file-text';
@@ -70,11 +70,12 @@ export class StreamedPart<Nested> implements FileInfo, AsyncIterable<Buffer> {
 
   /** The whole content as text, decoded as a field's value or as `file.text()` would be. */
   async text(options?: TextOptions): Promise<string> {
-    const known = knownCharset(options);
+    const charsets = charsetsIn(options);
     const { head, content, context } = this.#origin;
     const collected = await content.holdFor(collect(content.claim()));
-    if (!head.isFile && known === undefined) return takeField(collected, head, context).value;
-    return new FileText(head.name, head.charset, context.charsets).decode(collected.take(), known);
+    const hasOptions = (charsets.charset ?? charsets.fallbackCharset) !== undefined;
+    if (!head.isFile && !hasOptions) return takeField(collected, head, context).value;
+    return new FileText(this, head.charset, context.charsets).decode(collected.take(), charsets);
   }
 
   /** The whole content parsed as JSON. Rejects with `MALFORMED_BODY` if it is not. */

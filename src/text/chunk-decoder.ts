@@ -1,11 +1,7 @@
 import { TextDecoder } from 'node:util';
 import { getDecoder } from 'iconv-lite';
 import { ASCII, decodeAs, fromIconv, iconvNameOf, nodeLabelOf, unswapControls } from './charset';
-import { MixedText } from './mixed-text';
 import { decodeUtf32 } from './wide-text';
-
-/** Stands for UTF-8 with some Windows-1252 in it, in place of a charset. */
-export const MIXED = 'mixed';
 
 /**
  * Decodes the next chunk of a text, or without one its end. The results add up to what
@@ -16,11 +12,7 @@ export type ChunkDecoder = (chunk?: Buffer) => string | undefined;
 const NO_BYTES = Buffer.alloc(0);
 
 export function decodeWhole(bytes: Buffer, charset: string): string | undefined {
-  if (charset.startsWith('utf-32')) return decodeUtf32(bytes, charset);
-  if (charset !== MIXED) return decodeAs(bytes, charset);
-  const mixed = new MixedText();
-  const text = mixed.decode(bytes);
-  return mixed.isMostlyUtf8 ? text : undefined;
+  return charset.startsWith('utf-32') ? decodeUtf32(bytes, charset) : decodeAs(bytes, charset);
 }
 
 /** `beginning` is at least the first two bytes of the text. */
@@ -28,14 +20,6 @@ export function createChunkDecoder(charset: string, beginning: Buffer): ChunkDec
   const whole = (bytes: Buffer): string | undefined => decodeWhole(bytes, charset);
   if (charset === 'utf-8' || charset === ASCII) return inPieces(whole, endOfUtf8);
   if (charset.startsWith('utf-32')) return inPieces(whole, ({ length }) => length & ~3);
-  if (charset === MIXED) {
-    const mixed = new MixedText();
-    const decode = inPieces(mixed.decode.bind(mixed), endOfUtf8);
-    return (chunk) => {
-      const text = decode(chunk);
-      return chunk || mixed.isMostlyUtf8 ? text : undefined;
-    };
-  }
   const iconvName = iconvNameOf(charset);
   return iconvName ? withIconv(iconvName, charset) : withNode(nodeLabelOf(charset, beginning));
 }

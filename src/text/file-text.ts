@@ -1,16 +1,8 @@
 import { iterate, peek } from '../bytes/chunks';
-import { malformed, type MultipartError } from '../errors';
-import { createChunkDecoder, MIXED } from './chunk-decoder';
-import { type Evidence, gatherEvidence, WholeText } from './evidence';
-import {
-  DEFAULT_FALLBACK,
-  describeText,
-  type Fallback,
-  fallbackCharsets,
-  notValid,
-} from './fallback';
+import { malformed, type MultipartError, quote } from '../errors';
+import { createChunkDecoder, decodeWhole } from './chunk-decoder';
+import type { Fallback } from './fallback';
 import { namedCharset } from './named-charset';
-import { isPlainlyNotWestern } from './western';
 import { latinUtf16Order, looksLikeUtf16, looksLikeUtf32, WIDE_SAMPLE_SIZE } from './wide-text';
 
 /** UTF-32's mark begins with UTF-16's, so it comes first. */
@@ -28,32 +20,48 @@ export function findMark(bytes: Buffer): (typeof MARKS)[number] | undefined {
   return MARKS.find(([, mark]) => mark.equals(bytes.subarray(0, mark.length)));
 }
 
-/** Reads the content of one file as text, as often as it is asked to. */
+/** The options of one call, with standard names for their charsets. */
+export interface Charsets {
+  charset?: string | undefined;
+  fallbackCharset?: string | false | undefined;
+}
+
+interface Candidate {
+  charset: string;
+  isFallback?: boolean;
+}
+
+/** Reads the content of one file as text, in the first charset that something names and that fits. */
 export class FileText {
   private hasWarned = false;
 
   constructor(
-    private readonly fieldName: string,
+    private readonly file: { readonly fieldName: string; readonly filename: string },
     /** The part's own charset. */
     private readonly declared: string | undefined,
     private readonly fallback: Fallback,
   ) {}
 
-  decode(content: Buffer, known: string | undefined): string {
+  decode(content: Buffer, options: Charsets): string {
     const [marked, mark] = findMark(content) ?? [];
     const bytes = content.subarray(mark?.length);
-    const whole = new WholeText(bytes);
-    const charset = certainCharset(marked, known) ?? this.choose(bytes, marked, whole);
-    return whole.textIn(charset) ?? this.reject(charset);
+    const final = marked ?? options.charset;
+    for (const candidate of this.candidates(bytes, final, options)) {
+      const text = decodeWhole(bytes, candidate.charset);
+      if (text === undefined) continue;
+      if (final === undefined) this.warnOf(candidate);
+      return text;
+    }
+    throw this.notText(final);
   }
 
   /**
-   * Yields strings that add up to what `decode` returns. A byte near the end can decide the charset,
-   * so the content is read once to choose it, and again to decode it.
+   * Yields strings that add up to what `decode` returns. A byte near the end can rule out a charset,
+   * so the content is read once to choose one, and again to decode it.
    */
   async *decodeInChunks(
     open: () => AsyncIterable<Buffer>,
-    known: string | undefined,
+    options: Charsets,
   ): AsyncGenerator<string> {
     const chunks = inSlices(open(), 0);
     const [first, nextChunk] = await peek(
@@ -62,101 +70,69 @@ export class FileText {
     );
     const [marked, { length: markSize } = []] = findMark(first) ?? [];
     const beginning = first.subarray(markSize);
+    const final = marked ?? options.charset;
 
-    const certain = certainCharset(marked, known);
-    const candidates = certain
-      ? [certain]
-      : [
-          'utf-8',
-          this.declared,
-          latinUtf16Order(beginning),
-          namedCharset(beginning),
-          ...fallbackCharsets(this.fallback),
-          MIXED,
-        ];
-    const evidence = await gatherEvidence(
-      inSlices(iterate(nextChunk), markSize),
-      beginning,
-      candidates.filter((one) => one !== undefined),
-    );
-    const charset = certain ?? this.choose(beginning, marked, evidence);
-    if (!evidence.isValidIn(charset)) this.reject(charset);
+    let valid = this.candidates(beginning, final, options).map((candidate) => ({
+      ...candidate,
+      decode: createChunkDecoder(candidate.charset, beginning),
+    }));
+    for await (const chunk of inSlices(iterate(nextChunk), markSize)) {
+      valid = valid.filter(({ decode }) => decode(chunk) !== undefined);
+      if (valid.length === 0) break;
+    }
+    const chosen = valid.find(({ decode }) => decode() !== undefined);
+    if (!chosen) throw this.notText(final);
+    if (final === undefined) this.warnOf(chosen);
 
-    const decode = createChunkDecoder(charset, beginning);
+    const decode = createChunkDecoder(chosen.charset, beginning);
+    const decodeOrThrow = (chunk?: Buffer): string => {
+      const text = decode(chunk);
+      if (text === undefined) throw this.notText(chosen.charset);
+      return text;
+    };
     for await (const chunk of inSlices(open(), markSize)) {
-      const text = decode(chunk) ?? this.reject(charset);
+      const text = decodeOrThrow(chunk);
       if (text !== '') yield text;
     }
-    const rest = decode() ?? this.reject(charset);
+    const rest = decodeOrThrow();
     if (rest !== '') yield rest;
   }
 
-  /**
-   * Tries UTF-8's byte-order mark or the part's charset, then UTF-8, the file's own label and the
-   * fallback.
-   */
-  private choose(beginning: Buffer, marked: string | undefined, evidence: Evidence): string {
-    const charset = marked ?? this.declared ?? 'utf-8';
-    const wide = charset === 'utf-8' ? this.chooseIfWide(beginning, evidence) : undefined;
-    if (wide !== undefined) return wide;
-    if (evidence.isValidIn(charset)) return charset;
-    if (!evidence.isValidIn('utf-8')) {
-      return this.chooseIfNamed(beginning, evidence) ?? this.chooseFallback(evidence);
-    }
-    if (!this.hasWarned) this.fallback.noteWrongCharset(this.fieldName, charset);
-    this.hasWarned = true;
-    return 'utf-8';
+  /** `final` is the charset of the byte-order mark, or else the one that the application gives. */
+  private candidates(beginning: Buffer, final: string | undefined, options: Charsets): Candidate[] {
+    if (final !== undefined) return [{ charset: final }];
+    const named = new Set([this.declared, 'utf-8', namedCharset(beginning)]);
+    const all: Candidate[] = [...named].flatMap((charset) => (charset ? { charset } : []));
+    const fallback = options.fallbackCharset ?? this.fallback.chosenCharset;
+    if (fallback && !named.has(fallback)) all.push({ charset: fallback, isFallback: true });
+
+    // UTF-16 and UTF-32 without a mark are valid in most other charsets, but full of NULs there.
+    if (looksLikeUtf32(beginning)) return [];
+    const wide = latinUtf16Order(beginning) ?? (looksLikeUtf16(beginning) ? 'utf-16' : '');
+    return all.filter(({ charset }) => charset.startsWith(wide));
   }
 
-  /** UTF-16 and UTF-32 without a mark are often valid UTF-8 too, so they are looked for first. */
-  private chooseIfWide(beginning: Buffer, evidence: Evidence): string | undefined {
-    const isUtf32 = looksLikeUtf32(beginning);
-    const order = isUtf32 ? undefined : latinUtf16Order(beginning);
-    if (order !== undefined && evidence.isValidIn(order)) return order;
-    if (!(isUtf32 || looksLikeUtf16(beginning))) return undefined;
-    const { chosenCharset } = this.fallback;
-    if (!chosenCharset) throw this.unknownCharset();
-    return chosenCharset.startsWith('utf-16') ? this.chooseFallback(evidence) : undefined;
+  private warnOf({ charset, isFallback }: Candidate): void {
+    const { declared, fallback, file } = this;
+    if (this.hasWarned) return;
+    const isWrong = declared !== undefined && charset !== declared;
+    if (isWrong) fallback.noteWrongCharset(file.fieldName, declared);
+    if (isFallback) fallback.noteFallback(file.fieldName, charset);
+    this.hasWarned = isWrong || isFallback === true;
   }
 
-  private chooseIfNamed(beginning: Buffer, evidence: Evidence): string | undefined {
-    const charset = this.fallback.chosenCharset === undefined ? namedCharset(beginning) : undefined;
-    if (charset === undefined || !evidence.isValidIn(charset)) return undefined;
-    // Every byte is valid in Windows-1252, so that label does not rule out UTF-8 with a stray byte.
-    return charset === DEFAULT_FALLBACK && evidence.isValidIn(MIXED) ? undefined : charset;
-  }
-
-  private chooseFallback(evidence: Evidence): string {
-    const { fallback, fieldName } = this;
-    const charset =
-      fallbackCharsets(fallback).find((one) => evidence.isValidIn(one)) ?? this.reject('UTF-8');
-    const isWestern = charset === DEFAULT_FALLBACK;
-    const isMixed = isWestern && evidence.isValidIn(MIXED);
-    const isGuess = isWestern && !isMixed && fallback.chosenCharset === undefined;
-    if (isGuess && isPlainlyNotWestern(evidence.asWestern())) throw this.unknownCharset();
-    if (!this.hasWarned) fallback.noteFallback(fieldName, charset);
-    this.hasWarned = true;
-    return isMixed ? MIXED : charset;
-  }
-
-  private reject(charset: string): never {
-    throw notValid(charset, this.fieldName);
-  }
-
-  /** Code pages cannot be told apart reliably, least of all in short files. */
-  private unknownCharset(): MultipartError {
-    const { fieldName } = this;
+  private notText(charset: string | undefined): MultipartError {
+    const { fieldName, filename } = this.file;
+    const subject = `The file ${filename && `${quote(filename)} `}in ${quote(fieldName)}`;
+    const fix =
+      charset === undefined
+        ? 'To read another charset, set fallbackCharset on the server.'
+        : 'Its byte-order mark or the server names that charset, so fallbackCharset does not apply.';
     return malformed(
-      `${describeText(fieldName)} is neither UTF-8 nor Windows-1252, and names no charset. Save it ` +
-        'as UTF-8, or have the server name its charset with text({ charset }) or fallbackCharset.',
-      { fieldName },
+      `${subject} is not valid ${charset ?? 'UTF-8'} text. Save it as UTF-8 ("CSV UTF-8" in Excel). ${fix}`,
+      { fieldName, filename },
     );
   }
-}
-
-/** If text has a UTF-16 or UTF-32 mark but is not valid, no other charset can be right either. */
-function certainCharset(marked: string | undefined, known: string | undefined): string | undefined {
-  return marked === 'utf-8' && known === undefined ? undefined : (marked ?? known);
 }
 
 const SLICE_SIZE = 64 * 1024;

@@ -4,6 +4,7 @@ import { findSentCharset } from './charset';
 const NAMING_SAMPLE_SIZE = 1024;
 
 const XML_DECLARATION = /^\s*<\?xml\s[^>]*?\bencoding\s*=\s*(["'])([^"']+)\1/;
+const XML_START = /^\s*<\?xml/;
 const OPENING_TAG = /^\s*<[a-z!?]/i;
 const COMMENT = /<!--[^]*?(?:-->|$)/g;
 const META_TAG = /<meta[\s/][^<>]*>/gi;
@@ -13,7 +14,8 @@ const ATTRIBUTE = /([^\s"'=/>]+)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s>]+))/g;
 export function namedCharset(beginning: Buffer): string | undefined {
   const text = beginning.toString('latin1', 0, NAMING_SAMPLE_SIZE);
   if (!OPENING_TAG.test(text)) return undefined;
-  const tags = text.replace(COMMENT, '').match(META_TAG) ?? [];
+  // In XML, such a tag is only data.
+  const tags = XML_START.test(text) ? [] : (text.replace(COMMENT, '').match(META_TAG) ?? []);
   return (
     [XML_DECLARATION.exec(text)?.[2], ...tags.map(labelIn)]
       .map((label) => label && findSentCharset(label))

@@ -7,7 +7,8 @@ export function latinUtf16Order(bytes: Buffer): string | undefined {
     if (bytes[2 * unit + 1] === 0) little++;
     if (bytes[2 * unit] === 0) big++;
   }
-  if (units < 4 || Math.abs(little - big) <= units / 2) return undefined;
+  // One stray NUL is ordinary text.
+  if (Math.abs(little - big) <= Math.max(units / 2, 1)) return undefined;
   return little > big ? 'utf-16le' : 'utf-16be';
 }
 

@@ -41,7 +41,8 @@ describe('urlencoded', () => {
       д: 'а',
     });
     expect((await decode('_charset_=windows-1251&a=%E4')).get('a')).toBe('д');
-    expect(await decode('a=%80')).toMatchObject({
+    expect(await failure(decode('a=%80'))).toMatchObject({ code: 'MALFORMED_BODY' });
+    expect(await decode('a=%80', { fallbackCharset: 'windows-1252' })).toMatchObject({
       fields: { a: '€' },
       warnings: [{ code: 'FALLBACK_CHARSET' }],
     });

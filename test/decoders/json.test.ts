@@ -213,16 +213,10 @@ describe.each([
   );
 });
 
-test('a body is UTF-8 or Latin-1, and a mix of the two is a 400', async () => {
-  const textOf = (...pieces) =>
-    Buffer.concat(['{"a":"', ...pieces, '"}'].map((one) => Buffer.from(one)));
-  const stray = Buffer.from('é', 'latin1');
-  expect((await readJson(textOf('Caf', stray))).fields).toEqual({ a: 'Café' });
-  for (const text of ['Zoë', '東京', '😀']) {
-    for (const mixed of [textOf(text, stray), textOf(stray, stray, stray, ' ', text)]) {
-      expect((await failure(readJson(mixed))).message).toContain('mixes UTF-8');
-    }
-  }
+test('a body that is not UTF-8 is a 400, unless there is a fallbackCharset', async () => {
+  const sent = Buffer.from('{"a":"Café"}', 'latin1');
+  expect(await failure(readJson(sent))).toMatchObject({ code: 'MALFORMED_BODY' });
+  expect((await readJson(sent, { fallbackCharset: 'windows-1252' })).fields).toEqual({ a: 'Café' });
 });
 
 test.each([

@@ -10,7 +10,7 @@ import { gzipSync } from 'node:zlib';
 import express from 'express';
 import real from 'multer';
 import multer from 'partwise/multer';
-import { body, deferred, field, file, TYPE } from '../support/bodies';
+import { body, deferred, field, file, part, TYPE } from '../support/bodies';
 import { afterTest, openFilesIn, tempFolder } from '../support/clean-up';
 import { byOriginalName, contentsOf, run } from '../support/drop-in';
 import { eventually, listen, openSocket, post, reportError, requestHead } from '../support/servers';
@@ -228,3 +228,17 @@ describe('an engine', () => {
     expect(error.storageErrors).toMatchObject([{ message: 'stuck', field: 'f' }]);
   });
 });
+
+test.each(['', '; charset=utf-8', '; charset=us-ascii'])(
+  'a value that is not UTF-8 is read as multer does, under text/plain%s',
+  async (label) => {
+    const sent = part(
+      `Content-Disposition: form-data; name="a"\r\nContent-Type: text/plain${label}`,
+      Buffer.from('5a6fc3ab20e980', 'hex'),
+    );
+    expect(await send(multer().none(), sent)).toEqual({
+      ...(await send(real().none(), sent)),
+      status: 200,
+    });
+  },
+);

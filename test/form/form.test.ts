@@ -127,24 +127,21 @@ describe.each([
     ['UTF-8 with a mark', Buffer.from(`\ufeff${CSV}`), 'text/csv; charset=latin1'],
     ['UTF-16', Buffer.from(`\ufeff${CSV}`, 'utf16le'), 'text/csv; charset=utf-8'],
     ['big-endian UTF-16', Buffer.from(`\ufeff${CSV}`, 'utf16le').swap16(), 'text/csv'],
-    ['UTF-16 without a mark', Buffer.from(CSV, 'utf16le'), 'text/csv'],
     ['Windows-1252', WINDOWS, 'text/csv'],
     ['Windows-1252 labelled as UTF-8', WINDOWS, 'text/csv; charset=utf-8'],
   ])('reads a CSV in %s, and keeps its bytes', async (_charset, bytes, type) => {
     const one = await upload(bytes, type);
-    expect(await one.text()).toBe(CSV);
+    expect(await one.text({ fallbackCharset: 'windows-1252' })).toBe(CSV);
     expect(await one.bytes()).toEqual(bytes);
   });
 });
 
-test.each([
-  ['Zoë,Köln,😀,caf', [0xe9, 0x2c, 0x80], 'Zoë,Köln,😀,café,€'],
-  // Windows-1252 in which one pair of characters happens to be valid UTF-8.
-  ['JOS', [0xc9, 0x92, 0x53, 0x20, 0xe9], 'JOSÉ’S é'],
-])('text reads %s and a few Windows-1252 bytes by the majority', async (utf8, others, text) => {
-  const bytes = Buffer.concat([Buffer.from(utf8), Buffer.from(others)]);
-  const form = readNow([file('f', bytes)]);
-  expect(await form.file('f').text()).toBe(text);
+test('UTF-8 with a stray byte is rejected, or read wholly in the fallback', async () => {
+  const one = readNow([file('f', Buffer.concat([Buffer.from('Zoë caf'), Buffer.of(0xe9)]))]).file(
+    'f',
+  );
+  expect(await failure(one.text())).toMatchObject({ code: 'MALFORMED_BODY' });
+  expect(await one.text({ fallbackCharset: 'windows-1252' })).toBe('ZoÃ« café');
 });
 
 test("text goes by the part's charset, and rejects what it cannot read", async () => {

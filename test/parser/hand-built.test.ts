@@ -104,15 +104,12 @@ test('a comma may belong to a boundary, and two boundaries stay an error', async
   });
 });
 
-test("the request's charset serves values, names and files, unless a fallback was set", async () => {
+test("the request's charset serves values and names, unless a fallback was set", async () => {
   const sent = latin1(
     String(body(field('?', '?'), file('f', '?'))).replaceAll('?', CYRILLIC.toString('latin1')),
   );
   const withOptions = (options?) => parseBuffer(sent, `${TYPE}; charset=cp1251`, options);
-  expect([withOptions().fields, await withOptions().file('f').text()]).toEqual([
-    { Привет: 'Привет' },
-    'Привет',
-  ]);
+  expect(withOptions().fields).toEqual({ Привет: 'Привет' });
   expect(withOptions({ fallbackCharset: 'windows-1252' }).fields).toEqual({ Ïðèâåò: 'Ïðèâåò' });
   expect(await failure(() => withOptions({ fallbackCharset: false }))).toMatchObject({
     status: 400,
@@ -206,12 +203,14 @@ describe('field.bytes()', () => {
       (type, bytes) => `${bytes.length} bytes of ${type}`,
     ),
   )('gives what was sent as %s', async (_title, type, bytes) => {
-    expect(await readNow([typed(type, bytes)]).parts[0].bytes()).toEqual(bytes);
+    expect(
+      await readNow([typed(type, bytes)], { fallbackCharset: 'windows-1252' }).parts[0].bytes(),
+    ).toEqual(bytes);
   });
 
   test('gives what a urlencoded value stood for', async () => {
     const input = source(latin1('a=%CF%F0+&b'), 'application/x-www-form-urlencoded');
-    const form = await parse(input, { decoders: [urlencoded()] });
+    const form = await parse(input, { decoders: [urlencoded()], fallbackCharset: 'latin1' });
     expect(await Promise.all(form.parts.map((one) => one.bytes()))).toEqual([
       latin1('\xcf\xf0 '),
       latin1(''),

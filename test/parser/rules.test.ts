@@ -78,11 +78,13 @@ test.each([
   ['FALLBACK_CHARSET', body(field('a', latin1('\x80'))), '€'],
   ['TRANSFER_ENCODING', body(encoded('BASE64', 'eA==\r\neA')), 'xx'],
 ])('warns of %s, which strict rejects', async (code, bytes, value) => {
-  const form = parseBuffer(bytes, TYPE);
+  const form = parseBuffer(bytes, TYPE, { fallbackCharset: 'windows-1252' });
   expect(form.get('a')).toBe(value);
   const fieldName = /LINE_FEED|MARK|DELIMITER/.test(code) ? undefined : 'a';
   expect(form.warnings).toEqual([{ code, message: expect.any(String), fieldName }]);
-  expect(await failure(() => parseBuffer(bytes, TYPE, { strict: true }))).toMatchObject({
+  expect(
+    await failure(() => parseBuffer(bytes, TYPE, { strict: true, fallbackCharset: 'latin1' })),
+  ).toMatchObject({
     status: 400,
   });
 });
@@ -220,7 +222,10 @@ test.each([
 ])(
   'a _charset_ that is neither a label nor UTF-8 warns in one order %s',
   async (_title, options) => {
-    const { warnings } = await read([field('_charset_', Buffer.of(0xe9))], options);
+    const { warnings } = await read([field('_charset_', Buffer.of(0xe9))], {
+      ...options,
+      fallbackCharset: 'latin1',
+    });
     expect(warnings.map(({ code }) => code)).toEqual(['UNKNOWN_CHARSET', 'FALLBACK_CHARSET']);
   },
 );

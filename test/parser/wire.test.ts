@@ -64,6 +64,16 @@ test.each(wireCases)('$id', async (wireCase) => {
   }
 });
 
+test.each([
+  'chromium/form-charset-windows-1252-last',
+  'java-httpclient4-browser-compatible/value-latin1',
+])('%s is rejected without its fallbackCharset', async (name) => {
+  const { body, contentType } = wireCases.find(({ id }) => id === name);
+  expect(await failure(() => parseBuffer(body, contentType))).toMatchObject({
+    code: 'MALFORMED_BODY',
+  });
+});
+
 test('every split point of the edge cases gives the same result', async () => {
   const outcome = (work) =>
     work.then(

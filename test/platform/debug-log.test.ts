@@ -16,7 +16,7 @@ const program = writeProgram(
   const fileFilter = (req, { fieldname }, cb) => cb(fieldname === 'forbidden' && new Error('secret'), fieldname !== 'unwanted');
   const app = express()
     .use('/multer', multer({ fileFilter, limits: { fileSize: 10 } }).any())
-    .use('/plain', multipart({ filterFile, maxFileSize: 10 }))
+    .use('/plain', multipart({ fallbackCharset: 'latin1', filterFile, maxFileSize: 10 }))
     .use('/schema', multipart({ schema: v.object({ pin: v.number() }) }))
     .use('/parts', async (req, res, next) => {
       for await (const part of parts(req));

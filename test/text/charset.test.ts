@@ -49,9 +49,11 @@ describe.each(['US-ASCII', 'ascii'])('under the label %s', (label) => {
     expect(codesOf(form)).toEqual(['WRONG_CHARSET', 'WRONG_CHARSET']);
   });
 
-  test('ASCII gives no warning, and Western text is still read', async () => {
+  test('ASCII gives no warning, and other bytes need a fallback', async () => {
     expect((await read([labelled(label, 'cafe')], { strict: true })).get('a')).toBe('cafe');
-    expect((await read([labelled(label, Buffer.from('café', 'latin1'))])).get('a')).toBe('café');
+    const sent = [labelled(label, Buffer.from('café', 'latin1'))];
+    expect(await failure(read(sent))).toMatchObject({ code: 'MALFORMED_BODY' });
+    expect((await read(sent, { fallbackCharset: 'latin1' })).get('a')).toBe('café');
   });
 });
 
@@ -61,5 +63,26 @@ test('filename loses the direction overrides, and keeps the marks that real name
     filename: '\u200fphotogpj.exe',
     extension: 'exe',
     originalFilename: name,
+  });
+});
+
+test.each([
+  ['Иван in Windows-1251', 'c8e2e0ed'],
+  ['a UTF-8 character that was cut', '5a6fc3ab20c3'],
+])('a field with %s is rejected', async (_what, hex) => {
+  expect(await failure(read([field('a', Buffer.from(hex, 'hex'))]))).toMatchObject({
+    code: 'MALFORMED_BODY',
+    fieldName: 'a',
+    message: expect.stringMatching(/Serve the page.*UTF-8.*fallbackCharset/),
+  });
+});
+
+test('a name is Windows-1252 as the last resort, unless fallbackCharset says otherwise', async () => {
+  const sent = [Buffer.from(String(file('é', 'x', 'é.txt')), 'latin1')];
+  const form = await read(sent);
+  expect([form.file('é').filename, codesOf(form)]).toEqual(['é.txt', ['FALLBACK_CHARSET']]);
+  expect((await read(sent, { fallbackCharset: 'windows-1251' })).file('й').filename).toBe('й.txt');
+  expect(await failure(read(sent, { fallbackCharset: false }))).toMatchObject({
+    code: 'MALFORMED_BODY',
   });
 });

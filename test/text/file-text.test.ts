@@ -1,6 +1,7 @@
 import iconv from 'iconv-lite';
-import multipart, { parse, parts } from 'partwise';
-import { body, chunked, failure, file, readNow, source } from '../support/bodies';
+import multipart, { parse, parts, tempStorage } from 'partwise';
+import { z } from 'zod';
+import { body, failure, file, readNow, source, TYPE } from '../support/bodies';
 import { appOf, listen, post } from '../support/servers';
 
 const FOREIGN = [
@@ -45,7 +46,8 @@ const utf32 = (text) =>
 const REJECTED = {
   code: 'MALFORMED_BODY',
   fieldName: 'f',
-  message: expect.stringContaining('text({ charset })'),
+  filename: 'a.txt',
+  message: expect.stringMatching(/"a.txt" in "f".*"CSV UTF-8" in Excel.*fallbackCharset/),
 };
 
 async function streamedText(bytes, textOptions?) {
@@ -56,6 +58,15 @@ async function streamedText(bytes, textOptions?) {
 
 test.each([
   ...FOREIGN.map(([charset, text, hex]) => [charset, text, Buffer.from(hex, 'hex')]),
+  ...WESTERN.map(([text, hex]) => ['windows-1252', text, Buffer.from(hex, 'hex')]),
+  ...[
+    ['windows-1250', 'Jiří;Plzeň'],
+    ['windows-1254', 'Iğdır;Şişli'],
+    ['windows-1257', 'Jānis;Rīga'],
+    ['macintosh', 'Müller;Köln'],
+    ['utf-16le', 'Ada Lovelace'],
+    ['utf-16be', 'Ada'],
+  ].map(([charset, text]) => [charset, text, iconv.encode(text, charset)]),
   ['utf-16le', 'имя,город\r\nИван,Москва', Buffer.from('имя,город\r\nИван,Москва', 'utf16le')],
   [
     'utf-16be',
@@ -68,18 +79,25 @@ test.each([
   expect(await fileOf(bytes).text({ charset })).toBe(text);
   expect(await streamedText(bytes, { charset })).toBe(text);
   expect(await fileOf(bytes, { fallbackCharset: charset }).text()).toBe(text);
+  expect(await streamedText(bytes, { fallbackCharset: charset })).toBe(text);
 });
 
-test.each(WESTERN)('Western %j reads, with one warning that strict lets by', async (text, hex) => {
-  const form = readNow([file('f', Buffer.from(hex, 'hex'))], { strict: true });
-  expect(form.warnings).toEqual([]);
-  expect([await form.file('f').text(), await form.file('f').text()]).toEqual([text, text]);
-  expect(form.warnings).toMatchObject([{ code: 'FALLBACK_CHARSET', fieldName: 'f' }]);
-});
+test.each(WESTERN)(
+  'the fallback reads %j, with one warning that strict lets by',
+  async (text, hex) => {
+    const form = readNow([file('f', Buffer.from(hex, 'hex'))], {
+      strict: true,
+      fallbackCharset: 'latin1',
+    });
+    expect(form.warnings).toEqual([]);
+    expect([await form.file('f').text(), await form.file('f').text()]).toEqual([text, text]);
+    expect(form.warnings).toMatchObject([{ code: 'FALLBACK_CHARSET', fieldName: 'f' }]);
+  },
+);
 
 test('a later strict mount lets that warning by too', async () => {
   const readText = async (req, _res, next) => {
-    await req.files.f.text();
+    await req.files.f.text({ fallbackCharset: 'latin1' });
     next();
   };
   const { url } = await listen(appOf(multipart(), readText, multipart({ strict: true })));
@@ -94,12 +112,15 @@ test('UTF-32 is read by its mark, and rejected without one', async () => {
   expect(await fileOf(utf32(text)).text({ charset: 'UTF-32LE' })).toBe(text);
 });
 
-test.each(['/usr\0/etc/hosts\0', 'line\n\0', '\x1b[1mbold\x1b[0m\n\n\x07', '\0\0\0\0\0\0\0\0'])(
-  'UTF-8 with control characters stays as it is: %j',
-  async (text) => {
-    expect(await fileOf(text).text()).toBe(text);
-  },
-);
+test.each([
+  '/usr\0/etc/hosts\0',
+  'line\n\0',
+  'a\0',
+  '\x1b[1mbold\x1b[0m\n\n\x07',
+  '\0\0\0\0\0\0\0\0',
+])('UTF-8 with control characters stays as it is: %j', async (text) => {
+  expect(await fileOf(text).text()).toBe(text);
+});
 
 test('a charset that is wrong or unknown is an error', async () => {
   const one = fileOf(Buffer.of(0xe9));
@@ -107,44 +128,78 @@ test('a charset that is wrong or unknown is an error', async () => {
   await expect(one.text({ charset: 'klingon' })).rejects.toThrow(TypeError);
 });
 
-describe('another Latin code page', () => {
-  const GERMAN = 'Müller;Jürgen;Köln\r\nSchäfer;Günther;Düsseldorf\r\n';
-  const FRENCH = 'Léon;Hélène;Orléans\r\nFrançois;Amélie;Besançon\r\n';
-  const both = async (content, options?) => {
-    const one = (await parse(source(chunked(body(file('f', content)), 5)), options)).file('f');
-    const results = [one.text(), one.textStream().reduce((all, text) => all + text, '')];
-    const [whole, streamed] = await Promise.all(results.map((result) => result.catch(String)));
-    expect(streamed).toBe(whole);
-    return whole;
-  };
+const CZECH = iconv.encode('Jiří;Plzeň', 'windows-1250');
 
-  test.each([
-    ['macintosh', GERMAN],
-    ['macintosh', FRENCH],
-    ['cp850', GERMAN],
-    ['cp850', FRENCH],
-    ['windows-1250', 'Małgorzata;Głogów;Słupsk;Dąbrowa'],
-  ])('%s is rejected, with advice', async (charset, text) => {
-    expect(await both(iconv.encode(text, charset))).toMatch(
-      /text\(\{ charset }\) or fallbackCharset/,
+test("a call's fallbackCharset replaces the mount's, and leaves UTF-8 alone", async () => {
+  const options = { fallbackCharset: 'windows-1250' };
+  for (const bytes of [
+    CZECH,
+    'Jiří;Plzeň',
+    iconv.encode('Jiří;Plzeň', 'utf16le', { addBOM: true }),
+  ]) {
+    const one = fileOf(bytes, { fallbackCharset: 'koi8-r' });
+    expect([await one.text(options), (await one.textStream(options).toArray()).join('')]).toEqual(
+      Array(2).fill('Jiří;Plzeň'),
     );
-  });
-
-  test('is read if the server names it', async () => {
-    expect(await both(iconv.encode(GERMAN, 'macintosh'), { fallbackCharset: 'macintosh' })).toBe(
-      GERMAN,
-    );
-  });
-
-  const others = (count) =>
-    Array.from({ length: count }, (_, at) => `é${'a'.repeat(at)}`).join(' ');
-  test.each([
-    ['MŸller JŸrgen GŸnther', true],
-    ['MŸller JŸrgen JŸrgen MŸller', false],
-    [`MŸller JŸrgen GŸnther ${others(12)}`, true],
-    [`MŸller JŸrgen GŸnther ${others(13)}`, false],
-    [`${GERMAN}${FRENCH} 5m³ £30 „gut“ Škoda LOUŸS`, false],
-  ])('%s is rejected: %s', async (text, isRejected) => {
-    expect((await both(iconv.encode(text, 'win1252'))) !== text).toBe(isRejected);
-  });
+  }
+  expect(await failure(fileOf(CZECH, options).text({ fallbackCharset: false }))).toMatchObject(
+    REJECTED,
+  );
 });
+
+test("the request's charset does not count for a file", async () => {
+  const form = await parse(source(body(file('f', CZECH)), `${TYPE}; charset=ISO-8859-1`));
+  expect(await failure(form.file('f').text())).toMatchObject(REJECTED);
+});
+
+test('a byte-order mark is final', async () => {
+  const bytes = Buffer.concat([Buffer.from('\ufeffZoë '), CZECH]);
+  expect(await failure(fileOf(bytes, { fallbackCharset: 'windows-1250' }).text())).toMatchObject(
+    REJECTED,
+  );
+});
+
+test.each(['utf-8', 'us-ascii', 'iso-8859-1', 'utf-16be'])(
+  'UTF-16 without a mark is not read as %s',
+  async (charset) => {
+    const sent = file(
+      'f',
+      Buffer.from('Ada Lovelace', 'utf16le'),
+      'a.txt',
+      `text/plain; charset=${charset}`,
+    );
+    const one = readNow([sent], { fallbackCharset: charset }).file('f');
+    expect([await failure(one.text()), await failure(one.textStream().toArray())]).toMatchObject([
+      REJECTED,
+      REJECTED,
+    ]);
+  },
+);
+
+test.each([
+  ['in memory', 1, {}],
+  ['through two schemas', 2, {}],
+  ['with a storage', 1, { storage: tempStorage() }],
+])(
+  "a schema's File has the web's text() in a check, and ours in the handler, %s",
+  async (_where, count, options) => {
+    const inChecks = [];
+    const schema = z.object({ f: z.file().refine(async (one) => inChecks.push(await one.text())) });
+    const mounts = Array.from({ length: count }, () => multipart({ schema, ...options }));
+    const handler = async (req, res) => {
+      const { f } = req.fields;
+      res.json({
+        error: (await failure(f.text())).code,
+        text: await f.text({ fallbackCharset: 'latin1' }),
+      });
+    };
+    const result = await post(
+      (await listen(appOf(...mounts, handler))).url,
+      body(file('f', Buffer.from('Müller', 'latin1'))),
+    );
+    expect([result, inChecks]).toEqual([
+      { status: 200, error: 'MALFORMED_BODY', text: 'Müller' },
+      Array(count).fill('M\ufffdller'),
+    ]);
+  },
+);

@@ -30,13 +30,15 @@ test.each([
   ['does not fit the bytes', xml('euc-jp', 'Café')],
   ['is in a file that begins with no tag', 'id,html\n1,<meta charset="koi8-r">Café'],
   ['comes after 1,024 bytes', `<html>${' '.repeat(1024)}<meta charset="koi8-r">Café`],
+  ['is a tag inside XML', '<?xml version="1.0"?><a><![CDATA[<meta charset="koi8-r">]]>Café</a>'],
   ['is only mentioned', '<html><meta name="about" content="charset=koi8-r">Café'],
 ])('a label that %s is ignored', async (_why, text) => {
-  expect(await textOf(iconv.encode(text, 'windows-1252'))).toBe(text);
+  const bytes = iconv.encode(text, 'windows-1252');
+  expect(await failure(textOf(bytes))).toMatchObject({ code: 'MALFORMED_BODY' });
+  expect(await textOf(bytes, { fallbackCharset: 'windows-1252' })).toBe(text);
 });
 
-test("fallbackCharset wins over the file's own label", async () => {
+test("the file's own label wins over fallbackCharset", async () => {
   const bytes = iconv.encode(xml('ISO-8859-2', 'Łódź'), 'iso-8859-2');
-  expect(await textOf(bytes, { fallbackCharset: 'windows-1252' })).toContain('£ód¼');
-  expect(await failure(textOf(bytes, { fallbackCharset: false }))).toMatchObject({ status: 400 });
+  expect(await textOf(bytes, { fallbackCharset: 'windows-1252' })).toContain('Łódź');
 });

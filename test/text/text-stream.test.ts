@@ -151,7 +151,7 @@ test('an error that nobody hears closes the destination, and is a warning', asyn
   const spared = heard.pipe(new PassThrough());
   await once(heard, 'error');
   await failure(pipeline(open(), new PassThrough()));
-  await bad.textStream().take(1).toArray();
+  await bad.textStream({ fallbackCharset: 'latin1' }).take(1).toArray();
   expect([spared.destroyed, warn.mock.calls]).toEqual([false, []]);
 
   const destination = open().pipe(new PassThrough());

@@ -23,7 +23,7 @@ const READ_SAMPLES = `
       '--b\\r\\nContent-Disposition: form-data; name=a' + extra + '\\r\\n' + type + '\\r\\n\\r\\n' +
       Buffer.from(hex, 'hex').toString('latin1') + '\\r\\n';
     const sent = Buffer.from(part('') + part('; filename=a') + '--b--', 'latin1');
-    const form = parseBuffer(sent, 'multipart/form-data; boundary=b');
+    const form = parseBuffer(sent, 'multipart/form-data; boundary=b', { fallbackCharset: 'latin1' });
     const file = form.file('a');
     return [form.get('a'), await file.text(), (await file.textStream().toArray()).join(''), form.warnings];
   })).then((results) => console.log(JSON.stringify(results)));`;

@@ -1,10 +1,10 @@
-// Reads names and values as multer does. Where it would garble them, partwise's own rules apply.
+// Reads names and values as multer does. Where it would ignore a charset that the client names, that is used.
 // eslint-disable-next-line @typescript-eslint/no-require-imports -- a default import would add a helper file to every start
 import appendField = require('append-field');
 import type { CharsetPolicy } from '../../parser/charset-policy';
 import { parametersOf } from '../../parser/headers/content-type';
 import type { PartHead } from '../../parser/headers/part-head';
-import { decodeAs, findSentCharset, LATIN1 } from '../../text/charset';
+import { ASCII, decodeAs, findSentCharset, LATIN1 } from '../../text/charset';
 import { MulterError } from '../errors';
 import type { CheckedLimits } from '../limits';
 
@@ -28,9 +28,12 @@ export function decodeValue(
   const contentType = headers['content-type'];
   const label = (contentType && parametersOf(contentType).get('charset')) ?? defaultLabel;
   if (label && BUFFER_ENCODING.test(label)) return bytes.toString(label as BufferEncoding);
+  const charset = charsetOf(label);
   return (
-    decodeAs(bytes, charsetOf(label) ?? 'utf-8') ??
-    charsets.decodeText(bytes, formLabel && findSentCharset(formLabel), name).text
+    decodeAs(bytes, charset ?? 'utf-8') ??
+    charsets.tryDecoding(bytes, formLabel && findSentCharset(formLabel), name, () => undefined)
+      ?.text ??
+    bytes.toString(charset === ASCII ? 'latin1' : 'utf8')
   );
 }
 

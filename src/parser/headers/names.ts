@@ -1,6 +1,6 @@
 import { EQUALS, PERCENT, UNDERSCORE, unescapeHex } from '../../text/ascii';
 import { ASCII, decodeAs, findSentCharset } from '../../text/charset';
-import { DEFAULT_FALLBACK } from '../../text/fallback';
+import { HEADER_CHARSET } from '../../text/fallback';
 import type { Warn } from '../warnings';
 import type { HeaderParameters } from './parameters';
 
@@ -94,5 +94,5 @@ function decodeLabelled(bytes: Buffer, charset: string, warn: Warn): string | un
   const text = decodeAs(bytes, charset);
   if (text !== undefined || charset !== ASCII) return text;
   warn('WRONG_CHARSET', `A name is not valid ${ASCII}.`);
-  return decodeAs(bytes, 'utf-8') ?? decodeAs(bytes, DEFAULT_FALLBACK);
+  return decodeAs(bytes, 'utf-8') ?? decodeAs(bytes, HEADER_CHARSET);
 }

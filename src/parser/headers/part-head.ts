@@ -98,14 +98,8 @@ function parseHeaders(lines: string[], context: ParseContext, warn: Warn): PartH
 
     // Decoded before it is scanned: in Shift_JIS, a backslash can be half of a character.
     let value = trimBlanks(line.slice(colon + 1));
-    if (/[^ -~]/.test(value)) {
-      value = context.charsets.decodeText(
-        Buffer.from(value, 'latin1'),
-        context.charsets.formCharset,
-        undefined,
-        warn,
-      ).text;
-    }
+    if (/[^ -~]/.test(value))
+      value = context.charsets.decodeHeader(Buffer.from(value, 'latin1'), warn);
 
     const earlier = headers[name];
     if (earlier === undefined) headers[name] = value;

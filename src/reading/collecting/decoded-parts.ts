@@ -2,11 +2,11 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { isUint8Array } from 'node:util/types';
 import { collect, drain, iterate, type NextChunk, peek, toBuffer } from '../../bytes/chunks';
 import type { DecodedPart, Decoder, DecoderInput, JsonChannel } from '../../decoders/decoder';
-import { malformed, warnOfLateError } from '../../errors';
+import { warnOfLateError } from '../../errors';
 import { Field, fieldOf } from '../../form/field';
 import { isMediaType, leadingValue } from '../../media-types/media-type';
 import type { Settings } from '../../options/settings';
-import { resolveCharset } from '../../parser/charset-policy';
+import { type DecodedText, resolveCharset } from '../../parser/charset-policy';
 import type { ParseContext } from '../../parser/context';
 import { parseParameters } from '../../parser/headers/parameters';
 import { createHeaders, interpretHeaders, type PartHead } from '../../parser/headers/part-head';
@@ -14,8 +14,6 @@ import { EMPTY_FILE_INPUT } from '../../platform/debug-log';
 import { settlesWithin } from '../../platform/waiting';
 import type { RequestResource } from '../../request/lifetime';
 import { fieldsTooLarge } from '../../rules/rule-errors';
-import { type DecodedText, DEFAULT_FALLBACK } from '../../text/fallback';
-import { hasUtf8Sequence } from '../../text/mixed-text';
 import type { PartCollector } from './part-collector';
 import type { PartSupplier } from './part-queue';
 
@@ -129,17 +127,16 @@ function createInput(
 ): Omit<DecoderInput, 'json'> {
   const label = parseParameters(headers['content-type'] ?? '', context.log.warn).get('charset');
   const charset = resolveCharset(label, context.log.warn);
-  const decode = (bytes: Uint8Array, fieldName?: string): DecodedText => {
-    const decoded = context.charsets.decodeText(
+  const decodeText = (bytes: Uint8Array, fieldName?: string): string => {
+    const { charsets } = context;
+    const decoded = charsets.decodeText(
       toBuffer(bytes),
-      charset ?? context.charsets.formCharset,
+      charset ?? charsets.formCharset,
       fieldName,
     );
     onText(toBuffer(bytes), decoded);
-    return decoded;
+    return decoded.text;
   };
-  const decodeText = (bytes: Uint8Array, fieldName?: string): string =>
-    decode(bytes, fieldName).text;
   return {
     headers,
     content: iterate(nextInput),
@@ -155,16 +152,7 @@ function createInput(
         if (size > maxTotalFieldSize) throw fieldsTooLarge(maxTotalFieldSize);
         return chunk;
       });
-      const bytes = content.take();
-      const decoded = decode(bytes);
-      // One stray byte would garble every other character of the body that is not ASCII.
-      const isGuess = decoded.charset === DEFAULT_FALLBACK && charset !== DEFAULT_FALLBACK;
-      if (isGuess && hasUtf8Sequence(bytes)) {
-        throw malformed(
-          'The body mixes UTF-8 with bytes that are not UTF-8. Send all of it as UTF-8.',
-        );
-      }
-      return decoded.text;
+      return decodeText(content.take());
     },
   };
 }
