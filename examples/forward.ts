@@ -1,4 +1,4 @@
-// Passes each upload on to the URL in UPSTREAM, with one more field.
+// Passes each upload on to the URL in UPSTREAM, with one more field. Large files are streamed.
 import express from 'express';
 import multipart, { tempStorage } from 'partwise';
 import { MultipartWriter } from 'partwise/writer';
@@ -8,12 +8,18 @@ import { sendError } from './send-error';
 const upstream = process.env.UPSTREAM;
 if (!upstream) throw new Error('Set UPSTREAM to the URL to forward uploads to.');
 
+const upload = multipart({ limit: '1gb', storage: tempStorage() });
+
 const app = express();
-app.post('/upload', multipart({ limit: '1gb', storage: tempStorage() }), async (req, res) => {
+app.post('/upload', upload, async (req, res) => {
   const writer = new MultipartWriter().addField('via', 'gateway');
-  for (const part of req.form.parts) {
-    if (part.kind === 'field') writer.addField(part.fieldName, part.value);
-    else writer.addFile(part.fieldName, part);
+  // `read` rejects a request that is not a form.
+  for (const part of upload.read(req).parts) {
+    const headers = { ...part.headers } as Record<string, string>;
+    // The content has been decoded, so these no longer describe it.
+    delete headers['content-transfer-encoding'];
+    delete headers['content-length'];
+    writer.addPart(part.kind === 'file' ? part : await part.bytes(), headers);
   }
   const response = await fetch(upstream, {
     method: 'POST',
@@ -23,7 +29,8 @@ app.post('/upload', multipart({ limit: '1gb', storage: tempStorage() }), async (
     // Otherwise fetch keeps a copy of the body, in case it has to send it again.
     redirect: 'error',
   });
-  res.status(response.status).json(await response.json());
+  res.status(response.status).type(response.headers.get('content-type') ?? 'text/plain');
+  res.end(Buffer.from(await response.arrayBuffer()));
 });
 app.use(sendError);
 

@@ -13,6 +13,8 @@ export interface Call {
 interface StoredObject {
   pieces: Buffer[];
   metadata: Record<string, string>;
+  /** After a 409, an upload can only be aborted. */
+  hasConflicted?: boolean;
 }
 
 interface S3Response {
@@ -76,7 +78,12 @@ export class MockS3 {
     this.calls.push(call);
     if (this.delay > 0) await sleep(this.delay);
     const interference = await this.interfere(call);
-    if (typeof interference === 'object') return interference;
+    if (typeof interference === 'object') {
+      const upload = this.uploads.get(searchParams.get('uploadId') ?? '');
+      if (upload && call.operation === 'Complete' && interference.status === 409)
+        upload.hasConflicted = true;
+      return interference;
+    }
     const entries = Object.entries(req.headers).filter(([name]) => name.startsWith('x-amz-meta-'));
     const metadata = Object.fromEntries(entries) as Record<string, string>;
     const response = this.carryOut(call, searchParams, { pieces: [content], metadata });
@@ -108,6 +115,7 @@ export class MockS3 {
         });
         return { status: 200, headers };
       case 'Complete':
+        if (upload?.hasConflicted) return errorResponse(404, 'NoSuchUpload');
         if (!upload || !hasEvenParts(upload.pieces)) return errorResponse(400, 'InvalidPart');
         objects.set(call.key, upload);
         uploads.delete(id);

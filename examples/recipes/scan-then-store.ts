@@ -7,10 +7,13 @@ import { Router } from 'express';
 import multipart, { MultipartError, stagedStorage, type UploadedFile } from 'partwise';
 import { s3Storage } from 'partwise/s3';
 
+// Without the alerts, ClamAV calls a file clean if it is too large to scan, or has a password. It
+// reads only `--max-filesize` of a file or an archive's member, so keep that above `limit`.
+const FLAGS = ['--alert-exceeds-max=yes', '--alert-encrypted=yes', '--max-filesize=400M'];
+
 async function scan(file: UploadedFile): Promise<void> {
   const content = file.stream();
-  // Without --alert-exceeds-max, ClamAV calls a file clean if it is too large to scan.
-  const scanner = spawn('clamscan', ['--no-summary', '--alert-exceeds-max=yes', '-'], {
+  const scanner = spawn('clamscan', ['--no-summary', ...FLAGS, '-'], {
     stdio: ['pipe', 'ignore', 'inherit'],
   });
   const [exit, sending] = await Promise.allSettled([
@@ -21,7 +24,7 @@ async function scan(file: UploadedFile): Promise<void> {
 
   const code: unknown = exit.value[0];
   if (code === 1) {
-    const message = 'The file has a virus, or is too large to scan.';
+    const message = 'The file has a virus or a password, or is too large to scan.';
     throw new MultipartError('INVALID_FORM', message, { fieldName: file.fieldName });
   }
   // Only 0 means clean, and only if the scanner got the whole file.

@@ -24,7 +24,6 @@ function aCharset(value: unknown, name: string): string {
   return charset;
 }
 
-/** @internal */
 export function aFallbackCharset(value: unknown, name: string): string | false {
   const charset = typeof value === 'string' ? findCharset(value) : undefined;
   if (value === false || charset) return charset ?? false;

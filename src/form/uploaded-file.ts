@@ -3,8 +3,10 @@ import { Readable } from 'node:stream';
 import { MemoryContent } from '../bytes/memory-content';
 import { joinToOwnBuffer, type PlainBuffer } from '../bytes/own-bytes';
 import { aBoolean, checkOptions } from '../checks/option-checks';
+import { parametersOf } from '../parser/headers/content-type';
 import type { PartHeaders } from '../parser/headers/part-head';
 import { saveFile, writeNewFile } from '../platform/file-system';
+import { isToken } from '../text/ascii';
 import type { Fallback } from '../text/fallback';
 import { FileText } from '../text/file-text';
 import type { FileInfo } from './file-info';
@@ -152,13 +154,15 @@ export class UploadedFile implements FileInfo {
    */
   async toFile(): Promise<WebFile> {
     if (this.#inMemory()) return this.toFileNow();
-    return withSafeSlice(new File([await this.bytes()], this.filename, { type: this.type }));
+    return withSafeSlice(
+      new File([await this.bytes()], this.filename, { type: this.typeWithCharset }),
+    );
   }
 
   /** Throws, as `data` does, if the content is not in memory. @internal */
-  toFileNow(FileClass = File): File {
+  toFileNow(FileClass = File, type = this.typeWithCharset): File {
     const pieces = this.#inMemory()?.pieces ?? [this.data];
-    return withSafeSlice(new FileClass(pieces, this.filename, { type: this.type }));
+    return withSafeSlice(new FileClass(pieces, this.filename, { type }));
   }
 
   /** The content without loading it, if its storage can give that. @internal */
@@ -183,6 +187,12 @@ export class UploadedFile implements FileInfo {
       await saveFile(path, overwrite, (partialPath) =>
         writeNewFile(partialPath, this.openContent()),
       );
+  }
+
+  /** For passing the file on: without the charset, its next reader would garble the text. @internal */
+  get typeWithCharset(): string {
+    const label = parametersOf(this.headers['content-type'] ?? '').get('charset');
+    return label && isToken(label) ? `${this.type}; charset=${label}` : this.type;
   }
 
   /** How its text is decoded. @internal */

@@ -1,3 +1,4 @@
+import { CONTAINED_FORMATS, typesWithExtension } from './containers';
 import { allowsType } from './media-type';
 
 /** Each format's names, the registered one first. A name here never stands for another format. */
@@ -14,7 +15,6 @@ const NAMES = [
   'application/gzip application/x-gzip',
   'application/vnd.rar application/x-rar-compressed application/x-rar',
   'application/vnd.sqlite3 application/x-sqlite3',
-  'application/x-msi application/x-ms-installer application/x-windows-installer',
   'application/vnd.microsoft.portable-executable application/x-msdownload',
   'audio/mpeg audio/mp3 audio/x-mp3 audio/x-mpeg audio/mpeg3',
   'audio/mp4 audio/x-m4a audio/m4a',
@@ -36,7 +36,9 @@ const NAMES = [
   'application/json text/json',
   'application/xml text/xml',
   'application/yaml application/x-yaml text/yaml text/x-yaml',
-].map((names) => names.split(' '));
+]
+  .map((names): readonly string[] => names.split(' '))
+  .concat(CONTAINED_FORMATS.map(({ types }) => types));
 
 /** Windows gives a file the type of the program that opens it, so there the extension decides. */
 const BY_EXTENSION = new Map([
@@ -44,27 +46,6 @@ const BY_EXTENSION = new Map([
   ['application/msword .rtf', 'application/rtf'],
   ['application/x-msdownload .msi', 'application/x-msi'],
 ]);
-
-export const OOXML = 'application/vnd.openxmlformats-officedocument';
-
-/** Office formats by extension, for the types that WPS Office and some Linux desktops give them. */
-export const OFFICE_TYPES = new Map(
-  Object.entries({
-    'application/msword': 'doc dot',
-    'application/vnd.ms-excel': 'xls xlt',
-    'application/vnd.ms-powerpoint': 'ppt pps pot',
-    'application/vnd.ms-word.document.macroenabled.12': 'docm',
-    'application/vnd.ms-excel.sheet.macroenabled.12': 'xlsm',
-    'application/vnd.ms-powerpoint.presentation.macroenabled.12': 'pptm',
-    [`${OOXML}.wordprocessingml.document`]: 'docx',
-    [`${OOXML}.wordprocessingml.template`]: 'dotx',
-    [`${OOXML}.spreadsheetml.sheet`]: 'xlsx',
-    [`${OOXML}.spreadsheetml.template`]: 'xltx',
-    [`${OOXML}.presentationml.presentation`]: 'pptx',
-    [`${OOXML}.presentationml.slideshow`]: 'ppsx',
-    [`${OOXML}.presentationml.template`]: 'potx',
-  }).flatMap(([type, extensions]) => extensions.split(' ').map((one) => [one, type] as const)),
-);
 
 export interface TypedFile {
   readonly type: string;
@@ -89,8 +70,13 @@ export function listedName(list: readonly string[], file: TypedFile): string | u
   return name ?? (isHeif ? 'image/heif' : undefined);
 }
 
-function typeByExtension({ type, extension }: TypedFile): string | undefined {
+/** For the types that WPS Office, Windows and some Linux desktops give a file by its extension. */
+export function typeByExtension({ type, extension }: TypedFile): string | undefined {
   const isOffice =
     type === 'application/vnd.ms-office' || type === `application/wps-office.${extension}`;
-  return isOffice ? OFFICE_TYPES.get(extension) : BY_EXTENSION.get(`${type} .${extension}`);
+  return isOffice ? officeTypeOf(extension) : BY_EXTENSION.get(`${type} .${extension}`);
+}
+
+function officeTypeOf(extension: string): string | undefined {
+  return /^(?:do|xl|pp|po)/.test(extension) ? typesWithExtension(extension)[0] : undefined;
 }

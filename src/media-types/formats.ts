@@ -1,6 +1,7 @@
 import { findMark } from '../text/file-text';
 import { BINARY_CONTROL } from '../text/wide-text';
-import { namesOf, OOXML } from './aliases';
+import { namesOf } from './aliases';
+import { CFB, typesWithExtension, ZIP } from './containers';
 
 /** A family of types that share one signature. */
 export interface Format {
@@ -23,10 +24,15 @@ export interface Format {
   mayLookLikeText?: true;
 }
 
-export const OPEN_DOCUMENT = 'application/vnd.oasis.opendocument';
-
 function format(names: string, types: string, traits?: Partial<Format>): Format {
   return { names: names.split(' '), types: types.split(' '), ...traits };
+}
+
+/** The formats in a container that are common enough to be reported as the detected type. */
+function kindsOf(extensions: string): Record<string, string> {
+  return Object.fromEntries(
+    extensions.split(' ').map((one) => [one, typesWithExtension(one)[0] ?? '']),
+  );
 }
 
 /** Where signatures overlap, the earlier format wins. */
@@ -44,29 +50,11 @@ export const FORMATS: readonly Format[] = [
   format('psd', 'image/vnd.adobe.photoshop'),
   format('pdf', 'application/pdf', { mayLookLikeText: true, isContainer: true }),
   format('rtf', 'application/rtf', { mayLookLikeText: true }),
-  format('zip', 'application/zip', {
+  format('zip', ZIP, {
     isContainer: true,
-    kinds: {
-      docx: `${OOXML}.wordprocessingml.document`,
-      xlsx: `${OOXML}.spreadsheetml.sheet`,
-      pptx: `${OOXML}.presentationml.presentation`,
-      odt: `${OPEN_DOCUMENT}.text`,
-      ods: `${OPEN_DOCUMENT}.spreadsheet`,
-      odp: `${OPEN_DOCUMENT}.presentation`,
-      epub: 'application/epub+zip',
-      jar: 'application/java-archive',
-      apk: 'application/vnd.android.package-archive',
-    },
+    kinds: kindsOf('docx xlsx pptx odt ods odp epub jar apk'),
   }),
-  format('doc', 'application/x-cfb', {
-    isContainer: true,
-    kinds: {
-      doc: 'application/msword',
-      xls: 'application/vnd.ms-excel',
-      ppt: 'application/vnd.ms-powerpoint',
-      msi: 'application/x-msi',
-    },
-  }),
+  format('doc', CFB, { isContainer: true, kinds: kindsOf('doc xls ppt msi') }),
   format('gz', 'application/gzip', { isContainer: true }),
   format('bz2', 'application/x-bzip2', { isContainer: true }),
   format('7z', 'application/x-7z-compressed', { isContainer: true }),
@@ -114,4 +102,9 @@ export function formatOf(type: string | undefined = ''): Format | undefined {
 export function readsAsText(sample: Buffer): boolean {
   if (findMark(sample)?.[0].match(/^utf-(?:16|32)/)) return true;
   return !BINARY_CONTROL.test(sample.toString('latin1'));
+}
+
+/** The first type of the family, such as zip for a docx file. */
+export function baseTypeOf(type: string): string {
+  return formatOf(type)?.types[0] ?? type;
 }

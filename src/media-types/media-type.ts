@@ -10,7 +10,16 @@ export function leadingValue(header: string): string {
   return trimBlanks(end < 0 ? header : header.slice(0, end)).toLowerCase();
 }
 
+/** RFC 6838, section 4.2: each half has at most 127 characters. */
+export const MAX_TYPE_LENGTH = 255;
+
+/** Some mobile apps send the filter of their file picker, or the type of the whole request. */
+export function isUntyped(type: string): boolean {
+  return type === OCTET_STREAM || type.endsWith('/*') || type === FORM_DATA;
+}
+
 export function isMediaType(text: string): boolean {
+  if (text.length > MAX_TYPE_LENGTH) return false;
   const slash = text.indexOf('/');
   return slash > 0 && isToken(text.slice(0, slash)) && isToken(text.slice(slash + 1));
 }

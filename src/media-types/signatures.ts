@@ -1,5 +1,6 @@
 import type { TypedFile } from './aliases';
 import { type Format, formatOf, FORMATS, readsAsText } from './formats';
+import { isUntyped } from './media-type';
 import { loadTypeTables } from './type-tables';
 
 /** Signatures that the library misses, or would report as video. */
@@ -29,7 +30,7 @@ export function detectType(sample: Buffer, file: TypedFile): string | undefined 
   const branded = BRANDS.find(([signature]) => signature.test(opening));
   if (branded) return branded[1];
   const format = findFormat(sample, opening);
-  if (!format) return formatOf(file.type) === formatOf(PDF) && isLatePdf(sample) ? PDF : undefined;
+  if (!format) return isLatePdf(sample, file) ? PDF : undefined;
 
   const [usual] = format.types;
   if (!format.kinds) return usual;
@@ -58,8 +59,12 @@ function chooseKind(
 }
 
 /** PDF viewers accept the header anywhere in the first kilobyte, and some programs rely on that. */
-function isLatePdf(sample: Buffer): boolean {
+function isLatePdf(sample: Buffer, { type, extension }: TypedFile): boolean {
+  const isDeclared = formatOf(type) === formatOf(PDF);
+  if (!isDeclared && !isUntyped(type)) return false;
   const text = sample.toString('latin1', 0, 1024);
+  // If nothing says that it is a PDF, only white space may come first.
+  if (!isDeclared && extension !== 'pdf') return /^(?:\xef\xbb\xbf)?[\s\0]*%PDF-\d/.test(text);
   const start = text.search(/%PDF-\d/);
   // Markup or prose that only mentions the header is no PDF.
   return start >= 0 && !/<[a-z!?/]|[a-z] $/i.test(text.slice(0, start));

@@ -1,3 +1,4 @@
+import { MAX_TYPE_LENGTH } from '../media-types/media-type';
 import { CR, DASH, LF } from '../text/ascii';
 import { createHeaders, type PartHead } from './headers/part-head';
 
@@ -110,6 +111,7 @@ export class UsualPartMatcher {
     const nameStart = start + BEFORE_DISPOSITION + BEFORE_NAME;
     const nameSize = window.indexOf('"', nameStart) - nameStart;
     const type = window.slice(lineEnd + BEFORE_TYPE, end - BLANK_LINE);
+    if (type.length > MAX_TYPE_LENGTH) return undefined;
 
     const head = createHead(disposition, disposition.slice(BEFORE_NAME, nameEnd), nameSize);
     head.isFile = true;

@@ -1,7 +1,8 @@
 import type { FileInfo } from '../form/file-info';
-import { typeInContainer } from '../media-types/containers';
-import { formatOf, readsAsText } from '../media-types/formats';
-import { FORM_DATA, isTextual, leadingValue, OCTET_STREAM } from '../media-types/media-type';
+import { typeByExtension } from '../media-types/aliases';
+import { containersOf, typesWithExtension } from '../media-types/containers';
+import { baseTypeOf, formatOf, readsAsText } from '../media-types/formats';
+import { isTextual, isUntyped, leadingValue, OCTET_STREAM } from '../media-types/media-type';
 import { textTypeOf } from '../media-types/type-tables';
 import { looksLikeUtf16, looksLikeUtf32 } from '../text/wide-text';
 import type { LimitChecker } from './limit-checker';
@@ -17,7 +18,7 @@ export type Detector = (
 
 /** Adds `detectedType`. It also replaces a declared type that is not useful. */
 export function withDetectedType(file: FileInfo, detected: unknown): FileInfo {
-  const declared = saysNothing(file.type) ? OCTET_STREAM : file.type;
+  const declared = isUntyped(file.type) ? OCTET_STREAM : file.type;
   if (!detected) return declared === file.type ? file : { ...file, type: declared };
   if (typeof detected !== 'string') {
     throw new TypeError('A detector must give a string or undefined.');
@@ -27,11 +28,6 @@ export function withDetectedType(file: FileInfo, detected: unknown): FileInfo {
   // Adding a property to a spread copy takes V8 many times longer than this literal.
   const { fieldName, filename, originalFilename, extension, headers } = file;
   return { fieldName, filename, originalFilename, extension, type, headers, detectedType };
-}
-
-/** Some mobile apps send the filter of their file picker, or the type of the whole request. */
-function saysNothing(type: string): boolean {
-  return type.endsWith('/*') || type === FORM_DATA;
 }
 
 /**
@@ -44,9 +40,9 @@ export function beginVerifiedFile(
   sample: Buffer,
   limits: LimitChecker,
 ): FileInfo {
-  const isUntyped = declaredType === OCTET_STREAM || saysNothing(declaredType);
   const type =
-    (isUntyped ? typeByExtension(sent, limits) : undefined) ?? betterType(sent, sample, limits);
+    (isUntyped(declaredType) ? typeInContainer(sent, limits) : undefined) ??
+    betterType(sent, sample, limits);
   const better = type === undefined ? undefined : { ...sent, type };
   const file = limits.beginFile(better && limits.isAllowedByTypeLists(better) ? better : sent);
   if (!fitsContent(file, sample)) limits.rejectPart(typeMismatch(file));
@@ -54,9 +50,11 @@ export function beginVerifiedFile(
 }
 
 /** Browsers often send no type for Office and Outlook files, whose content shows only their container. */
-function typeByExtension(file: FileInfo, limits: LimitChecker): string | undefined {
-  const type = file.detectedType && typeInContainer(file.detectedType, file.extension);
-  return type && !limits.isAllowedByTypeLists(file) ? type : undefined;
+function typeInContainer(file: FileInfo, limits: LimitChecker): string | undefined {
+  if (!file.detectedType || limits.isAllowedByTypeLists(file)) return undefined;
+  return typesWithExtension(file.extension, baseTypeOf(file.detectedType)).find((type) =>
+    limits.isAllowedByTypeLists({ ...file, type }),
+  );
 }
 
 /**
@@ -82,27 +80,49 @@ function looksLikeText(sample: Buffer): boolean {
   return readsAsText(sample) || looksLikeUtf16(sample) || looksLikeUtf32(sample);
 }
 
-function fitsContent({ type, detectedType }: FileInfo, sample: Buffer): boolean {
-  if (sample.length === 0 || type === detectedType) return true;
-  return detectedType === undefined ? mayLackSignature(type, sample) : agree(type, detectedType);
+function fitsContent(file: FileInfo, sample: Buffer): boolean {
+  const { detectedType } = file;
+  if (sample.length === 0 || file.type === detectedType) return true;
+  const inContainer = typeByExtension(file);
+  const type = inContainer && containersOf(inContainer) ? inContainer : file.type;
+  return detectedType === undefined
+    ? mayLackSignature(type, file, sample)
+    : agree(type, detectedType);
 }
 
 /** Windows declares every CSV as Excel, and "Word" exports are often HTML. */
 const SOMETIMES_TEXT = ['application/vnd.ms-excel', 'application/msword'];
 
-function mayLackSignature(type: string, sample: Buffer): boolean {
+/** Other files that get a container's type from their extension, and how they begin. */
+const LOOKALIKES: readonly (readonly [type: RegExp, extension: RegExp, opening: RegExp])[] = [
+  // A public key.
+  [/publisher$/, /^pub$/, /^/],
+  // A private key.
+  [/keynote/, /^key$/, /-----BEGIN /],
+  // Visio's XML formats.
+  [/visio/, /^v[dst]x$/, /^(?:\xef\xbb\xbf)?</],
+];
+
+function mayLackSignature(type: string, { extension }: FileInfo, sample: Buffer): boolean {
+  if (containersOf(type)) {
+    const text = sample.toString('latin1');
+    if (text.startsWith('#!') || !looksLikeText(sample)) return false;
+    return (
+      SOMETIMES_TEXT.includes(type) ||
+      LOOKALIKES.some(
+        ([ofType, ofName, opening]) =>
+          ofType.test(type) && ofName.test(extension) && opening.test(text),
+      )
+    );
+  }
   const format = formatOf(type);
-  if (!format) return true;
-  if (SOMETIMES_TEXT.includes(type)) return looksLikeText(sample);
-  return format.isUnsigned === true && !readsAsText(sample);
+  return !format || (format.isUnsigned === true && !readsAsText(sample));
 }
 
 /**
  * Pairs of a declared type (as a prefix) and another format that valid files of that type can have.
  */
 const ALSO_VALID: readonly (readonly [declared: string, detected: string])[] = [
-  // A password turns a docx or an xlsx into the older container.
-  ['application/vnd.openxmlformats-officedocument.', 'application/x-cfb'],
   ['application/msword', 'application/rtf'],
   ['image/svg+xml', 'application/gzip'],
   ['image/avif', 'image/heif'],
@@ -118,6 +138,8 @@ function agree(declared: string, detected: string): boolean {
   );
   const isInstaller = declared === 'application/x-msdownload' && detected === 'application/x-msi';
   if (isExcused || isInstaller) return true;
+  const containers = containersOf(declared);
+  if (containers) return containers.includes(baseTypeOf(detected));
   if (formatOf(declared)) return formatOf(declared) === found;
   if (isTextual(declared)) return isTextual(detected);
 

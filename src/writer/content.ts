@@ -42,7 +42,7 @@ function fileContent(file: UploadedFile | Blob, filename: string | undefined): C
   return {
     size: file.size,
     filename,
-    type: file.type || undefined,
+    type: file instanceof UploadedFile ? file.typeWithCharset : file.type || undefined,
     isSpentByReading: false,
     chunks: () => file.stream(),
   };

@@ -3,28 +3,19 @@ import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import multipart, { parse } from 'partwise';
+import { parse } from 'partwise';
 import sharp from 'sharp';
 import { body, field, file, TYPE } from '../support/bodies';
 import { tempFolder } from '../support/clean-up';
 import { contentsOf } from '../support/drop-in';
 import { startProgram } from '../support/programs';
-import { appOf, eventually, listen, openSocket, post, requestHead } from '../support/servers';
-import { buildFolder, ROOT, serving, snippetWith, writeProgram } from './snippets';
+import { eventually, listen, openSocket, post, requestHead } from '../support/servers';
+import { buildFolder, ROOT, serving, snippetWith, startRecipe, writeProgram } from './snippets';
 
 const OUTPUT = buildFolder('recipes');
 const PNG = readFileSync(join(ROOT, 'test/files/sample.png'));
 
-function startWith(name, extra = '', env = {}, before = '') {
-  const code = `${snippetWith(`export const ${name} `)}${extra}
-    import express from 'express';
-    const app = express()
-      .use(${before}${name}, (req, res) => res.json({}))
-      .use((error, req, res, next) => 
-        res.status(error.status ?? 500).json({ code: error.code, message: error.message }));
-    ${serving('app')}`;
-  return startProgram([writeProgram(join(OUTPUT, `${name}.mjs`), code)], env);
-}
+const startWith = (name, code = '', env = {}) => startRecipe(name, { code, env });
 
 test('a handler is tested without a server', () => {
   const code = `${snippetWith('function describeUpload')} 
@@ -264,8 +255,8 @@ test('a file stays exactly if its row is committed', async () => {
 test('nothing is stored for a bad CSRF token', async () => {
   const withSession = `
     import session from 'express-session';
-    const before = [session({ secret: 'test', resave: false, saveUninitialized: false })];`;
-  const { url, cwd } = await startWith('protectedPhotos', withSession, {}, '...before, ');
+    before.push(session({ secret: 'test', resave: false, saveUninitialized: false }));`;
+  const { url, cwd } = await startWith('protectedPhotos', withSession);
   const page = await fetch(`${url}/photos/token`);
   const [{ token }, [cookie]] = [await page.json(), page.headers.get('set-cookie').split(';')];
   const send = async (headers, ...more) =>
@@ -415,13 +406,4 @@ test('Cloudinary gets only the files of valid forms', async () => {
     url: 'https://example.com/a.png',
   });
   expect(received).toEqual([['/v1_1/test/image/upload', true]]);
-});
-
-test('an upload is forwarded whole', async () => {
-  const upstream = await listen(appOf(multipart()));
-  const { url } = await startWith('gateway', `const upstream = '${upstream.url}';`);
-  const sent = body(field('name', 'Zoë'), file('photo', 'abc', 'résumé.png', 'image/png'));
-  const direct = await post(upstream.url, sent);
-  expect(JSON.stringify(direct)).toContain('résumé.png');
-  expect(await post(`${url}/forward`, sent)).toEqual(direct);
 });

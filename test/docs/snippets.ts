@@ -1,6 +1,7 @@
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import ts from 'typescript';
+import { startProgram } from '../support/programs';
 
 export const ROOT = join(__dirname, '../..');
 
@@ -70,4 +71,23 @@ export async function exported(name) {
   const path = join(buildFolder(`snippet-${name}`), 'index.ts');
   writeFileSync(path, code);
   return jest.requireActual(path)[name];
+}
+
+/**
+ * Runs the snippet that exports `name` as a middleware of an Express app, behind the global line unless
+ * it `isFirst`. `prelude` and `code` go before and after it, and `code` may add to `before`.
+ */
+export function startRecipe(name, { prelude = '', code = '', env = {}, isFirst = false } = {}) {
+  const program = `${prelude}
+    const before = [];
+    ${snippetWith(`export const ${name} `)}${code}
+    import express from 'express';
+    import globalLine from 'partwise';
+    const app = express()
+      .use(...before, ${isFirst ? '' : "globalLine('10mb'), "}${name}, (req, res) => res.json({}))
+      .use((error, req, res, next) =>
+        res.status(error.status ?? 500).json({ code: error.code, message: error.message }));
+    ${serving('app')}`;
+  const path = join(buildFolder(`recipe-${name}`), 'app.mjs');
+  return startProgram([writeProgram(path, program)], env);
 }

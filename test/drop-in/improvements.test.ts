@@ -242,3 +242,19 @@ test.each(['', '; charset=utf-8', '; charset=us-ascii'])(
     });
   },
 );
+
+test('a binary part with no filename is a file, unless it is empty', async () => {
+  const nameless = (content) =>
+    part(
+      'Content-Disposition: form-data; name="f"\r\nContent-Type: application/octet-stream',
+      content,
+    );
+  const { req } = await run(multer().any(), nameless('abc'), nameless(''));
+  expect(req.files).toMatchObject([{ fieldname: 'f', originalname: '', size: 3 }]);
+});
+
+test('an encoded word in a filename is decoded', async () => {
+  expect((await send(multer().any(), file('f', 'x', '=?utf-8?B?w6kudHh0?='))).names).toEqual([
+    'é.txt',
+  ]);
+});

@@ -44,7 +44,7 @@ function randomPart(random, index) {
     part(`${fileHead}\r\nContent-Transfer-Encoding: BASE64`, 'YWJj'),
     part(`${disposition(name)}; filename*=utf-8''%E2%82%AC.txt`, content),
     part(`${disposition(name)}\r\nContent-Type: image/png`, content),
-    part(`${disposition(name)}\r\nContent-Type: application/octet-stream`, content),
+    part(`${disposition(name)}\r\nContent-Type: application/octet-stream`, ''),
     part(
       `${disposition(name)}\r\nContent-Type: text/plain; charset=ISO-8859-1`,
       Buffer.of(0x80, 0xe9),

@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { randomBytes, randomUUID } from 'node:crypto';
-import { writeFileSync } from 'node:fs';
+import { appendFileSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
@@ -345,10 +345,31 @@ describe('the recipe that scans, then stores', () => {
     ]);
   });
 
-  test("rejects a file over ClamAV's size limit", async () => {
+  /** A zip whose one member has `megabytes` of zeros before the signature. */
+  function zipOf(megabytes, ...flags) {
+    const folder = tempFolder();
+    const path = join(folder, 'member');
+    writeFileSync(path, '');
+    truncateSync(path, megabytes * 2 ** 20);
+    appendFileSync(path, VIRUS.repeat(9));
+    execFileSync('zip', ['-q', ...flags, 'a.zip', 'member'], { cwd: folder });
+    return readFileSync(join(folder, 'a.zip'));
+  }
+
+  test.each([
+    ['with a password', [0, '-P', 'secret']],
+    ['whose signature lies 101 MB into a member', [101]],
+    ['whose signature lies 401 MB into a member', [401]],
+  ])('rejects a zip %s', async (_what, recipe) => {
     const send = await startScanner();
-    const huge = Buffer.concat([Buffer.from(VIRUS), Buffer.alloc(101 * 2 ** 20)]);
-    expect([(await send(file('f', huge))).status, await keys()]).toEqual([400, []]);
+    expect([(await send(file('f', zipOf(...recipe)))).status, await keys()]).toEqual([400, []]);
+  });
+
+  test('scans all of a 120 MB file', async () => {
+    const send = await startScanner();
+    const clean = Buffer.alloc(120e6);
+    expect((await send(file('f', Buffer.concat([clean, Buffer.from(VIRUS)])))).status).toBe(400);
+    expect([(await send(file('f', clean))).status, (await keys()).length]).toEqual([200, 1]);
   });
 
   test('fails if the scanner does', async () => {

@@ -242,3 +242,34 @@ test('a delimiter whose boundary has a colon is not taken for a header', async (
   );
   expect(error.message).toContain('is not a header');
 });
+
+test.each([
+  ['name=f; filename=Q1; final.pdf', 'f', 'Q1; final.pdf', true],
+  ['name=f; filename=a;;b; c d=e.txt; size=3', 'f', 'a;;b; c d=e.txt', true],
+  ['name=f;g; filename=a;b;', 'f;g', 'a;b', true],
+  ["name=f; filename*=utf-8''a;%C3%A9", 'f', 'a;é', true],
+  ['name=f;; filename=a; ', 'f', 'a', false],
+  ['name=f; filename=a; size = 3', 'f', 'a', false],
+])('reads the unquoted %s', async (parameters, fieldName, filename, warns) => {
+  const sent = [part(DISPOSITION + parameters, 'x')];
+  const form = await read(sent);
+  expect(form.parts).toMatchObject([{ fieldName, filename }]);
+  expect([...new Set(form.warnings.map(({ code }) => code))]).toEqual(
+    warns ? ['UNQUOTED_SEMICOLON'] : [],
+  );
+  if (warns) expect(await failure(read(sent, { strict: true }))).toMatchObject({ status: 400 });
+});
+
+test.each([
+  [255, []],
+  [256, ['INVALID_TYPE']],
+])('a type of %i characters gives the warnings %j', async (length, codes) => {
+  const type = 'a/'.padEnd(length, 'b');
+  const form = await read([
+    part(`${DISPOSITION}name="f"; filename="a"\r\nContent-Type: ${type}`, 'x'),
+  ]);
+  expect([form.files.f.type, form.warnings.map(({ code }) => code)]).toEqual([
+    codes.length > 0 ? 'application/octet-stream' : type,
+    codes,
+  ]);
+});

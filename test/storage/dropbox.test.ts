@@ -57,6 +57,7 @@ describe.each(['start', 'append_v2', 'finish'])('in %s', (route) => {
   test.each([
     [{ status: 429 }, 5],
     [{ status: 429, retryAfter: '3600' }, 1],
+    [{ status: 429, retryAfter: null, text: '{"error":{"retry_after":3600}}' }, 1],
     [{ status: 409, text: '{"error_summary":"path/insufficient_space/"}' }, 1],
   ])('gives up on %j after %d attempts', async (fault, attempts) => {
     dropbox.faultFor = (one) => (one === route ? fault : undefined);
@@ -133,4 +134,45 @@ test("the commits and deletes of all requests take turns for the namespace's loc
 test('without a path_display, the file has the path that was asked for', async () => {
   dropbox.showsPaths = false;
   expect((await upload()).file('f').path).toBe('/a.txt');
+});
+
+test.each([
+  [[429, 401], 'ok'],
+  [[429, 429, 429, 429, 401], 'ok'],
+  [[401, 429, 401], 401],
+])('one 401 is allowed at any attempt: %j', async (statuses, expected) => {
+  dropbox.faultFor = (route, count) =>
+    route === 'start' && statuses[count - 1] ? { status: statuses[count - 1] } : undefined;
+  const outcome = upload('abc', { accessToken: () => 'test-token' }).then(
+    () => 'ok',
+    (error: unknown) => (error as Error).cause.status,
+  );
+  expect(await outcome).toBe(expected);
+});
+
+test('a file in place of a folder is no taken name', async () => {
+  await upload();
+  const [taken, below] = [
+    await failure(upload()),
+    await failure(upload('abc', { path: () => '/a.txt/b' })),
+  ];
+  expect([taken.cause.code, below.cause.code, below.cause.status]).toEqual([
+    'EEXIST',
+    undefined,
+    409,
+  ]);
+});
+
+describe('without a content_hash', () => {
+  beforeEach(() => void (dropbox.showsHashes = false));
+
+  test('a file is kept', async () => {
+    expect([(await upload()).file('f').path, dropbox.files.size]).toEqual(['/a.txt', 1]);
+  });
+
+  test('a file whose response was lost is reported, and not deleted', async () => {
+    dropbox.faultFor = (route, count) =>
+      route === 'finish' && count === 1 ? 'lose the response' : undefined;
+    expect([(await failure(upload())).cleanupErrors.length, dropbox.files.size]).toEqual([1, 1]);
+  });
 });

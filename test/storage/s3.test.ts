@@ -98,16 +98,25 @@ describe.each([
     expect([stored(), s3.uploads.size]).toEqual([{ 'a.txt': Buffer.from('theirs') }, 0]);
   });
 
-  test('is tried again after a conflict', async () => {
+  test('is tried again after a conflict, unless it would have to begin anew', async () => {
     atFirst(2, errorResponse(409, 'ConditionalRequestConflict'));
-    await upload(parts);
-    expectStored();
+    const outcome = await upload(parts).then(
+      expectStored,
+      (error: unknown) => (error as Error).cause.name,
+    );
+    expect([outcome, countOf(operation), s3.uploads.size]).toEqual(
+      operation === 'Put' ? [undefined, 3, 0] : ['ConditionalRequestConflict', 1, 0],
+    );
   });
 
   test('gives up on a conflict that lasts, and leaves nothing', async () => {
     atFirst(Infinity, errorResponse(409, 'ConditionalRequestConflict'));
     expect(await failure(upload(parts))).toMatchObject({ code: 'STORAGE_FAILED' });
-    expect([countOf(operation), s3.objects.size, s3.uploads.size]).toEqual([4, 0, 0]);
+    expect([countOf(operation), s3.objects.size, s3.uploads.size]).toEqual([
+      operation === 'Put' ? 4 : 1,
+      0,
+      0,
+    ]);
   });
 });
 

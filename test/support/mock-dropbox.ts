@@ -25,7 +25,7 @@ class ApiError extends Error {
 
 /** What to do with one request instead of serving it plainly. */
 type Fault =
-  | { status: number; text?: string; retryAfter?: string }
+  | { status: number; text?: string; retryAfter?: string | null }
   | 'lose the response'
   | 'corrupt'
   | 'stall'
@@ -43,6 +43,7 @@ export async function startDropbox() {
   const control = {
     lockConflicts: 0,
     showsPaths: true,
+    showsHashes: true,
     token: 'test-token',
     faultFor: (_route: string, _count: number): Fault => undefined,
   };
@@ -52,7 +53,12 @@ export async function startDropbox() {
     if (!found) throw new ApiError(409, 'path/not_found/');
     const { content, ...metadata } = found;
     const path_display = control.showsPaths ? metadata.path_display : undefined;
-    return { ...metadata, path_display, size: content.length, content_hash: hashOf(content) };
+    return {
+      ...metadata,
+      path_display,
+      size: content.length,
+      content_hash: control.showsHashes ? hashOf(content) : undefined,
+    };
   }
 
   function extend({ session_id, offset }, content) {
@@ -78,6 +84,9 @@ export async function startDropbox() {
       const content = extend(cursor, last);
       if (!/^(?:ns:\d+|id:[\w-]+)?\/.*[^/ ]$/.test(commit.path)) {
         throw new ApiError(409, 'path/malformed_path/');
+      }
+      if ([...files.keys()].some((path) => commit.path.toLowerCase().startsWith(`${path}/`))) {
+        throw new ApiError(409, 'path/conflict/file_ancestor/');
       }
       const before = files.get(commit.path.toLowerCase());
       if (before && (commit.strict_conflict || !before.content.equals(content))) {
@@ -133,7 +142,10 @@ export async function startDropbox() {
     const fault = control.faultFor(route, calls.filter((one) => one === route).length);
     if (typeof fault === 'object') {
       res
-        .writeHead(fault.status, { 'retry-after': fault.retryAfter ?? '0' })
+        .writeHead(
+          fault.status,
+          fault.retryAfter === null ? {} : { 'retry-after': fault.retryAfter ?? '0' },
+        )
         .end(fault.text ?? 'Try later');
       return;
     }

@@ -120,8 +120,8 @@ export class PartReader implements PartListener {
   private announce(head: PartHead): void {
     const { filename } = head;
     const name = filename && !this.options.preservePath ? withoutFolders(filename) : filename;
-    // multer skips a file without a name. But Bun sends a Blob with `filename=""`.
-    if (!name && filename !== '') return;
+    // multer skips every file without a name. We skip only one whose name was just a folder.
+    if (!name && filename) return;
     if (name && !this.checkNameSize(head)) return;
     const file = {
       fieldname: unescapeName(head.name),

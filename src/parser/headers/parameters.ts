@@ -1,5 +1,13 @@
 import { malformed, quote } from '../../errors';
-import { BACKSLASH, EQUALS, isBlank, QUOTE, SEMICOLON, trimBlanks } from '../../text/ascii';
+import {
+  BACKSLASH,
+  EQUALS,
+  isBlank,
+  isToken,
+  QUOTE,
+  SEMICOLON,
+  trimBlanks,
+} from '../../text/ascii';
 import type { Warn } from '../warnings';
 
 /** Parameters by lower-case name. */
@@ -12,6 +20,7 @@ const UNIQUE = new Set(['boundary', 'name', 'name*', 'filename', 'filename*']);
  * app gives.
  */
 const MAY_REPEAT = new Set(['name', 'filename']);
+const MAY_HOLD_SEMICOLON = new Set(['name', 'filename', 'filename*']);
 
 /** Reads the `; name=value` pairs of a header. Of other repeated names, the first counts. */
 export function parseParameters(header: string, warn: Warn): HeaderParameters {
@@ -31,6 +40,7 @@ export function parseParameters(header: string, warn: Warn): HeaderParameters {
       at = endOfParameter(header, close);
     } else {
       at = endOfParameter(header, start);
+      if (MAY_HOLD_SEMICOLON.has(name)) at = endOfBareName(header, at, warn);
       value = trimBlanks(header.slice(start, at));
     }
 
@@ -65,6 +75,22 @@ function findClosingQuote(header: string, start: number, warn: Warn): number {
   }
   if (escapedClose >= 0) return escapedClose;
   throw malformed(`A quoted value has no closing quote in ${quote(header)}.`);
+}
+
+/** grammY quotes no filename. So text after a `;` that is no parameter still belongs to the value. */
+function endOfBareName(header: string, firstEnd: number, warn: Warn): number {
+  let end = firstEnd;
+  for (let at = firstEnd; at < header.length;) {
+    const piece = header.slice(at + 1, (at = endOfParameter(header, at + 1)));
+    const equals = piece.indexOf('=');
+    if (equals > 0 && isToken(trimBlanks(piece.slice(0, equals)))) break;
+    const text = trimBlanks(piece);
+    // Ktor begins a second disposition here.
+    if (text === 'form-data' && at < header.length) break;
+    if (text !== '') end = at;
+  }
+  if (end > firstEnd) warn('UNQUOTED_SEMICOLON', 'A name holds a semicolon, but is not quoted.');
+  return end;
 }
 
 function endsName(code: number): boolean {

@@ -132,7 +132,8 @@ export class Converter {
 
   private toWebFile(file: UploadedFile, { needsNodeFile }: Expectation): File {
     const FileClass = needsNodeFile ? File : globalThis.File;
-    const webFile = this.history.views?.viewOf(file, FileClass) ?? file.toFileNow(FileClass);
+    const webFile =
+      this.history.views?.viewOf(file, FileClass) ?? file.toFileNow(FileClass, file.type);
     this.uploads.set(webFile, file);
     return webFile;
   }

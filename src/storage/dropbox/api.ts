@@ -16,15 +16,19 @@ type Json = Record<string, unknown>;
 export class DropboxError extends Error {
   /** The `error` member of a JSON response. */
   readonly detail: Json;
+  /** In milliseconds. */
+  readonly retryAfter: number | undefined;
 
   constructor(
     route: string,
     readonly status: number,
     private readonly text: string,
-    readonly retryAfter: number | undefined,
+    retryAfterHeader: string | null,
   ) {
     super(`Dropbox responded to ${route} with ${status}: ${excerpt(text, 300)}`);
     this.detail = errorDetailIn(text);
+    const seconds = Number(retryAfterHeader ?? this.detail.retry_after ?? NaN);
+    this.retryAfter = seconds >= 0 ? seconds * 1000 : undefined;
   }
 
   /** Whether this is a route-specific error (status 409) with the given tag. */
@@ -54,7 +58,8 @@ export class DropboxApi {
   ) {}
 
   async call(route: string, argument: Json, call: Call = {}): Promise<Json> {
-    for (let attempt = 1; ; attempt++) {
+    let mayRenewToken = typeof this.accessToken === 'function';
+    for (let attempt = 1; ;) {
       const token =
         typeof this.accessToken === 'string' ? this.accessToken : await this.accessToken();
       // fetch would quote an invalid header value, and so the token, in its error message.
@@ -69,11 +74,17 @@ export class DropboxApi {
       try {
         return await (call.write ? this.writes.run(send, call.write) : send());
       } catch (error) {
+        // A token can expire during any wait, so this does not count as an attempt.
+        if (mayRenewToken && error instanceof DropboxError && error.status === 401) {
+          mayRenewToken = false;
+          continue;
+        }
         const wait = this.waitAfter(error, attempt);
         if (wait > MAX_WAIT || attempt === MAX_ATTEMPTS) throw error;
         // The jitter keeps servers that got the same Retry-After from colliding again.
         const signal = call.signal ?? call.write?.signal;
         await sleep(wait + Math.random() * FIRST_BACKOFF * attempt, undefined, { signal });
+        attempt++;
       }
     }
   }
@@ -82,7 +93,6 @@ export class DropboxApi {
   private waitAfter(error: unknown, attempt: number): number {
     const backoff = FIRST_BACKOFF * 2 ** (attempt - 1);
     if (!(error instanceof DropboxError)) return backoff;
-    if (error.status === 401 && attempt === 1 && typeof this.accessToken === 'function') return 0;
     const isPassing =
       error.status === 429 ||
       error.status >= 500 ||
@@ -106,8 +116,7 @@ export class DropboxApi {
     });
     const text = await response.text();
     if (response.ok) return (JSON.parse(text || 'null') as Json | null) ?? {};
-    const seconds = Number(response.headers.get('retry-after') ?? NaN);
-    throw new DropboxError(route, response.status, text, seconds >= 0 ? seconds * 1000 : undefined);
+    throw new DropboxError(route, response.status, text, response.headers.get('retry-after'));
   }
 }
 

@@ -9,9 +9,9 @@ import { blockHashes, contentHash, HASH_BLOCK_SIZE } from './content-hash';
 export interface DropboxFile {
   /** The path in Dropbox. */
   path: string;
-  /** The file's id. Inside `validateForm` it is still empty. */
+  /** The file's id. */
   id: string;
-  /** The file's revision. Inside `validateForm` it is still empty. */
+  /** The file's revision. */
   rev: string;
 }
 
@@ -70,17 +70,20 @@ export function dropboxEntry(
     }
   }
 
+  /** The hash is optional in a response. Each chunk's own has been checked on arrival. */
+  function differs({ content_hash: hash, size = cursor.offset }: Metadata): boolean {
+    return size !== cursor.offset || (typeof hash === 'string' && hash !== contentHash(hashes));
+  }
+
   /**
    * After a lost response, a file counts as ours if it has our content and the path was free
    * before.
    */
   async function findOurs(): Promise<Metadata | undefined> {
     const found = await lookUp();
-    if (found?.content_hash !== contentHash(hashes)) return undefined;
-    if (wasPathFree) return found;
-    throw new Error(
-      `Dropbox has this content at ${quote(path)}, but it may have been there before.`,
-    );
+    if (!found || found['.tag'] === 'folder' || differs(found)) return undefined;
+    if (wasPathFree && found.content_hash) return found;
+    throw new Error(`Dropbox has a file at ${quote(path)} that may be this upload, or another.`);
   }
 
   async function finish(): Promise<Metadata> {
@@ -95,7 +98,9 @@ export function dropboxEntry(
     } catch (error) {
       const ours = published === 'perhaps' ? await findOurs().catch(() => undefined) : undefined;
       if (ours) return ours;
-      const isTaken = error instanceof DropboxError && error.is('conflict');
+      // `file_ancestor` means that one of the path's folders is a file.
+      const isTaken =
+        error instanceof DropboxError && error.is('conflict') && !error.is('file_ancestor');
       throw isTaken ? Object.assign(error, { code: 'EEXIST' }) : error;
     }
   }
@@ -113,7 +118,7 @@ export function dropboxEntry(
         () => false,
       );
       const file = (published = await finish());
-      if (file.content_hash !== contentHash(hashes)) {
+      if (differs(file)) {
         throw new Error('The file that Dropbox stored differs from the one that was sent.');
       }
       const shown = typeof file.path_display === 'string' ? file.path_display : path;

@@ -118,7 +118,11 @@ export function s3Entry(
         status === 412 || status === 404 ? await findOurs().catch(() => undefined) : undefined;
       if (ours) return ours;
       const { name } = error as Error;
-      const isConflict = status === 409 && name === 'ConditionalRequestConflict';
+      // After a conflict, a multipart upload would have to begin anew, and its bytes are gone.
+      const isConflict =
+        status === 409 &&
+        name === 'ConditionalRequestConflict' &&
+        !(waiting instanceof MultipartUpload);
       if (isNotImplemented(error) && IfNoneMatch) {
         settings.hasConditions = false;
       } else if (isConflict && attempt < MAX_ATTEMPTS) {
