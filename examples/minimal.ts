@@ -7,8 +7,9 @@ app.use(multipart('10mb'));
 app.post('/upload', (req, res) => {
   res.json({ name: req.fields.name, size: req.form.file('avatar')?.size });
 });
-app.use((error: Partial<MultipartError>, _req: Request, res: Response, _next: NextFunction) => {
-  res.status(error.status ?? 500).json({ code: error.code, message: error.message });
+app.use((error: MultipartError, _req: Request, res: Response, next: NextFunction) => {
+  if (error.expose) res.status(error.status).json({ code: error.code, message: error.message });
+  else next(error);
 });
 
 listen(app, '-F name=Ada -F avatar=@docs/screenshot.png');

@@ -131,8 +131,8 @@ export const SETUPS = {
   strict: (): Options => ({ strict: true }),
   hash: (): Options => ({ hash: 'sha256', keepRawBody: true }),
   rules: (): Options => ({ files: { f: { maxCount: 1000, maxSize: 100, types: ['text/csv'] } } }),
-  coerce: (): Options => ({ schema: SCHEMA, coerce: true }),
-  rows: (): Options => ({ schema: z.object({ r: z.array(ROW) }), coerce: true }),
+  coerce: (): Options => ({ schema: SCHEMA }),
+  rows: (): Options => ({ schema: z.object({ r: z.array(ROW) }) }),
   hook: (): Options => ({ filterFile: (_file, { fields }) => 'keep' in fields }),
   'text()': (): Options => ({
     validateForm: (form) =>

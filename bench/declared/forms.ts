@@ -40,7 +40,6 @@ export const SUBJECTS = {
     const upload = multipart({
       files: { images: { maxCount, maxSize: MAX_SIZE, types: TYPES } },
       schema: schema(z.number()),
-      coerce: true,
       nested: true,
       verifyContent: true,
     });
@@ -77,7 +76,6 @@ export const SUBJECTS = {
     const images = z.array(z.file().max(MAX_SIZE).mime(TYPES)).max(maxCount);
     const upload = multipart({
       schema: schema(z.number()).extend({ images }),
-      coerce: true,
       storage: directory === undefined ? undefined : diskStorage({ directory }),
     });
     return {

@@ -19,7 +19,6 @@ const SUBJECTS: Record<string, RequestHandler> = {
   }),
   'partwise with a schema': multipart({
     schema: z.object({ file: z.file().max(4e9).mime('video/mp4') }),
-    coerce: true,
     storage: diskStorage({ directory }),
   }),
   'partwise/multer': dropIn({ dest: directory }).any(),

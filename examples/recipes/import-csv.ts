@@ -1,5 +1,6 @@
 // Imports a large CSV file. It waits in `tempStorage` until all fields are valid, and then its rows
 // are streamed. It reads Unicode, and Excel's plain "CSV" format as Western users save it.
+// Put this router before the global line, `app.use(multipart('10mb'))`, which would stop at 10mb.
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { CsvError, type Info, parse } from 'csv-parse';

@@ -1,5 +1,5 @@
 // Checks a form, and then passes it on byte for byte with http-proxy-middleware. `keepRawBody` acts
-// while the body arrives, so put this router before app.use(multipart()), or set the option there too.
+// while the body arrives, so put this router before the global line, or set the option there too.
 import { type Request, Router } from 'express';
 import { createProxyMiddleware } from 'http-proxy-middleware';
 import multipart from 'partwise';

@@ -1,4 +1,5 @@
 // Scans each upload with ClamAV, and only then stores it in S3. It needs the program `clamscan`.
+// Put this router before the global line, `app.use(multipart('10mb'))`, which would stop at 10mb.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { pipeline } from 'node:stream/promises';

@@ -101,7 +101,7 @@ export function multipart<
     if (wasPassedOn) throw unsupportedBody(type, given.decoders);
     throw new TypeError(
       'read() needs its middleware to run first: app.post(path, upload, handler). That goes for a ' +
-        'mock request too: see "Test a handler" in docs/recipes.md.',
+        'mock request too: see docs/testing.md.',
     );
   }
 

@@ -177,15 +177,18 @@ function throwIfInvalid(
   result: Validation,
 ): asserts result is { value: unknown } {
   const asText = result.issues ? [] : findFilesAsText(result.value, input.given?.values());
-  const [first, ...others] = [
-    ...(draft.errors ?? []),
-    ...unexpectedFiles(draft, settings, input, result),
-  ];
+  const errors = [...(draft.errors ?? []), ...unexpectedFiles(draft, settings, input, result)];
+  const first = errors.at(0);
   if (!first && !result.issues && input.issues.length + asText.length === 0) return;
   const { issues = [] } = result;
   const explained = settings.coercion?.explain(issues, input.value) ?? [];
   const own = input.issues.concat('own' in result ? result.own : [], explained, asText);
-  throw formError(first && [first, ...others], own, { issues, input: input.value }, settings);
+  throw formError(
+    first && [first, ...errors.slice(1)],
+    own,
+    { issues, input: input.value },
+    settings,
+  );
 }
 
 function unexpectedFiles(

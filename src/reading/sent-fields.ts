@@ -16,5 +16,6 @@ export function rememberFields(
 }
 
 export function sentFieldsOf(req: object | undefined): Fields {
-  return (req as { [SENT_FIELDS]?: () => Fields } | undefined)?.[SENT_FIELDS]?.() ?? createRecord();
+  const group = req && (Reflect.get(req, SENT_FIELDS) as (() => Fields) | undefined);
+  return group?.() ?? createRecord();
 }

@@ -1,4 +1,4 @@
-import { excerpt, type Issue, MultipartError, quote, truncate, withCause } from '../errors';
+import { excerpt, type Issue, MultipartError, truncate, withCause } from '../errors';
 import { memberOf, pathOf } from '../form/nesting';
 import { hideValues } from './hide-values';
 

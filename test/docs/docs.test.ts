@@ -14,9 +14,11 @@ const OUTPUT = buildFolder('snippets');
 const groupOf = ({ code, language }) =>
   /from '(multer|partwise\/multer|express-openapi-validator|cloudinary)'/.test(code)
     ? 'multer'
-    : language;
+    : code.startsWith('// In the browser')
+      ? 'browser'
+      : language;
 
-test.each(['ts', 'js', 'multer'])('the %s snippets compile', (group) => {
+test.each(['ts', 'js', 'multer', 'browser'])('the %s snippets compile', (group) => {
   const paths = snippets
     .filter((one) => groupOf(one) === group)
     .map(({ id, code }) => {
@@ -25,7 +27,11 @@ test.each(['ts', 'js', 'multer'])('the %s snippets compile', (group) => {
     });
   expect(paths).not.toEqual([]);
   const given = group === 'multer' ? [] : [join(__dirname, 'given.d.ts')];
-  const options = { noImplicitAny: group !== 'js', experimentalDecorators: true };
+  const options = {
+    noImplicitAny: group === 'ts' || group === 'multer',
+    experimentalDecorators: true,
+    ...(group === 'browser' && { lib: ['lib.es2023.d.ts', 'lib.dom.d.ts'] }),
+  };
   expect(errorsOf(compile([...paths, ...given], options))).toEqual([]);
 });
 

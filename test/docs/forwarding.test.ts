@@ -99,7 +99,7 @@ test('http-proxy-middleware gets the body as it was sent, and only a valid one',
   ]) {
     const sending = request(`${url}/photos`, {
       method: 'POST',
-      headers: { 'content-type': TYPE, ...headers },
+      headers: Object.assign({ 'content-type': TYPE }, headers),
     });
     const [response] = await once(sending.end(sent), 'response');
     expect(received[(await json(response)) - 1].equals(sent)).toBe(true);

@@ -7,13 +7,14 @@ export const ROOT = join(__dirname, '../..');
 
 export const pages = [
   'README.md',
+  'CHANGELOG.md',
   'CONTRIBUTING.md',
   ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`),
 ]
   .filter((name) => name.endsWith('.md'))
   .map((name) => ({ name, text: readFileSync(join(ROOT, name), 'utf8') }));
 
-const inPages = pages.flatMap(({ name, text }) =>
+export const inPages = pages.flatMap(({ name, text }) =>
   [...text.matchAll(/^```(ts|js)\n([^]*?)^```/gm)].map(([, language, code], index) => ({
     id: `${basename(name, '.md')}-${index}`,
     language,
@@ -90,4 +91,15 @@ export function startRecipe(name, { prelude = '', code = '', env = {}, isFirst =
     ${serving('app')}`;
   const path = join(buildFolder(`recipe-${name}`), 'app.mjs');
   return startProgram([writeProgram(path, program)], env);
+}
+
+/** Runs a snippet that adds routes to `app`, behind the global line. `code` goes after it. */
+export function startRoutes(text, code = '', framework = 'express') {
+  const program = `
+    import express from '${framework}';
+    import multipart from 'partwise';
+    const app = express().use(multipart('10mb'));
+    ${snippetWith(text)}${code}
+    ${serving('app')}`;
+  return startProgram([writeProgram(join(buildFolder('snippet-routes'), 'app.mjs'), program)]);
 }

@@ -1,18 +1,21 @@
 // Runs the tables in the docs that show what a form gives.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { runInThisContext } from 'node:vm';
 import { z } from 'zod';
 import { body, file, read } from '../support/bodies';
+import { compile, errorsOf } from '../support/compiler';
 import { partsOf } from '../support/queries';
 import { listen, post } from '../support/servers';
-import { exported, pages } from './snippets';
+import { buildFolder, exported, pages } from './snippets';
 
 /** The rows of every table whose header begins with these cells, without their backticks. */
 function rowsUnder(...header: string[]) {
   const cellsOf = (line) =>
     line
-      .split('|')
+      .split(/(?<!\\)\|/)
       .slice(1, -1)
-      .map((cell) => cell.trim());
+      .map((cell) => cell.trim().replaceAll('\\|', '|'));
   const rows = pages
     .flatMap(({ text }) => text.match(/(?:^\|.*\n)+/gm) ?? [])
     .map((table) => table.trim().split('\n').map(cellsOf))
@@ -41,10 +44,7 @@ const outcomeOf = (sent, options) =>
 test.each(rowsUnder('Schema', 'Sent', 'Result'))(
   '%s with %s gives %s',
   async (code, sent, result) => {
-    const outcome = await outcomeOf(sent, {
-      schema: z.object({ a: evaluate(code) }),
-      coerce: true,
-    });
+    const outcome = await outcomeOf(sent, { schema: z.object({ a: evaluate(code) }) });
     expect(outcome).toEqual(result === '400' ? 400 : { a: evaluate(result) });
   },
 );
@@ -53,23 +53,43 @@ test.each(rowsUnder('Sent', '`req.fields`'))('nested with %s gives %s', async (s
   expect(await outcomeOf(sent, { nested: true })).toEqual(evaluate(result));
 });
 
-test.each(rowsUnder('To', 'The client sends', 'The handler gets'))(
-  'in the edit form: %s',
-  async (_goal, sent, result) => {
-    const editPost = await exported('editPost');
+describe.each([
+  ['editUser', ['The user', 'The browser sends']],
+  ['editPost', ['To', 'The client sends']],
+])('in the form %s', (name, header) => {
+  test.each(rowsUnder(...header, 'The handler gets'))('%s', async (_goal, sent, result) => {
+    const edit = await exported(name);
     const { url } = await listen((req, res) => {
-      editPost(req, res, () => res.end(JSON.stringify({ fields: withFileNames(req.fields) })));
+      edit(req, res, () => res.end(JSON.stringify({ fields: withFileNames(req.fields) })));
     });
     expect((await post(url, body(...partsOf(sent)), {}, 'PATCH')).fields).toEqual(evaluate(result));
-  },
-);
+  });
+});
+
+test('each way to reach a file has its type', () => {
+  const checks = rowsUnder('You write', 'With the options', 'Its type').map(
+    ([code, options, type]) => `{
+      const upload = multipart(${options});
+      const value = ${code};
+      const isExact: Equal<typeof value, ${type}> = true;
+    }`,
+  );
+  const path = join(buildFolder('file-types'), 'index.mts');
+  const program = `import multipart, { type UploadedFile } from 'partwise';
+    import { z } from 'zod';
+    type Equal<A, B> = 0 extends 1 & A ? false : [A, B] extends [B, A] ? true : false;
+    declare const req: import('express').Request;
+    ${checks.join('\n')}`;
+  writeFileSync(path, program);
+  expect(errorsOf(compile([path]))).toEqual([]);
+});
 
 test.each(rowsUnder('Your list has', 'The client sends', '`file.type`'))(
   'a list with %s gives %s the type %s',
   async (listed, sent, result) => {
     const [filename, type] = sent.split(' as ');
     const schema = z.object({ f: z.file().mime(listed) });
-    for (const options of [{ allowedMimeTypes: [listed] }, { schema, coerce: true }]) {
+    for (const options of [{ allowedMimeTypes: [listed] }, { schema }]) {
       const outcome = await read([file('f', 'x', filename, type)], options).then(
         ({ files }) => files.f.type,
         (error: unknown) => String((error as { status }).status),

@@ -1,8 +1,7 @@
-import { execSync } from 'node:child_process';
 import { readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { chromium } from 'playwright-core';
-import { afterTest, tempFolder } from '../support/clean-up';
+import { useChromium } from '../support/chromium';
+import { tempFolder } from '../support/clean-up';
 import { startExample } from '../support/programs';
 
 const PICTURE = {
@@ -15,34 +14,10 @@ const MARKED_UP = { name: `${MARKUP}.txt`, mimeType: 'text/plain', buffer: Buffe
 
 const BLANK_AGE = ['age', '', 'text/plain', '0'];
 
-let browser;
-beforeAll(async () => {
-  const executablePath = process.env.CHROMIUM ?? String(execSync('command -v chromium')).trim();
-  browser = await chromium.launch({
-    executablePath,
-    args: ['--disable-gpu', '--disable-quic', '--no-proxy-server'],
-  });
-});
-afterAll(() => browser.close());
+const openPage = useChromium();
 
 async function open(options = {}, example = 'upload-page/server.ts') {
-  const { url } = await startExample(example);
-  const page = await browser.newPage(options);
-  const strays: string[] = [];
-  page.on(
-    'request',
-    (request) =>
-      request.url().includes(url) ||
-      request.url().startsWith('data:') ||
-      strays.push(request.url()),
-  );
-  page.on('pageerror', (error) => strays.push(error.message));
-  afterTest(async () => {
-    await page.close();
-    expect(strays).toEqual([]);
-  });
-  await page.goto(url);
-  return page;
+  return openPage((await startExample(example)).url, '', options);
 }
 
 async function rowsOf(page) {

@@ -240,5 +240,5 @@ describe('a second mount', () => {
 });
 
 test('read() explains itself to a mock request', () => {
-  expect(() => multipart().read({})).toThrow('see "Test a handler"');
+  expect(() => multipart().read({})).toThrow('see docs/testing.md');
 });

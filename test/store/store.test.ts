@@ -104,7 +104,8 @@ test('the result has the same shape, and each file what its source had', async (
 
   for (const [name, sent] of Object.entries(form.files)) {
     expect(files.sent[name]).toBeInstanceOf(UploadedFile);
-    expect({ ...files.sent[name] }).toEqual({ ...sent, path: expect.any(String) });
+    const { path, ...members } = files.sent[name];
+    expect([typeof path, members]).toEqual(['string', Object.fromEntries(Object.entries(sent))]);
     expect('path' in sent).toBe(false);
   }
   expect([files.sent.png.detectedType, await files.sent.__proto__.text()]).toEqual([
@@ -195,7 +196,7 @@ test("behind the global line, the files are the app's whatever the response", as
       multipart({ storage: tempStorage({ threshold: 0 }), discardOnError: true }),
     )
     .use((req, res, next) => {
-      store(req.files, storage, { req })
+      void store(req.files, storage, { req })
         .then(({ files }) =>
           req.form.discard().then(() => res.status(500).json({ id: basename(files.f.path) })),
         )

@@ -147,7 +147,7 @@ multipart({ files: { a: { required: true, maxsize: 1 } } });
 // @ts-expect-error: needs waiting
 parseBuffer(Buffer.alloc(0), '', { storage });
 
-async function copied() {
+export async function copied() {
   const disk = diskStorage({ directory: 'uploads' });
   type OnDisk = UploadedFile & { path: string };
   const sources = {
@@ -166,7 +166,6 @@ async function copied() {
   >(true);
   await multipart.store(multipart({ nested: true }).read(req).files, disk);
 }
-void copied;
 
 multipart({
   storage: diskStorage({ directory: 'uploads' }),

@@ -10,7 +10,7 @@ declare const req: IncomingMessage;
 const upload = multipart({
   storage: diskStorage({ directory: 'uploads' }),
   files: { avatar: { required: true }, photos: { maxCount: 8 } },
-  validateForm: (form) => form.files.avatar.path,
+  validateForm: (form) => form.files.avatar.size > 0,
 });
 export const path: string = upload.read(req).files.avatar.path;
 export const photos: UploadedFile[] = upload.read(req).files.photos;
