@@ -80,8 +80,9 @@ export class MockS3 {
     const interference = await this.interfere(call);
     if (typeof interference === 'object') {
       const upload = this.uploads.get(searchParams.get('uploadId') ?? '');
-      if (upload && call.operation === 'Complete' && interference.status === 409)
+      if (upload && call.operation === 'Complete' && interference.status === 409) {
         upload.hasConflicted = true;
+      }
       return interference;
     }
     const entries = Object.entries(req.headers).filter(([name]) => name.startsWith('x-amz-meta-'));

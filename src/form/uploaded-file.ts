@@ -181,12 +181,13 @@ export class UploadedFile implements FileInfo {
   async saveTo(path: string, options: { overwrite?: boolean } = {}): Promise<void> {
     const { overwrite = false } = checkOptions(options, { overwrite: aBoolean }, 'saveTo()');
     const content = this.#content;
-    if ('temporary' in content && content.temporary)
+    if ('temporary' in content && content.temporary) {
       await content.temporary.moveTo(path, overwrite);
-    else
+    } else {
       await saveFile(path, overwrite, (partialPath) =>
         writeNewFile(partialPath, this.openContent()),
       );
+    }
   }
 
   /** For passing the file on: without the charset, its next reader would garble the text. @internal */

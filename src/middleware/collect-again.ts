@@ -43,9 +43,9 @@ function withoutRemovedFiles(
   const known = new Set<unknown>(earlier.parts);
   const left = new Set([files]);
   for (const one of left) {
-    if (Array.isArray(one) || isPlainObject(one))
+    if (Array.isArray(one) || isPlainObject(one)) {
       for (const inner of Object.values(one)) left.add(inner);
-    else if (one !== undefined && one !== null && !known.has(one)) throw wouldLoseChange();
+    } else if (one !== undefined && one !== null && !known.has(one)) throw wouldLoseChange();
   }
   return inputs.map((input) =>
     input.kind !== 'file' || left.has(input)

@@ -136,8 +136,9 @@ export function checkTogether(given: GivenOptions): void {
   if (decoders?.some((decoder) => decoder[BUILT_IN]?.is === 'json')) {
     required(schema, 'schema', 'The decoder json()');
   }
-  if (minFileSize > maxFileSize)
+  if (minFileSize > maxFileSize) {
     throw wrongOption('minFileSize', 'no more than maxFileSize', minFileSize);
+  }
   if (schema) checkFilesAreReachable(schema, isCoerced(schema, coerce));
 }
 

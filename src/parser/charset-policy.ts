@@ -85,8 +85,9 @@ export class CharsetPolicy implements Fallback {
     };
     const asDeclared = decode(declared);
     if (asDeclared) return asDeclared;
-    if (declared)
+    if (declared) {
       warn('WRONG_CHARSET', `${describeText(fieldName)} is not valid ${declared}.`, fieldName);
+    }
     const asUtf8 = decode('utf-8');
     if (asUtf8) return asUtf8;
     const fallback = this.chosenCharset ?? this.requestCharset;

@@ -99,8 +99,9 @@ class PartInterpreter implements PartListener {
         return this.skipEmptyInput(mode.head);
       case 'undecided':
         if (mode.part.isEmpty) return this.skipEmptyInput(mode.part.head);
-        if (mode.part.isPlainlyField(this.context.settings.coercion))
+        if (mode.part.isPlainlyField(this.context.settings.coercion)) {
           this.emitWhole(mode.part, 'field');
+        }
         // Otherwise the next part decides.
         else this.mode = mode;
         return;

@@ -63,8 +63,9 @@ export function formError(
   }));
   list.addAll(fromRules ?? [], (index) => ruleErrors?.[index]);
   list.addAll(own, (index) => own[index]?.cause);
-  if (fromSchema)
+  if (fromSchema) {
     list.addAll(fromSchema.issues, (index) => fromSchema.issues[index], fromSchema.input);
+  }
 
   const { issues, leftOut } = list;
   const note = leftOut > 0 ? ` The list of issues is too long, so ${leftOut} were left out.` : '';

@@ -42,9 +42,9 @@ export function findSources(root: unknown): { copy: object; files: SourceFile[] 
       put(value);
       if (value instanceof UploadedFile) files.push({ ...fromUpload(value), replaceWith: put });
       else if (isFile(value)) files.push({ ...fromWebFile(value, fieldName), replaceWith: put });
-      else if (isContainer(value) && !ancestors.has(value))
+      else if (isContainer(value) && !ancestors.has(value)) {
         put(copyOf(value, [...path, key], fieldName));
-      else if (value !== null && value !== undefined) {
+      } else if (value !== null && value !== undefined) {
         throw new TypeError(
           `store() takes only files, but ${quote([...path, key].join('.'))} is not one.`,
         );
@@ -54,8 +54,9 @@ export function findSources(root: unknown): { copy: object; files: SourceFile[] 
     return copy;
   }
 
-  if (!isContainer(root))
+  if (!isContainer(root)) {
     throw new TypeError('store() takes an object of files, such as { avatar }.');
+  }
   return { copy: copyOf(root, [], ''), files };
 }
 

@@ -96,7 +96,7 @@ test.each(ROUTES)('behind the global line: $text', async ({ text, parts, path })
     'content-type': TYPE,
     'x-signature': signature.digest('hex'),
   };
-  async function send(more) {
+  async function send(more: object) {
     const init = { method: 'POST', body: body(...parts), headers: { ...headers, ...more } };
     const response = await fetch(url + (path ?? '/'), init);
     return [response.status, (await response.text()).replace(/[\da-f]{32}/g, 'random')];

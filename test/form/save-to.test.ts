@@ -13,10 +13,11 @@ const STORAGES = {
 
 describe.each(['with', 'without'])('%s hard links', (links) => {
   beforeEach(() => {
-    if (links === 'without')
+    if (links === 'without') {
       jest
         .spyOn(fsPromises, 'link')
         .mockRejectedValue(Object.assign(new Error('x'), { code: 'EPERM' }));
+    }
   });
 
   describe.each(Object.entries(STORAGES))('from %s', (name, storageIn) => {
@@ -32,8 +33,9 @@ describe.each(['with', 'without'])('%s hard links', (links) => {
         cause: { code: 'EEXIST' },
       });
       expect([readdirSync(folder), readFileSync(path, 'utf8')]).toEqual([['a'], 'old']);
-      if (name === 'tempStorage')
+      if (name === 'tempStorage') {
         expect(statSync(join(directory, readdirSync(directory)[0])).mode & 0o777).toBe(0o600);
+      }
       await one.saveTo(join(folder, 'b'));
       await one.saveTo(path, { overwrite: true });
       expect(readdirSync(folder).map((each) => readFileSync(join(folder, each), 'utf8'))).toEqual([

@@ -126,8 +126,9 @@ describe.each(['image/svg+xml', 'image/svg', 'image/svg-xml', 'image/x-made-up+x
 
     test('is allowed by its name, or by */*', async () => {
       for (const types of [['image/*', type], ['*/*']]) {
-        for (const optionsFor of LISTS)
+        for (const optionsFor of LISTS) {
           expect((await read(sent, optionsFor(types))).files.f.type).toBe(type);
+        }
       }
     });
   },

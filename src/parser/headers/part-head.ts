@@ -98,8 +98,9 @@ function parseHeaders(lines: string[], context: ParseContext, warn: Warn): PartH
 
     // Decoded before it is scanned: in Shift_JIS, a backslash can be half of a character.
     let value = trimBlanks(line.slice(colon + 1));
-    if (/[^ -~]/.test(value))
+    if (/[^ -~]/.test(value)) {
       value = context.charsets.decodeHeader(Buffer.from(value, 'latin1'), warn);
+    }
 
     const earlier = headers[name];
     if (earlier === undefined) headers[name] = value;

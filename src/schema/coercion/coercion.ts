@@ -85,8 +85,9 @@ export class Coercion {
       if (!destination) return;
       if (input.kind === 'file') {
         if (destination.keys.length > 2) rowFiles.set(name, { name, keys: destination.keys });
-        if (form.isStored && !views && mayTakeFile(destination.places))
+        if (form.isStored && !views && mayTakeFile(destination.places)) {
           throw uncheckedFile(name, true);
+        }
       }
       const sent = sentFileOf(input, destination, position);
       if (sent) values.push(sent);
@@ -133,8 +134,9 @@ export class Coercion {
     for (const name of new Set(files.flatMap((file) => (given.has(file) ? [] : file.fieldName)))) {
       const { keys, places } = this.followStrictly(name);
       const kept = [toPath(keys).reduce(memberOf, fields)].flat();
-      if (mayTakeFile(places) && (form.views ?? !kept.some(isWebFile)))
+      if (mayTakeFile(places) && (form.views ?? !kept.some(isWebFile))) {
         throw uncheckedFile(name, form.isStored === true && !form.views);
+      }
     }
     return { value, issues, given };
   }

@@ -243,8 +243,9 @@ export class Converter {
 
   /** JSON cannot hold a file, so new files come beside a JSON list, under its name. */
   private fromJsonListAndFiles(values: SentValue[], expected: Expectation): unknown[] | undefined {
-    if (!expected.takesList || expected.isTuple || expected.isAsSent || values.length < 2)
+    if (!expected.takesList || expected.isTuple || expected.isAsSent || values.length < 2) {
       return undefined;
+    }
     const at = values.findIndex(isField);
     const text = values[at];
     const isPlainFile = (sent: SentValue): boolean =>

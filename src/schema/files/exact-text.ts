@@ -27,7 +27,8 @@ export async function withWebText<Result>(
   try {
     return await run();
   } finally {
-    for (const { file, method } of methods)
+    for (const { file, method } of methods) {
       if (method) Reflect.defineProperty(file, 'text', method);
+    }
   }
 }

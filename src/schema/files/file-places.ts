@@ -17,8 +17,9 @@ export function hasFilePlaceNear(name: string, root: Expectation): boolean {
       add(1, at > 0 && key === '' ? allUnder(place) : looselyUnder(place, key));
       for (const listed of place.keysWithSeparators) {
         const spanned = looseKeysOf(listed);
-        if (spanned.every((one, index) => one === keys[at + index]))
+        if (spanned.every((one, index) => one === keys[at + index])) {
           add(spanned.length, place.under(listed));
+        }
       }
     }
   }

@@ -61,8 +61,9 @@ function fits(value: unknown, place: Expectation): boolean {
     // A format such as a URL's cannot be checked here.
     return place.strings.some((one) => acceptsText({ ...one, format: undefined }, value));
   }
-  if (Array.isArray(value))
+  if (Array.isArray(value)) {
     return place.takesList && value.every((item, at) => fits(item, place.item(at)));
+  }
   if (typeof value === 'object') return value === null ? place.takesNull : place.objects.length > 0;
   return typeof value === 'number' ? place.numbers.length > 0 : place.takesBoolean;
 }

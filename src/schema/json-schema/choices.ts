@@ -89,8 +89,9 @@ function intersect(one: Choice, other: Choice): Choice[] {
   for (const keyword of ['items', 'additionalProperties'] as const) {
     if (keyword in both) both[keyword] = bothOf(one[keyword], other[keyword]);
   }
-  if (one.patternProperties)
+  if (one.patternProperties) {
     both.patternProperties = { ...one.patternProperties, ...other.patternProperties };
+  }
   // Beside `z.any()`, the other side says what the value is.
   if (type !== 'any' && !both['x-preprocessed']) delete both['x-as-sent'];
   return [both];

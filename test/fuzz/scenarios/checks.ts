@@ -16,8 +16,9 @@ export function checksOf({ traits, parts, random }, onUncaught) {
     entry === 'parts' ||
     fault === 'storage fails' ||
     !kinds.includes(storage)
-  )
+  ) {
     return {};
+  }
 
   if (reader === 'pipe') {
     const readFirstChunk = (file) =>
