@@ -10,8 +10,8 @@ import type { Coerced, Coercion } from '../schema/coercion/coercion';
 import { findUnacceptedFiles } from '../schema/files/accepted-files';
 import { giveExactText, withWebText } from '../schema/files/exact-text';
 import { findFilesAsText } from '../schema/files/files-as-text';
-import { replaceValues } from '../schema/files/replace-values';
-import { StoredViews } from '../schema/files/stored-views';
+import { replaceValues } from '../schema/stored/replace-values';
+import { StoredViews } from '../schema/stored/stored-views';
 import { formError, ownIssue, type RuleErrors } from '../schema/issues';
 import { type StandardSchema, validate, validateNow, type Validation } from '../schema/schema';
 

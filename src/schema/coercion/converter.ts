@@ -12,7 +12,7 @@ import { createRecord } from '../../form/grouping';
 import { groupBy } from '../../platform/group-by';
 import { memberOf, nameConflict } from '../../form/nesting';
 import type { UploadedFile } from '../../form/uploaded-file';
-import type { StoredViews } from '../files/stored-views';
+import type { StoredViews } from '../stored/stored-views';
 import { ownIssue } from '../issues';
 import { type Expectation, isUndescribed, type ObjectExpectation, UNKNOWN } from './expectation';
 import { InputFilter, isField } from './input-filter';

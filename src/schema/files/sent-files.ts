@@ -1,5 +1,5 @@
 import type { Input, NoFile } from '../../form/form';
-import type { StoredViews } from './stored-views';
+import type { StoredViews } from '../stored/stored-views';
 import type { UploadedFile } from '../../form/uploaded-file';
 import { type Destination, expectsFile, mayTakeFile } from '../coercion/destination';
 import { SentValue } from '../coercion/sent-value';

@@ -1,7 +1,7 @@
 import type { File } from 'node:buffer';
 import { inspect } from 'node:util';
 import type { UploadedFile } from '../../form/uploaded-file';
-import { FILE_AS_TEXT } from './files-as-text';
+import { FILE_AS_TEXT } from '../files/files-as-text';
 
 /**
  * A `File` with only a name, a type and a size. `onRead` gives the result of any attempt to read it,
