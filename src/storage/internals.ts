@@ -86,6 +86,8 @@ export class RequestScope {
   readonly stagedFiles: StagedFile[] = [];
   /** Each copies a multer engine's changes to `req.body` into the handler's body. */
   readonly bodyEditors: ((body: unknown, isValidated: boolean) => void)[] = [];
+  /** What `perRequest` has created, by its getter. */
+  readonly states = new Map<unknown, unknown>();
   /** The largest that the current file can be, by the limits and the Content-Length. */
   maxFileSize = Infinity;
   /** Set by `discard()`, which deletes a file even if the one it replaced cannot be restored. */
@@ -97,29 +99,34 @@ export class RequestScope {
   }
 }
 
-const scopes = new WeakMap<object, RequestScope>();
+/** Not a WeakMap, whose entry would keep a request's buffers alive through minor garbage collections. */
+const SCOPE = Symbol('partwise.scope');
 
 export function createScope(request: ScopeOwner): RequestScope {
   const scope = new RequestScope(request);
-  scopes.set(request.signal, scope).set(request.req, scope);
+  for (const holder of [request.signal, request.req]) {
+    Reflect.defineProperty(holder, SCOPE, { value: scope, configurable: true });
+  }
   return scope;
 }
 
 /** A wrapper may replace the signal or the request in the context, so either one finds the scope. */
 export function scopeOf({ signal, req }: FileContext<unknown>): RequestScope {
   // With neither, the application is calling the storage itself.
-  return scopes.get(signal) ?? scopes.get(req as object) ?? createScope({ signal, req: signal });
+  return scopeOn(signal) ?? scopeOn(req) ?? createScope({ signal, req: signal });
+}
+
+function scopeOn(holder: unknown): RequestScope | undefined {
+  return holder ? (holder as { [SCOPE]?: RequestScope })[SCOPE] : undefined;
 }
 
 /** Returns a getter for state that is created once per request. */
 export function perRequest<State>(
   create: (scope: RequestScope) => State,
 ): (context: FileContext<unknown>) => State {
-  const states = new WeakMap<RequestScope, State>();
-  return (context) => {
+  return function stateOf(context) {
     const scope = scopeOf(context);
-    const state = states.get(scope) ?? create(scope);
-    states.set(scope, state);
-    return state;
+    if (!scope.states.has(stateOf)) scope.states.set(stateOf, create(scope));
+    return scope.states.get(stateOf) as State;
   };
 }
