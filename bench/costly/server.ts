@@ -22,7 +22,7 @@ const onError: ErrorRequestHandler = (error: MultipartError, req, res, _next) =>
   res.locals.error = error;
   // The rest of a rejected body still has to be thrown away, and that counts.
   if (req.readableEnded) void respond(req, res, error.code);
-  else req.once('end', () => void respond(req, res, error.code));
+  else req.once('end', () => void respond(req, res, error.code)).resume();
 };
 
 serveForParent(
