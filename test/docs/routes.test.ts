@@ -46,7 +46,7 @@ const ROUTES = [
   ['This replaces multer', [file('avatar', LARGE)]],
   ['draft: z.boolean()', [field('title', 'Rome'), picture('cover')]],
   ['requestBody(upload) }', [...partsOf('title=Rome&tags=a'), picture('cover')]],
-].map(([text, parts, path]) => ({ text, parts, path }));
+].map(([text, parts, path]) => ({ text, parts: parts as Buffer[], path }));
 
 /** These are global lines themselves, or have no Express app, or other tests run them behind the line. */
 const OTHERS =
