@@ -30,7 +30,7 @@ const SAVERS = {
       storage: diskStorage({ directory, filename: () => 'a', overwrite: true }),
     }),
   saveTo: async (directory) =>
-    (await read([file('f', 'new')])).file('f').saveTo(join(directory, 'a')),
+    (await read([file('f', 'new')])).file('f').saveTo(join(directory, 'a'), { overwrite: true }),
   'partwise/multer': (destination) => {
     const filename = (_req, _file, done) => done(null, 'a');
     return run(

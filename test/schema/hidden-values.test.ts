@@ -17,7 +17,12 @@ describe.each(
     Joi: Joi.object({ password: Joi.string().pattern(digit) }),
     'Joi with trim': Joi.object({ password: Joi.string().trim().pattern(digit) }),
     yup: yup.object({ password: yup.number() }),
-    arktype: type({ password: 'string.integer' }),
+    // arktype 3 quotes a value only where a check tells it to.
+    arktype: type({
+      password: type('string').narrow((text, ctx) =>
+        ctx.reject({ expected: 'a strong password', actual: JSON.stringify(text) }),
+      ),
+    }),
   }),
 )('%s', (_name, schema) => {
   test.each(
