@@ -3,19 +3,22 @@ import type { Fields } from '../form/shapes';
 import { type FormPart, groupFields } from './assemble';
 
 /** Not a WeakMap, whose entry would keep a request's buffers alive through minor garbage collections. */
-const SENT_FIELDS = Symbol('partwise.sentFields');
+const SENT_PARTS = Symbol('partwise.sentParts');
+
+interface Holder {
+  [SENT_PARTS]?: { parts: readonly FormPart[]; nested: boolean };
+}
 
 /** Notes a request's text fields for `store()`. */
 export function rememberFields(
   req: object,
   parts: readonly FormPart[],
-  settings: { nested: boolean },
+  { nested }: { nested: boolean },
 ): void {
-  const value = groupFields.bind(undefined, parts, settings);
-  Reflect.defineProperty(req, SENT_FIELDS, { value, configurable: true });
+  if (Object.isExtensible(req)) (req as Holder)[SENT_PARTS] = { parts, nested };
 }
 
 export function sentFieldsOf(req: object | undefined): Fields {
-  const group = req && (Reflect.get(req, SENT_FIELDS) as (() => Fields) | undefined);
-  return group?.() ?? createRecord();
+  const sent = (req as Holder | undefined)?.[SENT_PARTS];
+  return sent ? (groupFields(sent.parts, sent) as Fields) : createRecord();
 }
