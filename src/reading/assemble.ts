@@ -166,7 +166,7 @@ function toForm(
   result: Validation = { value: input.value },
 ): AnyForm {
   throwIfInvalid(draft, settings, input, result);
-  giveExactText(input.uploads);
+  if (input.uploads) giveExactText(input.uploads);
   return createForm(draft, settings, result.value);
 }
 
@@ -176,6 +176,7 @@ function throwIfInvalid(
   input: Coerced,
   result: Validation,
 ): asserts result is { value: unknown } {
+  if (!settings.schema && !draft.errors) return;
   const asText = result.issues ? [] : findFilesAsText(result.value, input.given?.values());
   const errors = [...(draft.errors ?? []), ...unexpectedFiles(draft, settings, input, result)];
   const first = errors.at(0);

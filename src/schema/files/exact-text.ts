@@ -3,8 +3,8 @@
 import type { UploadedFile } from '../../form/uploaded-file';
 import type { GivenFile } from './given-files';
 
-export function giveExactText(uploads: ReadonlyMap<unknown, UploadedFile> | undefined): void {
-  for (const [webFile, upload] of uploads ?? []) {
+export function giveExactText(uploads: ReadonlyMap<unknown, UploadedFile>): void {
+  for (const [webFile, upload] of uploads) {
     // A schema may have frozen it.
     Reflect.defineProperty(webFile as object, 'text', {
       value: upload.text.bind(upload),
