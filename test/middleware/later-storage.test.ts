@@ -41,11 +41,14 @@ test.each([
     file('g', 'x'.repeat(200_000), 'skip.csv', UNTYPED),
     file('rows[0][p]', PNG, 'r.png', 'image/x-png'),
   ];
-  const startsWell = async (one) => (await one.slice(0, 1).text()) !== 't';
   const rest = { n: z.int().optional(), meta: z.object({ k: z.int() }).optional() };
   function optionsOf(random, directory, calls) {
     const note = (one, { fields }) =>
       calls.push([one.fieldName, one.type, one.detectedType, { ...fields }]);
+    // zod lists issues in the order in which its checks settle, so these take turns.
+    let lastCheck;
+    const startsWell = (one) =>
+      (lastCheck = Promise.all([one.slice(0, 1).text(), lastCheck]).then(([text]) => text !== 't'));
     const named = diskStorage({ directory, filename: (...given) => String(note(...given)) });
     const choices = {
       storage: [
