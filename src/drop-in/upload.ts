@@ -94,7 +94,7 @@ export class Upload implements FileRequest, FeedOwner, RequestResource {
     );
     while (!this.failure && !(feed.isOver && this.unsettled.size === 0)) await this.change();
     if (this.spacing && this.files.size > 1 && !this.failure) {
-      await this.checkPlaces().catch((error: unknown) => this.fail(error));
+      await this.checkLocations().catch((error: unknown) => this.fail(error));
     }
     if (this.failure) {
       const { error } = this.failure;
@@ -163,11 +163,11 @@ export class Upload implements FileRequest, FeedOwner, RequestResource {
     for (const wake of waiters) wake();
   }
 
-  private async checkPlaces(): Promise<void> {
-    const places = new Locations();
+  private async checkLocations(): Promise<void> {
+    const locations = new Locations();
     const name = this.needsDigests
       ? [...this.files].find(
-          ({ stored, hash }) => stored && hash && !places.add(stored, hash.digest()),
+          ({ stored, hash }) => stored && hash && !locations.add(stored, hash.digest()),
         )?.stored?.originalname
       : await this.disk?.findClash();
     if (name === undefined) return;
